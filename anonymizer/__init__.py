@@ -1,0 +1,41 @@
+"""Replace every face in a batch of photos with a person who does not exist.
+
+The names in `__all__` are the public API. Each is loaded on first use, so that importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Anonymized": "pipeline",
+    "Anonymizer": "pipeline",
+    "AnonymizerError": "errors",
+    "Face": "records",
+    "FileResult": "records",
+    "Limits": "options",
+    "Summary": "records",
+    "UsageError": "errors",
+    "run_batch": "batch.run",
+    "train": "training.run",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from anonymizer.batch.run import run_batch as run_batch
+    from anonymizer.errors import AnonymizerError as AnonymizerError
+    from anonymizer.errors import UsageError as UsageError
+    from anonymizer.options import Limits as Limits
+    from anonymizer.pipeline import Anonymized as Anonymized
+    from anonymizer.pipeline import Anonymizer as Anonymizer
+    from anonymizer.records import Face as Face
+    from anonymizer.records import FileResult as FileResult
+    from anonymizer.records import Summary as Summary
+    from anonymizer.training.run import train as train
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'anonymizer' has no attribute {name!r}")
+        return getattr(import_module(f"anonymizer.{_HOMES[name]}"), name)

@@ -1,0 +1,82 @@
+"""What a user can choose, and the defaults. Importing this loads no library, so that `--help` is quick."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+from anonymizer.errors import PictureError, UsageError
+from anonymizer.resources import DEFAULT_MODEL
+
+DEFAULT_THRESHOLD = 0.14
+DEFAULT_MIN_FACE = 0
+
+Choice = TypeVar("Choice", bound=StrEnum)
+
+
+class Method(StrEnum):
+    SYNTHESIZE = "synthesize"
+    BLUR = "blur"
+    PIXELATE = "pixelate"
+    SOLID = "solid"
+
+
+class Metadata(StrEnum):
+    MINIMAL = "minimal"
+    MAPPING = "mapping"
+
+
+def choose(kind: type[Choice], value: str) -> Choice:
+    try:
+        return kind(value)
+    except ValueError:
+        raise UsageError(f"{kind.__name__.lower()} must be one of {', '.join(kind)}, not {value!r}") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The largest files that are opened. They are checked from a file's header, before it is decoded."""
+
+    megapixels: float = 300
+    frames: int = 2000
+    metadata_mb: float = 64
+
+    def __post_init__(self) -> None:
+        if not (self.megapixels > 0 and self.frames > 0 and self.metadata_mb > 0):
+            raise UsageError("the limits on megapixels, frames and metadata must be above zero")
+
+    def check_size(self, pixels: int, frames: int = 1) -> None:
+        """`pixels` are those of all frames together."""
+        if frames > self.frames:
+            raise PictureError(f"has more than {self.frames} frames; --max-frames raises the limit")
+        if pixels > self.megapixels * 1e6:
+            raise PictureError(
+                f"has {pixels / 1e6:.4g} megapixels, over the limit of {self.megapixels:g}; --max-megapixels raises it"
+            )
+
+    def check_metadata(self, size: int) -> None:
+        if size > self.metadata_mb * 1e6:
+            raise PictureError(f"has over {self.metadata_mb:g} MB of metadata; --max-metadata raises the limit")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Anonymizer`, checked."""
+
+    method: Method
+    threshold: float
+    min_face: int
+    model: Path
+    verify: bool
+
+    @classmethod
+    def of(
+        cls, method: str, threshold: float, min_face: int, model: str | PathLike[str] | None, verify: bool
+    ) -> "Settings":
+        if not 0 < threshold < 1:
+            raise UsageError(f"the threshold must lie between 0 and 1, not {threshold}")
+        if min_face < 0:
+            raise UsageError(f"the least face size cannot be negative: {min_face}")
+        folder = DEFAULT_MODEL if model is None else Path(model).absolute()
+        return cls(choose(Method, method), threshold, min_face, folder, verify)

@@ -1,0 +1,104 @@
+"""What is reported about faces and files. Nothing here identifies a person."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+REPORT_VERSION = 1
+
+
+class Action(StrEnum):
+    SYNTHESIZED = "synthesized"
+    OBSCURED = "obscured"
+    KEPT = "kept"
+
+
+class Status(StrEnum):
+    ANONYMIZED = "anonymized"
+    NO_FACES = "no-faces"
+    SKIPPED = "skipped"
+    FAILED = "failed"
+
+
+def _present(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Face:
+    """A detected face. `box` is x, y, width and height in the picture as it is shown."""
+
+    box: tuple[int, int, int, int]
+    score: float
+    action: Action
+    reason: str | None = None  # why it was not synthesized
+    verified: bool | None = None  # whether the recogniser passed the new face; None if it was not asked
+    tries: int | None = None  # new faces drawn
+    frame: int | None = None  # counted from 0, in a file with several
+
+    def to_json(self) -> dict[str, Any]:
+        return _present(asdict(self) | {"box": list(self.box)})
+
+    @classmethod
+    def from_json(cls, row: dict[str, Any]) -> "Face":
+        x, y, width, height = map(int, row["box"])
+        others = (row.get(name) for name in ("reason", "verified", "tries", "frame"))
+        return cls((x, y, width, height), float(row["score"]), Action(row["action"]), *others)
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """One row of a report."""
+
+    input: Path
+    output: Path | None
+    status: Status
+    faces: tuple[Face, ...] = ()
+    reason: str | None = None
+    gps_removed: bool = False
+    up_to_date: bool = False  # an earlier run made the output, from the same input and options
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "version": REPORT_VERSION,
+            "input": str(self.input),
+            "output": self.output and str(self.output),
+            "status": self.status,
+            "faces": [face.to_json() for face in self.faces],
+        } | {name: value for name in ("reason", "gps_removed", "up_to_date") if (value := getattr(self, name))}
+
+    @classmethod
+    def from_json(cls, row: dict[str, Any]) -> "FileResult":
+        return cls(
+            Path(row["input"]),
+            Path(row["output"]) if row.get("output") else None,
+            Status(row["status"]),
+            tuple(map(Face.from_json, row.get("faces", ()))),
+            row.get("reason"),
+            row.get("gps_removed", False),
+            row.get("up_to_date", False),
+        )
+
+
+@dataclass
+class Summary:
+    """A batch in figures. Of the rows it keeps only those of files that have no output."""
+
+    files: Counter[Status] = field(default_factory=Counter)
+    faces: Counter[Action] = field(default_factory=Counter)
+    failed: list[FileResult] = field(default_factory=list)
+    skipped: list[FileResult] = field(default_factory=list)
+    gps_removed: int = 0
+    up_to_date: int = 0
+
+    def add(self, result: FileResult) -> None:
+        self.files[result.status] += 1
+        self.faces.update(face.action for face in result.faces)
+        self.gps_removed += result.gps_removed
+        self.up_to_date += result.up_to_date
+        if result.status is Status.FAILED:
+            self.failed.append(result)
+        elif result.status is Status.SKIPPED:
+            self.skipped.append(result)
