@@ -1,0 +1,47 @@
+"""A linear model of face shape: what pose, expression, age and sex explain, and identity for the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anonymizer.geometry import mesh
+
+IDENTITY_MODES = 24
+# Draws beyond this many standard deviations along one mode stop looking like people.
+FARTHEST = 2.0
+
+
+@dataclass(frozen=True)
+class ShapeModel:
+    """shape = [causes, 1] @ effects + loadings @ modes, with standard normal loadings.
+
+    `effects` is (causes + 1, 468 * 3) and `modes` is (modes, 468 * 3).
+    """
+
+    effects: np.ndarray
+    modes: np.ndarray
+
+    @classmethod
+    def fit(cls, shapes: np.ndarray, causes: np.ndarray) -> "ShapeModel":
+        """Regress `shapes` (n, 468, 3) on `causes` (n, c); the symmetric part of the rest is identity."""
+        design, flat = np.column_stack([causes, np.ones(len(causes))]), shapes.reshape(len(shapes), -1)
+        ridge = np.diag([0.05] * causes.shape[1] + [0])
+        effects = np.linalg.solve(design.T @ design + ridge, design.T @ flat)
+        rest = (flat - design @ effects).reshape(shapes.shape)
+        rest = np.array([(one + mesh.mirrored(one)).ravel() / 2 for one in rest])
+        _, singular, modes = np.linalg.svd(rest, full_matrices=False)
+        modes = (modes * singular[:, None] / np.sqrt(len(shapes)))[:IDENTITY_MODES]
+        return cls(effects.astype(np.float32), modes.astype(np.float32))
+
+    def instance(self, causes: np.ndarray, loadings: np.ndarray | None = None) -> np.ndarray:
+        """The (468, 3) shape; without `loadings`, the typical one for these causes."""
+        flat = np.append(causes, 1) @ self.effects
+        return (flat if loadings is None else flat + loadings @ self.modes).reshape(-1, 3)
+
+    def project(self, shape: np.ndarray, causes: np.ndarray) -> np.ndarray:
+        """The loadings of a shape, no farther out than those that are drawn."""
+        rest = (shape - self.instance(causes)).ravel()
+        return (self.modes @ rest / ((self.modes**2).sum(1) + 1e-9)).clip(-FARTHEST, FARTHEST)
+
+    def draw_identity(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.standard_normal(len(self.modes)).clip(-FARTHEST, FARTHEST)

@@ -1,0 +1,1 @@
+"""The pretrained networks: detector, landmarks, recogniser. Pictures are RGB uint8, points are (x, y)."""
