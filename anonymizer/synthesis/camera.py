@@ -1,0 +1,94 @@
+"""Giving a new face the photo's contrast, colour, blur and grain. Each is measured as a single number."""
+
+import cv2
+import numpy as np
+
+from anonymizer.synthesis.light import luma
+
+# Blurs to try, in mesh units.
+BLURS = (0.0, 0.045, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4)
+# The least and the most gain: of eyes, nose and mouth, and of bare skin.
+CONTRAST, SKIN_CONTRAST = (0.7, 1.3), (0.4, 1.0)
+# The spread of hue over a face below which the photo counts as having less colour, and as having none.
+COLOURFUL, COLOURLESS = 0.016, 0.007
+# Grain is matched in bands of these widths in pixels, up to so many mesh units: beyond that it is no grain.
+GRAIN_BANDS, COARSEST_GRAIN = (0.7, 1.5, 3.0, 6.0), 0.07
+MOST_GRAIN = 7.0
+
+
+def blur(image: np.ndarray, sigma: float) -> np.ndarray:
+    return cv2.GaussianBlur(image, (0, 0), sigma) if sigma > 0.25 else image
+
+
+def colourfulness(logs: np.ndarray, weights: np.ndarray) -> float:
+    """From 0 for a grey or toned photo, where hue follows from brightness alone, to 1."""
+    colours = logs[weights > 0].astype(float)
+    grey = colours.mean(1, keepdims=True)
+    design = (grey - grey.mean()) ** np.arange(3)
+    hue = colours - grey
+    rest = hue - design @ np.linalg.solve(design.T @ design + 1e-9 * np.eye(3), design.T @ hue)
+    return float(np.clip((np.sqrt((rest**2).sum(1).mean()) - COLOURLESS) / (COLOURFUL - COLOURLESS), 0, 1))
+
+
+def recolouring(was: np.ndarray, now: np.ndarray, colour: float) -> np.ndarray:
+    """The (3, 3) map for a texture that is relative to the skin colour `was`, when that becomes `now`.
+
+    Eyes and teeth are the absence of the skin's hue. On paler skin there is less to take away, or they turn blue.
+    """
+    was, now = was - was.mean(), now - now.mean()
+    along = np.outer(was, was) / (was @ was + 1e-6)
+    paler = np.clip(now @ was / (was @ was + 1e-6), 0.5, 1.25)
+    return (colour * (np.eye(3) - 1 / 3 - (1 - paler) * along) + 1 / 3).astype(np.float32)
+
+
+def contrast(old: np.ndarray, new: np.ndarray, weights: np.ndarray, limits: tuple[float, float]) -> float:
+    """The gain that gives the shading of `new` the depth of that of `old`. Both are less their light."""
+    was, now = (float((np.abs(grey - blur(grey, len(grey) / 16)) * weights).sum()) for grey in (old, new))
+    return float(np.clip(was / (now + 1e-6), *limits))
+
+
+def _crispness(grey: np.ndarray, weights: np.ndarray, scale: float) -> float:
+    """How much the strong edges lose to a blur of `scale`: much if they are sharp, whatever their depth."""
+
+    def edges(picture: np.ndarray) -> float:
+        squared = cv2.Sobel(picture, -1, 1, 0) ** 2 + cv2.Sobel(picture, -1, 0, 1) ** 2
+        return float(np.vdot(squared * np.sqrt(squared), weights)) + 1e-9
+
+    return edges(grey) / edges(blur(grey, scale))
+
+
+def softness(old: np.ndarray, new: np.ndarray, weights: np.ndarray, unit: float) -> float:
+    """The blur in pixels that makes the edges of the grey picture `new` as soft as those of `old`."""
+    scale = max(1.0, 0.16 * unit)
+    # Broad shadows, a beard or sunglasses would pass for soft edges.
+    old, new = old - blur(old, 2.5 * scale), new - blur(new, 2.5 * scale)
+    wanted, sigmas, found = _crispness(old, weights, scale), [], []
+    for sigma in BLURS:
+        if sigma == 0 or sigma * unit > 0.4:
+            sigmas.append(sigma * unit)
+            found.append(_crispness(blur(new, sigma * unit), weights, scale))
+            if found[-1] <= wanted:
+                break
+    return float(np.interp(-wanted, -np.array(found), sigmas))
+
+
+def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: np.random.Generator) -> np.ndarray:
+    """Fresh noise (h, w) that makes up what the skin of `new` lacks of the fine texture of `old`.
+
+    On a small face that is the sensor's grain; on a large one it is pores as well.
+    """
+    result = np.zeros(skin.shape, np.float32)
+    places = np.flatnonzero(skin)
+    if len(places) < 30:
+        return result
+    places = places[:: 1 + len(places) // 3000]
+    greys = [luma(old), luma(new), rng.standard_normal(skin.shape, np.float32)]
+    for sigma in GRAIN_BANDS:
+        smoother = [blur(grey, sigma) for grey in greys]
+        bands = [grey - smooth for grey, smooth in zip(greys, smoother, strict=True)]
+        was, now, noise = (1.48 * float(np.median(np.abs(band.ravel()[places]))) for band in bands)
+        result += bands[2] * (min(max(was**2 - now**2, 0) ** 0.5, MOST_GRAIN) / noise)
+        greys = smoother
+        if 2 * sigma > COARSEST_GRAIN * unit:
+            break
+    return result

@@ -1,0 +1,53 @@
+"""Covering a face without synthesis. Each function changes `image` in place, within `reach` of the box."""
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis.light import to_bytes
+
+# The soft fill keeps this many colours a side: tone and the side that the light is on, but no features.
+FILL_COLOURS = 3
+# Blocks a side for `pixelate`. Recognisers begin to work at about twice as many.
+BLOCKS = 5
+# In half-boxes from the centre: the fill is whole up to the first, and has faded out at the second.
+WHOLE, FADED = 1.08, 1.36
+
+
+def reach(corners: np.ndarray, shape: tuple[int, ...], scale: float = FADED) -> tuple[slice, slice]:
+    """The rows and columns of the box grown by `scale` about its centre, within the picture."""
+    centre, half = (corners[:2] + corners[2:]) / 2, (corners[2:] - corners[:2]) / 2 * scale
+    low = np.clip(np.floor(centre - half), 0, shape[1::-1]).astype(int)
+    high = np.clip(np.ceil(centre + half), 0, shape[1::-1]).astype(int)
+    return np.s_[low[1] : high[1], low[0] : high[0]]
+
+
+def soften(image: np.ndarray, corners: np.ndarray) -> None:
+    """A rounded, tone-matched fill that looks out of focus. Inside it, only nine mean colours survive."""
+    rows, columns = reach(corners, image.shape)
+    part = image[rows, columns]
+    if not part.size:
+        return
+    colours = cv2.resize(part, (FILL_COLOURS,) * 2, interpolation=cv2.INTER_AREA).astype(np.float32)
+    colours = cv2.GaussianBlur(cv2.resize(colours, (24, 24)), (0, 0), 2, borderType=cv2.BORDER_REPLICATE)
+    fill = cv2.resize(to_bytes(colours), part.shape[1::-1])
+    centre, half = (corners[:2] + corners[2:]) / 2, np.maximum(corners[2:] - corners[:2], 1) / 2
+    x, y = (
+        np.abs((np.arange(span.start, span.stop, dtype=np.float32) + 0.5 - float(middle)) / float(radius)) ** 3
+        for span, middle, radius in zip((columns, rows), centre, half, strict=True)
+    )
+    share = ramp(np.cbrt(x + y[:, None]), FADED, WHOLE)
+    part[:] = cv2.blendLinear(fill, part, share, 1 - share)
+
+
+def pixelate(image: np.ndarray, corners: np.ndarray) -> None:
+    part = image[reach(corners, image.shape, 1.2)]
+    if part.size:
+        # A tiny face gets fewer blocks, or each would be hardly more than a pixel.
+        blocks = np.clip(np.array(part.shape[1::-1]) // 4, 1, BLOCKS)
+        means = cv2.resize(part, blocks, interpolation=cv2.INTER_AREA)
+        part[:] = cv2.resize(means, part.shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT)
+
+
+def solid(image: np.ndarray, corners: np.ndarray) -> None:
+    image[reach(corners, image.shape, 1.2)] = 0

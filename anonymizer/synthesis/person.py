@@ -1,0 +1,76 @@
+"""A new person for an old head: what is kept of the old face, and what is drawn afresh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Expression, Head
+from anonymizer.geometry.shape_model import FARTHEST
+from anonymizer.geometry.template import Template
+from anonymizer.synthesis import light, reshape
+from anonymizer.synthesis.conditions import Complexion, Conditions
+from anonymizer.synthesis.library import SIZES
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.vision import traits
+
+# How wide the eyes are is part of who someone is, until they are nearly shut. From the old opening to the new.
+EYES_WERE, EYES_BECOME = (0, 0.28, 0.5, 0.8, 1.1, 1.6), (0, 0.2, 0.66, 0.82, 0.95, 1.25)
+# A smaller difference between the eyes, in mesh units, is the person's own and no wink.
+WINK = 0.25
+# Identities are drawn this wide, from the front and in profile, where the model knows depth less well.
+SPREAD = (1.05, 0.55)
+# Hair, ears and the head stay, and make any face on them a little like the old one. Leaning away from the old
+# shape by this share offsets that; a benchmark checks that it does not tip over into pointing back.
+AVERSION = 0.6
+# Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
+AGES_SEEN, AGES_ASKED = (0, 22, 40, 60), (0, 23, 48, 72)
+
+
+@dataclass(frozen=True)
+class Person:
+    shape: np.ndarray
+    template: Template
+    texture: np.ndarray
+    tone: np.ndarray
+
+
+def condition(model: FaceModel, image: np.ndarray, head: Head, embedding: np.ndarray) -> Conditions:
+    """Reduce a face to the coarse facts that its replacement shares."""
+    yaw, pitch, _ = head.pose.angles
+    view, size = model.view(yaw), SIZES[0]
+    logs = light.to_log(view.template.warp(image, head.points, size))
+    measured, was = Complexion.of(logs, view.template.zones(size)), Expression.of(head.shape)
+    wink = was.wink if abs(was.wink) > WINK and yaw < 35 else 0
+    expression = was._replace(eyes=float(np.interp(was.eyes, EYES_WERE, EYES_BECOME)), wink=wink)
+    sex, age = traits.estimate(embedding, yaw)
+    return Conditions(
+        yaw,
+        pitch,
+        expression,
+        traits.Traits(sex, float(np.interp(age, AGES_SEEN, AGES_ASKED))),
+        measured.steadied(model.complexion, embedding),
+        model.opening(view, size).brightness(logs, was.gap) - measured.tone,
+    )
+
+
+def _shape(model: FaceModel, conditions: Conditions, head: Head, rng: np.random.Generator) -> np.ndarray:
+    """An identity at random, from those that lean away from the old one."""
+    causes, loadings = conditions.for_shape(), model.shape.draw_identity(rng)
+    own = model.shape.project(head.shape[: mesh.VERTICES], causes)
+    if loadings @ model.shape.modes @ (own @ model.shape.modes) > 0:
+        loadings = -loadings
+    loadings = (loadings - AVERSION * own).clip(-FARTHEST, FARTHEST) * np.interp(conditions.yaw, (40, 70), SPREAD)
+    return reshape.seat(model.shape.instance(causes, loadings), head)
+
+
+def draw(
+    model: FaceModel, conditions: Conditions, head: Head, embedding: np.ndarray, size: int, rng: np.random.Generator
+) -> Person:
+    """Of the old face, the gaze and the outline are met. Its shape and `embedding` are only steered clear of."""
+    view = model.view(conditions.yaw)
+    texture = view.draw(conditions, size, rng, unlike=embedding)
+    logs = view.template.turn_eyes(texture.logs, head.gaze)
+    teeth = model.teeth(texture.tone, size, rng)
+    model.opening(view, size).fill(logs, teeth, conditions.expression, conditions.teeth)
+    return Person(_shape(model, conditions, head, rng), view.template, logs, texture.tone)

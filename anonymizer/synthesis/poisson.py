@@ -1,0 +1,40 @@
+"""Screened Poisson equations on a pixel grid (after Perez, Gangnet and Blake, 2003). Pictures are (h, w, c)."""
+
+import numpy as np
+from scipy import fft, linalg
+
+
+def integrate(across: np.ndarray, down: np.ndarray, anchor: np.ndarray, pull: float) -> np.ndarray:
+    """The u that minimises |grad u - (across, down)|^2 + pull |u - anchor|^2, by cosine transform.
+
+    `across` (h, w - 1, c) and `down` (h - 1, w, c) are forward differences. The anchor decides what is
+    coarser than about 1 / sqrt(pull) pixels.
+    """
+    right = np.float32(pull) * anchor
+    right[:, :-1] -= across
+    right[:, 1:] += across
+    right[:-1] -= down
+    right[1:] += down
+    rows, columns = (2 - 2 * np.cos(np.pi * np.arange(n, dtype=right.dtype) / n) for n in anchor.shape[:2])
+    spectrum = fft.dctn(right, axes=(0, 1), overwrite_x=True)
+    spectrum /= (rows[:, None] + columns + pull)[..., None]
+    return fft.idctn(spectrum, axes=(0, 1), overwrite_x=True)
+
+
+def membrane(values: np.ndarray, weights: np.ndarray, slack: float) -> np.ndarray:
+    """The u that minimises |grad u|^2 + weights |u - values|^2 + slack |u|^2, by banded Cholesky.
+
+    This is the correction that Poisson compositing adds to a source, with a boundary that may be soft and
+    may have gaps: `weights` (h, w) says where `values` count. It dies away over 1 / sqrt(slack) pixels.
+    """
+    height, width = weights.shape
+    neighbours = np.full((height, width), 4.0)
+    for edge in (neighbours[0], neighbours[-1], neighbours[:, 0], neighbours[:, -1]):
+        edge -= 1
+    bands = np.zeros((width + 1, height * width))
+    bands[0] = (neighbours + weights + slack).ravel()
+    bands[1].reshape(height, width)[:, :-1] = -1
+    bands[width, :-width] = -1
+    right = (values * weights[..., None]).reshape(height * width, -1)
+    solved = linalg.solveh_banded(bands, right, lower=True, overwrite_ab=True, check_finite=False)
+    return np.ascontiguousarray(solved, np.float32).reshape(values.shape)

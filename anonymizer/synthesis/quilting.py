@@ -1,0 +1,144 @@
+"""Non-stationary image quilting (Mohammed, Prince and Kautz, 2009).
+
+A texture is a GRID x GRID lattice of patches that overlap by a quarter. Each place draws on the same place
+in the library's entries.
+"""
+
+from functools import cache
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.template import Template
+from anonymizer.synthesis import poisson
+from anonymizer.synthesis.library import CODE, PatchLibrary
+from anonymizer.synthesis.light import to_log
+
+GRID = 9
+FEATURES = (mesh.EYES[0] + mesh.EYES[1], mesh.MOUTH)
+# Each place takes one of this many best patches, at random.
+BEST = 3
+# The cost of a squared error in an overlap, against one between the patch and the target.
+OVERLAP_WEIGHT = 2.0
+# The target decides what is coarser than this share of the texture; the patches decide the rest.
+TARGET_REACH = 0.09
+
+
+def lattice(size: int) -> tuple[int, int]:
+    """A patch's side, and the step between patches, in a texture of `size`."""
+    quarter = size // (3 * GRID + 1)
+    return 4 * quarter, 3 * quarter
+
+
+def cut(textures: np.ndarray) -> np.ndarray:
+    """(n, size, size, 3) as patches (GRID * GRID, n, side, side, 3)."""
+    side, step = lattice(textures.shape[1])
+    windows = sliding_window_view(textures, (side, side, 3), axis=(1, 2, 3))[:, ::step, ::step, 0]
+    return np.moveaxis(windows, 0, 2).reshape(GRID * GRID, len(textures), side, side, 3)
+
+
+def _centres() -> np.ndarray:
+    side, step = lattice(CODE)
+    return np.dstack(np.meshgrid(*[np.arange(GRID) * step + (side - 1) / 2] * 2)).reshape(-1, 2)
+
+
+def places_of(template: Template, vertices: list[int]) -> np.ndarray:
+    """The places that show these vertices."""
+    return np.unique(np.linalg.norm(template.points(CODE)[vertices, None, :2] - _centres(), axis=2).argmin(1))
+
+
+def tied_places(template: Template) -> list[list[int]]:
+    """Groups of places that share one source: both eyes, the mouth, and each place with its opposite."""
+    group = np.arange(GRID * GRID)
+    if template.yaw < 45:
+        flat = template.raster(CODE).interpolate(mesh.canonical()[:, :2])
+        under = flat[tuple(_centres()[:, ::-1].astype(int).T)]
+        opposite = np.linalg.norm(under[:, None] * (-1, 1) - under, axis=2).argmin(1)
+        mutual = (opposite[opposite] == group) & under.any(1)
+        group = np.where(mutual, np.minimum(group, opposite), group)
+    for vertices in FEATURES:
+        joined = np.isin(group, group[places_of(template, vertices)])
+        group[joined] = group[joined].min()
+    return [np.flatnonzero(group == label).tolist() for label in np.unique(group)]
+
+
+def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Squared distances (places, n, m) between strips (places, n, ...) and (places, m, ...)."""
+    first, second = first.reshape(*first.shape[:2], -1), second.reshape(*second.shape[:2], -1)
+    norms = np.einsum("pni,pni->pn", first, first)[:, :, None] + np.einsum("pni,pni->pn", second, second)[:, None]
+    return norms - 2 * first @ second.transpose(0, 2, 1)
+
+
+def choose(
+    codes: np.ndarray,
+    target: np.ndarray,
+    groups: list[list[int]],
+    penalties: np.ndarray,
+    rng: np.random.Generator,
+    best: int = BEST,
+) -> np.ndarray:
+    """For each place (GRID, GRID), the index in `codes` (n, CODE, CODE, 3) of the entry that fills it.
+
+    A patch costs its distance to `target`, its overlap error with the patches placed so far, and its
+    entry's `penalties` (places, n) there.
+    """
+    side, step = lattice(CODE)
+    patches, overlap = cut(codes), side - step
+    costs = _distances(cut(target[None]), patches)[:, 0] + penalties
+    # seams[d][p, a, b]: the error where entry a at place p meets entry b at place p + d.
+    seams = {
+        1: OVERLAP_WEIGHT * _distances(patches[:-1, :, :, step:], patches[1:, :, :, :overlap]),
+        GRID: OVERLAP_WEIGHT * _distances(patches[:-GRID, :, step:], patches[GRID:, :, :overlap]),
+    }
+    seams[1][GRID - 1 :: GRID] = 0
+    chosen = np.empty(GRID * GRID, int)
+    for places, rank in zip(groups, rng.integers(min(best, len(codes)), size=len(groups)), strict=True):
+        entry = chosen[places] = costs[places].sum(0).argsort()[rank]
+        for place in places:
+            for apart, errors in seams.items():
+                if place < len(errors):
+                    costs[place + apart] += errors[place, entry]
+                if place >= apart:
+                    costs[place - apart] += errors[place - apart, :, entry]
+    return chosen.reshape(GRID, GRID)
+
+
+@cache
+def _fades(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the even patches at each pixel of a line, and at each gap between two pixels."""
+    side, step = lattice(size)
+    knots = np.ravel([(index * step, index * step + side - step - 1) for index in range(1, GRID)])
+    shares = np.ravel([(index % 2, 1 - index % 2) for index in range(1, GRID)])
+    # A gap counts for a patch only if both of its pixels are in that patch.
+    pixels = np.interp(np.arange(size), knots + np.tile([-0.5, 0.5], GRID - 1), shares)
+    return pixels.astype(np.float32), np.interp(np.arange(size - 1) + 0.5, knots, shares).astype(np.float32)
+
+
+@cache
+def _windows(size: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The weights of the gradients across and down, for each of the four sheets of `join`."""
+    pixels, gaps = ((share, 1 - share) for share in _fades(size))
+    return [
+        (np.dstack([np.outer(pixels[row], gaps[column])] * 3), np.dstack([np.outer(gaps[row], pixels[column])] * 3))
+        for row in (0, 1)
+        for column in (0, 1)
+    ]
+
+
+def join(library: PatchLibrary, sources: np.ndarray, target: np.ndarray, size: int) -> np.ndarray:
+    """The texture whose gradients are those of the chosen patches, faded into each other where they overlap."""
+    side, step = lattice(size)
+    textures = {entry: library.texture(entry, size) for entry in np.unique(sources).tolist()}
+    # Patches of equal parity in row and column never touch, so four sheets hold them all.
+    sheets = np.zeros((4, size, size, 3), np.uint8)
+    for (row, column), entry in np.ndenumerate(sources):
+        place = np.s_[row * step : row * step + side, column * step : column * step + side]
+        sheets[row % 2 * 2 + column % 2][place] = textures[entry][place]
+    across, down = np.zeros((size, size - 1, 3), np.float32), np.zeros((size - 1, size, 3), np.float32)
+    for sheet, (across_share, down_share) in zip(map(to_log, sheets), _windows(size), strict=True):
+        across += (sheet[:, 1:] - sheet[:, :-1]) * across_share
+        down += (sheet[1:] - sheet[:-1]) * down_share
+    anchor = cv2.resize(target, (size, size), interpolation=cv2.INTER_LINEAR)
+    return poisson.integrate(across, down, anchor, (TARGET_REACH * size) ** -2)

@@ -1,0 +1,59 @@
+"""Fitting a new shape onto an old head, and bending the head's outline to meet it."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.geometry.zones import ramp
+
+# The most that the outline moves, in mesh units. More would visibly bend what is behind the head.
+MOST_MOVED = 0.9
+# The bend has died away this far from the face, in mesh units.
+REACH = 3.6
+FIELD = 32
+
+
+@cache
+def _spread() -> np.ndarray:
+    """(468, outline) weights that carry a move of the outline smoothly over the face."""
+    vertices = mesh.canonical()
+    weights = 1 / (((vertices[:, None] - vertices[mesh.OVAL]) ** 2).sum(2) + 1) ** 1.5
+    return weights / weights.sum(1, keepdims=True)
+
+
+def seat(shape: np.ndarray, head: Head) -> np.ndarray:
+    """`shape` with an outline within MOST_MOVED of that of `head`."""
+    old = head.shape[: mesh.VERTICES]
+    if (share := ramp(np.array(head.pose.yaw), 35, 65)) > 0:
+        # In a profile the landmarks' depth, and so the pose, is a guess. Only what is seen can be matched.
+        seen, design = facing(old, head)[:, 2] < 0.2, np.column_stack([shape, np.ones(len(shape))])
+        moments = design[seen].T @ design[seen] + np.diag([20.0, 20, 20, 0])
+        shape = shape + share * design @ np.linalg.solve(moments, design[seen].T @ (old - shape)[seen])
+    moves = (shape - old)[mesh.OVAL]
+    lengths = np.linalg.norm(moves, axis=1, keepdims=True) + 1e-9
+    return shape - _spread() @ (moves * (1 - np.tanh(lengths / MOST_MOVED) * MOST_MOVED / lengths))
+
+
+def facing(shape: np.ndarray, head: Head) -> np.ndarray:
+    """The normals of `shape` as the camera sees them, before any mirror: x is the way that the nose points."""
+    return mesh.normals(shape) @ head.pose.rotation.T
+
+
+def bend(old: np.ndarray, new: np.ndarray, still: np.ndarray, unit: float, size: tuple[int, int]) -> np.ndarray:
+    """A coarse field (FIELD, FIELD, 2) over a picture of `size`: from each place to where its pixel is taken.
+
+    It takes the points `new` (n, 2) to `old` as far as a smooth field can, leaves `still` (m, 2)
+    alone, and is zero beyond REACH. `unit` is a mesh unit in pixels.
+    """
+    x, y = ((np.arange(FIELD, dtype=np.float32) + 0.5) * length / FIELD - 0.5 for length in size)
+    near = still[((still > -unit) & (still < np.add(size, unit))).all(1)]
+    moves = np.vstack([old - new, np.zeros_like(near)]).astype(np.float32)
+    across, down = (np.vstack([new, near]) / unit).astype(np.float32).T
+    squared = (x[:, None] / np.float32(unit) - across) ** 2 + (y[:, None, None] / np.float32(unit) - down) ** 2
+    pull = 1 / np.square(np.square(squared + 0.8))
+    field = pull @ moves / pull.sum(2, keepdims=True)
+    field *= ramp(np.sqrt(squared[..., : len(new)].min(2)), REACH, 0.5)[..., None]
+    return cv2.GaussianBlur(field, (0, 0), 0.7)

@@ -1,0 +1,96 @@
+"""The ground for a new face: the old head, bent to the new shape, at the resolutions that painting needs."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.geometry.raster import Raster
+from anonymizer.geometry.template import remap
+from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis import foreground, reshape
+from anonymizer.synthesis.foreground import Foreground
+
+# A face is painted at up to this many pixels a mesh unit, which is all that the library holds, then enlarged.
+FINEST = 22.0
+# Light, seam and hair are worked out at this many pixels a mesh unit.
+COARSE = 2.2
+# What lies this far beyond the outline, in mesh units, is drawn in under the new face: the old nose and lips
+# of a profile, which the landmarks do not follow exactly, and the corners of glasses.
+PROFILE_SLACK, GLASSES_SLACK = 0.55, 0.45
+
+
+def resized(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    """To `size` (height, width, ...)."""
+    if image.shape[:2] == size[:2]:
+        return image
+    return cv2.resize(image, size[1::-1], interpolation=cv2.INTER_AREA if len(image) > size[0] else cv2.INTER_LINEAR)
+
+
+def _box(points: np.ndarray, margin: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    low, high = points[:, :2].min(0) - margin, points[:, :2].max(0) + margin + 1
+    return np.clip(low, 0, shape[1::-1]).astype(int), np.clip(high, 0, shape[1::-1]).astype(int)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The face's box at one resolution: the photo, the new mesh on it, and a mesh unit in pixels."""
+
+    photo: np.ndarray
+    raster: Raster
+    unit: float
+
+    @classmethod
+    def of(cls, photo: np.ndarray, points: np.ndarray, unit: float, most: float) -> "Sheet":
+        scale = min(1, most / unit)
+        height, width = (max(2, round(length * scale)) for length in photo.shape[:2])
+        scaled = (points + 0.5) * (width / photo.shape[1], height / len(photo), 1) - 0.5
+        return cls(resized(photo, (height, width)), Raster.draw(scaled, (height, width)), unit * scale)
+
+
+def _anchors(head: Head, shape: np.ndarray, glasses: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Visible points of the old face, and where they go on the new one."""
+    normals, yaw = reshape.facing(shape, head), np.array(head.pose.yaw)
+    slack = PROFILE_SLACK * ramp(yaw, 10, 70) * ramp(normals[:, 0], 0.4, 0.9) * ramp(mesh.canonical()[:, 1], 8, 6)
+    if glasses:
+        slack += GLASSES_SLACK * ramp(np.abs(mesh.canonical()[:, 1] + 2.5), 3.5, 1.5) * ramp(normals[:, 2], -0.6, -0.2)
+    outwards = normals[:, :2] * (-1 if head.mirrored else 1, 1) * slack[:, None] * head.pose.scale
+    seen = np.union1d(np.flatnonzero(normals[:, 2] < 0.25)[::3], np.compress(normals[mesh.OVAL, 2] < 0.5, mesh.OVAL))
+    return (head.points[: mesh.VERTICES, :2] + outwards)[seen], head.place(shape)[seen, :2]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`part` is a bent copy of the picture from `corner` on, and `photo` is the face's box within it, as a view."""
+
+    part: np.ndarray
+    corner: np.ndarray
+    photo: np.ndarray
+    fine: Sheet
+    coarse: Sheet
+    front: np.ndarray  # the foreground's mask, on the fine sheet
+
+    @classmethod
+    def of(cls, image: np.ndarray, head: Head, shape: np.ndarray, front: Foreground, still: np.ndarray) -> "Stage":
+        """The points `still` (n, 2), on faces that are yet to be replaced, stay where they are."""
+        unit, points = head.pose.scale, head.place(shape)
+        corner, end = _box(points, (reshape.REACH + 1) * unit, image.shape)
+        part = image[corner[1] : end[1], corner[0] : end[0]].copy()
+        if front.glasses:
+            foreground.erase_temples(part, head, corner)
+        old, new = _anchors(head, shape, front.glasses)
+        size = part.shape[1::-1]
+        places = cv2.resize(reshape.bend(old - corner, new - corner, still - corner, unit, size), size)
+        places[..., 0] += np.arange(size[0], dtype=np.float32)
+        places[..., 1] += np.arange(size[1], dtype=np.float32)[:, None]
+        part = remap(part, places, cv2.INTER_CUBIC)
+
+        low, high = _box(points - (*corner, 0), 1.2 * unit, part.shape)
+        box, points = np.s_[low[1] : high[1], low[0] : high[0]], points - (*(corner + low), 0)
+        fine, coarse = Sheet.of(part[box], points, unit, FINEST), Sheet.of(part[box], points, unit, COARSE)
+        into_crop = cv2.invertAffineTransform(front.matrix)
+        into_crop[:, 2] += into_crop[:, :2] @ corner
+        mask = remap(front.mask, cv2.transform(resized(places[box], fine.photo.shape), into_crop))
+        return cls(part, corner, part[box], fine, coarse, mask)

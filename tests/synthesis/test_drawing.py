@@ -1,0 +1,87 @@
+import cv2
+import numpy as np
+import pytest
+
+from anonymizer.geometry.head import Expression
+from anonymizer.synthesis import camera, light, quilting
+from anonymizer.synthesis.conditions import GAP, Complexion, Conditions
+from anonymizer.synthesis.library import CODE, SIZES
+from anonymizer.vision.traits import Traits
+
+
+def conditions(yaw=0, gap=0.0, smile=0.0):
+    return Conditions(yaw, 0, Expression(gap, smile, 0.85, 0), Traits(-0.7, 30), Complexion(5, 0, 0))
+
+
+def draws(model, wanted, count=10):
+    view = model.view(wanted.yaw)
+    return view, [view.draw(wanted, SIZES[0], np.random.default_rng(seed)) for seed in range(count)]
+
+
+def test_a_profile_draws_from_a_profile_cluster(model):
+    assert [model.view(yaw).name for yaw in (3, 35, 80)] == ["frontal", "three-quarter", "profile"]
+    for yaw, least, most in ((0, 0, 12), (80, 18, 90)):
+        view, textures = draws(model, conditions(yaw))
+        for texture in textures:
+            assert least <= view.mixture.means[texture.cluster, 0] * 20 <= most
+
+
+def test_a_smile_draws_from_a_smiling_cluster(model):
+    def gap(wanted):
+        view, textures = draws(model, wanted)
+        return np.mean([view.mixture.means[texture.cluster, GAP] for texture in textures])
+
+    assert gap(conditions(gap=1.0, smile=1.0)) > gap(conditions()) + 1
+
+
+@pytest.mark.parametrize("yaw", [0, 35, 75])
+def test_a_new_face_mixes_many_entries(model, yaw):
+    for texture in draws(model, conditions(yaw))[1]:
+        counts = np.unique(texture.sources, return_counts=True)[1]
+        assert len(counts) >= 6
+        assert counts.max() < 0.5 * texture.sources.size
+
+
+def test_opposite_patches_of_a_frontal_face_share_a_source(model):
+    for texture in draws(model, conditions())[1]:
+        middle = texture.sources[1:-2, 1:-1]
+        assert (middle == middle[:, ::-1]).all()
+
+
+def test_the_patch_search_matches_brute_force():
+    rng = np.random.default_rng(0)
+    codes, target, penalties = (
+        rng.normal(size=(6, CODE, CODE, 3)),
+        rng.normal(size=(CODE, CODE, 3)),
+        rng.random((81, 6)),
+    )
+    chosen = quilting.choose(codes, target, [[place] for place in range(81)], penalties, rng, best=1)
+    for (row, column), entry in np.ndenumerate(chosen):
+        y, x = 6 * row, 6 * column
+        costs = ((codes - target)[:, y : y + 8, x : x + 8] ** 2).sum((1, 2, 3)) + penalties[9 * row + column]
+        if column:
+            left = (codes - codes[chosen[row, column - 1]])[:, y : y + 8, x : x + 2]
+            costs += quilting.OVERLAP_WEIGHT * (left**2).sum((1, 2, 3))
+        if row:
+            above = (codes - codes[chosen[row - 1, column]])[:, y : y + 2, x : x + 8]
+            costs += quilting.OVERLAP_WEIGHT * (above**2).sum((1, 2, 3))
+        assert entry == costs.argmin()
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_joining_one_entry_s_patches_gives_that_entry(model, size):
+    library = model.views[0].library
+    whole = light.to_log(library.texture(5, size))
+    assert np.allclose(quilting.join(library, np.full((9, 9), 5), whole, size), whole, atol=1e-3)
+
+
+def test_white_teeth_do_not_turn_blue_on_paler_skin():
+    was, now = np.log([200, 130, 90]), np.log([200, 160, 130])
+    teeth = now + (np.log([210, 210, 210]) - was) @ camera.recolouring(was, now, 1)
+    assert np.ptp(teeth) < 0.02
+
+
+@pytest.mark.parametrize("sigma", [0.8, 1.6])
+def test_a_planted_blur_is_measured(sigma):
+    grey = cv2.resize(np.random.default_rng(0).random((12, 12), np.float32), (144, 144), interpolation=0) * 200
+    assert camera.softness(camera.blur(grey, sigma), grey, np.ones_like(grey), 8) == pytest.approx(sigma, rel=0.2)

@@ -1,0 +1,172 @@
+import cv2
+import numpy as np
+import pytest
+from support import astronaut, embedding_of, hopper, points_of, portrait, scaled, scenery, shows_astronaut
+
+from anonymizer import Anonymizer, UsageError
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Expression, Head
+from anonymizer.geometry.pose import Pose
+from anonymizer.synthesis import composite, obscure
+from anonymizer.vision import detector, glasses, landmarks, occlusion, recogniser
+
+CHEEK = np.s_[112:126, 98:112]  # in `portrait`
+
+
+def fine_detail(image):
+    grey = image.mean(2)
+    return np.abs(grey - cv2.GaussianBlur(grey, (0, 0), 1.5)).mean()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("photo", [astronaut, hopper])
+def test_a_face_becomes_someone_else_in_the_same_pose(anonymizer, photo, seed):
+    before = photo()
+    after, faces = anonymizer.anonymize(before, seed=seed)
+    assert (before == photo()).all()
+    assert (faces[0].action, faces[0].verified) == ("synthesized", True)
+    assert np.linalg.norm(embedding_of(after) - embedding_of(before)) > 0.58
+    was, now = points_of(before), points_of(after)
+    assert np.abs(Pose.fit(was).angles - Pose.fit(now).angles).mean() < 4
+    assert Expression.of(Head.of(now).shape).gap == pytest.approx(Expression.of(Head.of(was).shape).gap, abs=0.35)
+    assert not glasses.worn(after, Head.of(now))
+
+
+def test_the_seed_decides_the_face(anonymizer):
+    first, again, other, fresh = (anonymizer.anonymize(portrait(), seed=seed).image for seed in (1, 1, 2, None))
+    assert (first == again).all()
+    assert (first != other).any()
+    assert (fresh != anonymizer.anonymize(portrait()).image).any()
+
+
+def tilted():
+    return cv2.warpAffine(portrait(), cv2.getRotationMatrix2D((128, 120), 35, 1), (256, 224))
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        tilted,
+        lambda: np.rot90(portrait()),
+        lambda: np.rot90(portrait(), 2),
+        lambda: portrait()[:, 98:],
+        lambda: portrait()[:160],
+        lambda: scaled(portrait()[68:178, 80:176], 5),
+        lambda: scaled(portrait(), 18),
+    ],
+    ids=["tilted", "on its side", "upside down", "cut at the side", "cut at the chin", "close-up", "2,000 px"],
+)
+def test_awkward_faces_are_synthesized(anonymizer, picture):
+    after, faces = anonymizer.anonymize(picture(), seed=0)
+    assert faces[0].action == "synthesized"
+    assert not shows_astronaut(after)
+
+
+def test_faces_that_overlap_are_both_replaced(anonymizer):
+    image = np.hstack([portrait()[:, :160], portrait()[:, 84:]])
+    after, faces = anonymizer.anonymize(image, seed=0)
+    assert [face.action for face in faces[:2]] == ["synthesized"] * 2
+    assert shows_astronaut(image)
+    assert not shows_astronaut(after)
+
+
+def broken(*_, **__):
+    raise RuntimeError("injected")
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "stand_in", "reason"),
+    [
+        (composite, "paint", broken, "synthesis failed (RuntimeError)"),
+        (landmarks, "locate", broken, "synthesis failed (RuntimeError)"),
+        (landmarks, "locate", lambda *_, **__: None, "no trustworthy landmarks"),
+        (recogniser, "stranger_distance", lambda *_: 9, "still recognised"),
+        (composite, "paint", lambda *_: None, "still recognised"),
+        (occlusion, "chance", lambda *_: np.ones((96, 96), np.float32), "too little of the face shows"),
+    ],
+)
+def test_what_cannot_be_synthesized_is_obscured(anonymizer, monkeypatch, module, name, stand_in, reason):
+    monkeypatch.setattr(module, name, stand_in)
+    after, [face] = anonymizer.anonymize(portrait(), seed=0)
+    assert (face.action, face.reason) == ("obscured", reason)
+    assert fine_detail(after[90:160, 98:160]) < 0.5
+
+
+def test_a_tiny_face_is_obscured(anonymizer):
+    image = cv2.copyMakeBorder(scaled(portrait(), 0.16), 30, 30, 30, 30, cv2.BORDER_REPLICATE)
+    after, faces = anonymizer.anonymize(image)
+    assert (faces[0].action, faces[0].reason) == ("obscured", "too small")
+    assert fine_detail(after[44:56, 46:56]) < 0.2 * fine_detail(image[44:56, 46:56])
+
+
+def test_the_soft_fill_does_not_depend_on_the_features_under_it():
+    first, corners = portrait(), np.array([83.0, 65, 173, 178])
+    second = first.copy()
+    second[100:140, 112:144] = second[100:140, 112:144][::-1, ::-1]
+    for image in (first, second):
+        obscure.soften(image, corners)
+    assert np.abs(first.astype(int) - second).max() <= 1
+
+
+@pytest.mark.parametrize("method", ["blur", "pixelate", "solid"])
+def test_the_other_methods_cover_the_face(method):
+    after, [face] = Anonymizer(method=method).anonymize(portrait())
+    assert face.action == "obscured"
+    assert not shows_astronaut(after)
+
+
+def test_min_face_and_threshold_leave_faces_alone():
+    for options in ({"min_face": 200}, {"threshold": 0.9999}):
+        after, faces = Anonymizer(**options).anonymize(portrait())
+        assert faces == []
+        assert (after == portrait()).all()
+
+
+def test_a_black_and_white_photo_gets_a_black_and_white_face(anonymizer):
+    after, [face] = anonymizer.anonymize(cv2.cvtColor(portrait(), cv2.COLOR_RGB2GRAY)[..., None].repeat(3, 2), seed=0)
+    assert face.action == "synthesized"
+    assert np.ptp(after, axis=2).max() <= 1
+
+
+@pytest.mark.parametrize("cast", [(1, 1, 1), (0.45, 0.35, 0.3), (0.7, 0.9, 1.1)])
+def test_skin_colour_stays(anonymizer, cast):
+    before = (portrait() * cast).clip(0, 255).astype(np.uint8)
+    after = anonymizer.anonymize(before, seed=0).image
+    face = np.s_[85:165, 95:160]
+    assert np.allclose(np.median(after[face], (0, 1)), np.median(before[face], (0, 1)), rtol=0.1)
+
+
+def test_blur_and_grain_follow_the_photo(anonymizer):
+    grainy = (portrait() + np.random.default_rng(0).normal(0, 7, (224, 256, 1))).clip(0, 255).astype(np.uint8)
+    for before, part in ((cv2.GaussianBlur(portrait(), (0, 0), 1.8), np.s_[90:160, 98:160]), (grainy, CHEEK)):
+        after, [face] = anonymizer.anonymize(before, seed=0)
+        assert face.action == "synthesized"
+        assert fine_detail(after[part]) == pytest.approx(fine_detail(before[part]), rel=0.4)
+
+
+def test_a_microphone_stays_in_front(anonymizer):
+    before = portrait()
+    x, y = points_of(before)[mesh.LIPS[13], :2].astype(int).tolist()
+    cv2.line(before, (x + 6, y + 6), (x + 70, y + 90), (25, 25, 30), 9)
+    cv2.circle(before, (x + 6, y + 6), 12, (25, 25, 30), -1)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    assert face.action == "synthesized"
+    assert np.median(after[y + 1 : y + 12, x + 1 : x + 12]) < 45
+
+
+def test_sunglasses_go_with_the_face(anonymizer):
+    before = portrait()
+    eyes = [points_of(before)[eye, :2].mean(0).astype(int).tolist() for eye in mesh.EYES]
+    cv2.line(before, *eyes, (15, 15, 15), 3)
+    for eye in eyes:
+        cv2.ellipse(before, eye, (17, 12), 0, 0, 360, (15, 15, 15), -1)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    assert face.action == "synthesized"
+    assert all(np.median(after[y + 6 : y + 11, x - 8 : x + 8]) > 90 for x, y in eyes)
+    assert detector.detect(after)[0].score > 0.9
+
+
+@pytest.mark.parametrize("image", [scenery()[..., 0], scenery().astype(float), np.zeros((0, 4, 3), np.uint8), "a.jpg"])
+def test_a_wrong_array_is_refused(anonymizer, image):
+    with pytest.raises(UsageError, match="uint8 array"):
+        anonymizer.anonymize(image)
