@@ -1,0 +1,56 @@
+"""The report: JSON Lines, one row an input file."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.media import text
+from anonymizer.records import REPORT_VERSION, FileResult
+
+
+def read(path: Path) -> Iterator[FileResult]:
+    for number, line in enumerate(text.read(path).split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            row = json.loads(line)
+            result = FileResult.from_json(row) if row.get("version", 1) <= REPORT_VERSION else None
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
+            raise UsageError(f"{path}, line {number}: not a row of a report") from None
+        if result is None:
+            raise UsageError(f"{path}, line {number}: a later release wrote this report. Upgrade anonymizer.")
+        yield result
+
+
+def check_place(path: Path) -> None:
+    """Refuse to write over anything but an earlier report, so that a slip of the hand loses no original."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(256)
+            if b"\0" in head or (not head.isascii() and not head.startswith(b"{")):
+                raise UsageError(f"{path}: the report would overwrite a file that is no report")
+
+
+@contextmanager
+def writer(path: Path | None) -> Iterator[Callable[[FileResult], object]]:
+    """A function that writes a row at once."""
+    if path is None:
+        yield lambda _: None
+        return
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("wb", buffering=0)
+    except OSError as error:
+        raise UsageError(f"{path}: cannot write the report: {error.strerror}") from None
+
+    def write(result: FileResult) -> None:
+        try:
+            file.write(json.dumps(result.to_json()).encode() + b"\n")
+        except OSError as error:
+            raise AnonymizerError(f"{path}: cannot write the report: {error.strerror}. The batch stopped.") from None
+
+    with file:
+        yield write

@@ -1,0 +1,118 @@
+"""A batch: check the call, share out the files, give finished outputs their names, and report."""
+
+import hashlib
+import secrets
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+
+from anonymizer import __version__, parallel
+from anonymizer.batch import discovery, staging, worker
+from anonymizer.batch import report as reports
+from anonymizer.batch.discovery import Paths, real
+from anonymizer.batch.ledger import Ledger
+from anonymizer.errors import UsageError
+from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method, Settings, choose
+from anonymizer.records import Face, FileResult, Status, Summary
+from anonymizer.resources import DEFAULT_MODEL
+
+
+def _recipe(settings: Settings, *others: object) -> bytes:
+    """A digest of what decides the outputs. A model counts by its manifest, which holds its arrays' digest."""
+    if settings.model != DEFAULT_MODEL:
+        from anonymizer.synthesis import store
+
+        store.load(settings.model)
+    manifest = (settings.model / "manifest.json").read_bytes()
+    return hashlib.sha256(repr((__version__, replace(settings, model=Path()), manifest, others)).encode()).digest()
+
+
+def _settle(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
+    """Name a staged output. It is in the ledger first, so that a kill leaves no file of ours unknown."""
+    entry, note, staged = outcome
+    source, target = Path(entry.source), output / entry.name
+    if note and staged:
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            ledger.add(note)
+            staged.replace(target)
+        except OSError as error:
+            staged.unlink(missing_ok=True)
+            return FileResult(source, None, Status.FAILED, reason=f"its output cannot be written: {error.strerror}")
+    if note is None:
+        status = Status.SKIPPED if entry.skipped else Status.FAILED
+        return FileResult(source, None, status, reason=entry.skipped or entry.failed)
+    faces = tuple(map(Face.from_json, note.faces))
+    status = Status.ANONYMIZED if faces else Status.NO_FACES
+    return FileResult(source, target, status, faces, gps_removed=note.gps_removed, up_to_date=not staged)
+
+
+def run_batch(
+    inputs: Paths,
+    output: str | PathLike[str],
+    *,
+    jobs: int | None = None,
+    seed: int | None = None,
+    report: str | PathLike[str] | None = None,
+    method: str = Method.SYNTHESIZE,
+    metadata: str = Metadata.MINIMAL,
+    threshold: float = DEFAULT_THRESHOLD,
+    min_face: int = DEFAULT_MIN_FACE,
+    model: str | PathLike[str] | None = None,
+    verify: bool = True,
+    force: bool = False,
+    limits: Limits | None = None,
+    progress: Callable[[FileResult, int], object] | None = None,
+) -> Summary:
+    """Replace every face in the files and folders `inputs`, and write the pictures to the folder `output`.
+
+    The arguments are those of `anonymizer run`. `progress` gets each file's result, and how many files there are.
+    A wrong call raises `UsageError` before any work. A bad file fails alone, and is listed in the summary.
+    """
+    settings, level = Settings.of(method, threshold, min_face, model, verify), choose(Metadata, metadata)
+    if seed is not None and seed < 0:
+        raise UsageError(f"the seed cannot be negative: {seed}")
+    paths, folder, jobs = discovery.as_paths(inputs), Path(output), parallel.job_count(jobs)
+    report_path = None if report is None else Path(report)
+    if not paths:
+        raise UsageError("no input was given")
+    if real(folder) in map(real, paths):
+        raise UsageError(f"{folder}: the output is an input too, and originals are never overwritten")
+    if report_path:
+        reports.check_place(report_path)
+    recipe = _recipe(settings, level, seed)
+    entries = discovery.find(paths, [folder, *filter(None, [report_path])])
+    discovery.check_targets(entries, folder)
+
+    summary = Summary()
+    with staging.folder_in(folder) as scratch, reports.writer(report_path) as write_row:
+        ledger = Ledger(folder)
+        job = worker.Job(
+            settings,
+            level,
+            limits or Limits(),
+            secrets.randbits(128) if seed is None else seed,
+            recipe,
+            Path.cwd(),
+            folder.absolute(),
+            scratch.absolute(),
+            force,
+            guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
+        )
+        unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
+        tasks = (worker.Task(entry, ledger.get(entry.name)) for entry in entries if entry.wanted)
+        with closing(parallel.as_done(partial(worker.process, job), tasks, jobs, worker.crashed)) as done:
+            for outcome in chain(unopened, (outcome for _, outcome in done)):
+                result = _settle(outcome, folder, ledger)
+                summary.add(result)
+                write_row(result)
+                if progress:
+                    progress(result, len(entries))
+        with suppress(OSError):  # an untidy ledger serves as well
+            if staging.alone(scratch):
+                ledger.tidy(scratch / "ledger")
+    return summary

@@ -1,0 +1,48 @@
+"""`anonymizer evaluate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from anonymizer.cli import console, flags
+
+SHARES = ("matched", "named_first", "detected", "kept", "_px")
+
+
+def evaluate(
+    originals: Annotated[Path, Argument(metavar="ORIGINALS", help="The folder that `run` read.")],
+    outputs: Annotated[Path, Argument(metavar="OUTPUTS", help="The folder that it wrote.")],
+    gallery: Annotated[Path | None, Option(metavar="DIR", help="Other photos of the same people.")] = None,
+    boxes: Annotated[Path | None, Option(metavar="FILE", help="Labelled faces, in WIDER FACE's format.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="The run's report, to hold against --boxes.")] = None,
+    output: flags.OutputFolder = Path("evaluation"),
+    jobs: flags.Jobs = None,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Measure the privacy and utility of an output folder."""
+    from anonymizer import parallel
+    from anonymizer.evaluation import run
+
+    with console.progress() as show:
+        found = run.evaluate(
+            originals,
+            outputs,
+            output,
+            gallery=gallery,
+            labelled=boxes,
+            reported=report,
+            jobs=parallel.job_count(jobs),
+            progress=show,
+        )
+    if as_json:
+        print(json.dumps(found.figures, indent=2))
+    else:
+        for group, figures in found.figures.items():
+            console.result(group.capitalize())
+            for name, value in figures.items():
+                shown = f"{value:.1%}" if name.endswith(SHARES) else f"{round(value, 3):g}"
+                console.result(f"  {name.replace('_', ' '):<26}{shown:>8}")
+    for path in found.drawings:
+        console.note(f"Drew {path}")

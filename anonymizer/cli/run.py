@@ -1,0 +1,80 @@
+"""`anonymizer run`."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from anonymizer.cli import console, flags
+from anonymizer.cli.console import counted
+from anonymizer.errors import ExitCode
+from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method
+from anonymizer.records import Action, FileResult, Status, Summary
+
+# Beyond this many, skipped files are only counted; the report lists them all.
+SKIPS_SHOWN = 20
+
+
+def _summarise(summary: Summary) -> None:
+    for result in summary.skipped[:SKIPS_SHOWN]:
+        console.note(f"skipped: {result.input}: {result.reason}")
+    if len(summary.skipped) > SKIPS_SHOWN:
+        console.note(f"skipped: {len(summary.skipped) - SKIPS_SHOWN:,} more; --report lists them")
+    files = ", ".join(f"{summary.files[kind]:,} {kind}" for kind in Status if summary.files[kind])
+    faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
+    console.result(counted(summary.files.total(), "file") + (files and f": {files}"))
+    console.result(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
+    if summary.up_to_date:
+        console.result(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")
+    if summary.gps_removed:
+        console.result(f"GPS was removed from {counted(summary.gps_removed, 'file')}; --metadata mapping keeps it.")
+
+
+def run(
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Files and folders, read recursively.")],
+    output: flags.OutputFolder,
+    jobs: flags.Jobs = None,
+    seed: flags.Seed = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write JSON Lines, one row a file.")] = None,
+    method: Annotated[Method, Option(help="What takes a face's place.")] = Method.SYNTHESIZE,
+    metadata: Annotated[Metadata, Option(help="`mapping` also keeps GPS, time and camera.")] = Metadata.MINIMAL,
+    threshold: Annotated[float, Option(metavar="X", help="The least score of a face, 0 to 1.")] = DEFAULT_THRESHOLD,
+    min_face: Annotated[int, Option(metavar="PX", help="Leave smaller faces as they are.")] = DEFAULT_MIN_FACE,
+    model: flags.Model = None,
+    verify: Annotated[bool, Option(help="Check each new face with the recogniser.")] = True,
+    force: Annotated[bool, Option("--force", help="Do every file again, and overwrite what is in the way.")] = False,
+    max_megapixels: flags.MaxMegapixels = Limits.megapixels,
+    max_frames: flags.MaxFrames = Limits.frames,
+    max_metadata: flags.MaxMetadata = Limits.metadata_mb,
+) -> None:
+    """Replace every face. DIR mirrors the inputs."""
+    from anonymizer.batch.run import run_batch
+
+    with console.progress() as show:
+        done = count(1)
+
+        def advance(result: FileResult, total: int) -> None:
+            if result.status is Status.FAILED:
+                console.note(f"failed: {result.input}: {result.reason}")
+            show("Anonymizing", next(done), total)
+
+        summary = run_batch(
+            inputs,
+            output,
+            jobs=jobs,
+            seed=seed,
+            report=report,
+            method=method,
+            metadata=metadata,
+            threshold=threshold,
+            min_face=min_face,
+            model=model,
+            verify=verify,
+            force=force,
+            limits=Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),
+            progress=advance,
+        )
+    _summarise(summary)
+    if summary.failed:
+        raise Exit(ExitCode.SOME_FAILED)

@@ -1,0 +1,92 @@
+"""Telling a file's format by its content, and opening it."""
+
+import mmap
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
+from anonymizer.options import Limits
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from anonymizer.media.picture import Data, Picture
+
+# Each format's class, in the module of the same name, and how its files begin.
+SIGNATURES = {
+    "Jpeg": rb"\xff\xd8\xff",
+    "Png": rb"\x89PNG\r\n\x1a\n",
+    "WebP": rb"RIFF....WEBP",
+    "Gif": rb"GIF8[79]a",
+    "Tiff": rb"II[*+]\0|MM\0[*+]",
+    "Bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avi[fs])",
+}
+HEAD = 64
+PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
+# Most of these are TIFF files whose first page is only a preview.
+RAW_ENDINGS = re.compile(
+    r"\.(3fr|arw|cr[23w]|dcr|dng|erf|fff|gpr|iiq|k25|kdc|mef|mos|mrw|nef|nrw|orf|pef|raf|raw|rw[2l]|sr[2fw]|x3f)",
+    re.IGNORECASE,
+)
+
+
+def sniff(head: bytes) -> str | None:
+    return next((name for name, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
+
+
+def identify(path: Path) -> str:
+    """A file's format. One that is named like a picture and is none is a fault; any other is just no picture."""
+    with path.open("rb") as file:
+        head = file.read(HEAD)
+    name = sniff(head)
+    if RAW_ENDINGS.fullmatch(path.suffix) and name in (None, "Tiff", "Heif"):
+        raise NotAPictureError("camera RAW files are not supported")
+    if name:
+        return name
+    if PICTURE_ENDINGS.fullmatch(path.suffix):
+        raise PictureError("its content is not a picture in a format that we read" if head else "the file is empty")
+    raise NotAPictureError("not a picture in a format that we read")
+
+
+def parse(data: "Data", limits: Limits) -> "Picture":
+    name = sniff(data[:HEAD])
+    if name is None:
+        raise NotAPictureError("not a picture in a format that we read")
+    from PIL import Image
+
+    Image.MAX_IMAGE_PIXELS = None  # `limits` does that job
+    return getattr(import_module(f"anonymizer.media.{name.lower()}"), name)(data, limits)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Whatever goes wrong with one file, as a `PictureError` with its cause. Decoders raise every kind."""
+    try:
+        yield
+    except AnonymizerError:
+        raise
+    except MemoryError:
+        raise PictureError("there is not enough memory for it") from None
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or f"it could not be processed ({type(error).__name__}: {error})"
+        raise PictureError(cause) from error
+
+
+@contextmanager
+def mapped(path: Path) -> Iterator["Data"]:
+    """A picture file's bytes, read only as far as they are used, so that a huge file is refused cheaply."""
+    with explained():
+        identify(path)
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            yield data
+
+
+def read_rgb(path: Path) -> "np.ndarray":
+    """The first frame of a picture file, the way it is shown."""
+    with mapped(path) as data:
+        return parse(data, Limits()).frames[0].shown()

@@ -1,0 +1,135 @@
+"""JPEG: the first picture's tables and scans, under new application segments."""
+
+import io
+import re
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from PIL import JpegImagePlugin
+
+from anonymizer.errors import PictureError
+from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.tags import EXIF_PREFIX, Tags
+from anonymizer.options import Limits
+
+START, END = b"\xff\xd8", b"\xff\xd9"
+SCAN, HUFFMAN, QUANTISATION, PROGRESSIVE = 0xDA, 0xC4, 0xDB, 0xC2
+JFIF, EXIF, ICC, ADOBE, COMMENT = 0xE0, 0xE1, 0xE2, 0xEE, 0xFE
+# Baseline, extended and progressive frames, by Huffman and by arithmetic coding.
+FRAMES = (0xC0, 0xC1, 0xC2, 0xC9, 0xCA)
+CODING = (*FRAMES, SCAN, HUFFMAN, QUANTISATION, 0xCC, 0xDD)
+XMP_PREFIX, ICC_PREFIX = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
+ICC_PART = 65519
+# A progressive file has about ten scans. Each is a pass over the whole picture, so thousands would hang us.
+MOST_SCANS = 500
+# In coded data, 0xFF is followed by zero or by a restart marker.
+_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+
+
+class Segment(NamedTuple):
+    """From its marker to its end; a scan runs on over its coded data."""
+
+    marker: int
+    start: int
+    end: int
+
+    def body(self, data: Data) -> bytes:
+        return data[self.start + 4 : self.end]
+
+
+def segments(data: Data) -> Iterator[Segment]:
+    """Those of the first picture. Its end marker is the last."""
+    at = 2
+    while found := _MARKER.search(data, at):
+        start = found.start()
+        marker = data[start + 1]
+        if marker == END[1]:
+            yield Segment(marker, start, start + 2)
+            return
+        (length,) = unpack(">H", data, start + 2)
+        if length < 2 or marker == START[1]:
+            raise damaged("a JPEG segment is out of place")
+        at = start + 2 + length
+        if marker == SCAN:
+            at = following.start() if (following := _MARKER.search(data, at)) else len(data) + 1
+        if at > len(data):
+            break
+        yield Segment(marker, start, at)
+    raise cut_short()
+
+
+def segment(marker: int, body: bytes) -> bytes:
+    if len(body) > 65533:
+        raise PictureError("its metadata does not fit into a JPEG segment")
+    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+
+
+def coding(data: Data) -> bytes:
+    """The segments that the pixels are decoded from."""
+    return b"".join(data[part.start : part.end] for part in segments(data) if part.marker in CODING)
+
+
+class Jpeg(Picture):
+    def __init__(self, data: Data, limits: Limits) -> None:
+        self.data, self.segments, metadata = data, [], 0
+        frames = scans = 0
+        for part in segments(data):
+            self.segments.append(part)
+            if part.marker in FRAMES:
+                precision, height, width, self.components = unpack(">BHHB", data, part.start + 4)
+                limits.check_size(width * height)
+                if precision != 8 or self.components not in (1, 3, 4):
+                    raise PictureError(f"a JPEG of {precision} bits and {self.components} channels is not supported")
+                self.frame_segment, frames = part, frames + 1
+            elif part.marker not in CODING:
+                # Each counts as a kilobyte at least, so that millions of empty ones are refused too.
+                limits.check_metadata(metadata := metadata + max(part.end - part.start, 1000))
+            if (scans := scans + (part.marker == SCAN)) > MOST_SCANS:
+                raise damaged(f"more than {MOST_SCANS} scans")
+        if frames != 1 or not scans:
+            raise PictureError("not a JPEG that can be read: it is lossless, hierarchical or damaged")
+        profile = b"".join(part[2:] for part in sorted(self._bodies(ICC, ICC_PREFIX), key=lambda part: part[:1]))
+        exif, packet = (next(self._bodies(EXIF, prefix), None) for prefix in (EXIF_PREFIX, XMP_PREFIX))
+        self.tags = Tags.read(profile, exif, packet)
+
+    def _bodies(self, marker: int, prefix: bytes) -> Iterator[bytes]:
+        bodies = (part.body(self.data) for part in self.segments if part.marker == marker)
+        return (body[len(prefix) :] for body in bodies if body.startswith(prefix))
+
+    def _headers(self) -> bytes:
+        """JFIF's resolution without its thumbnail, and Adobe's word on how colour is coded."""
+        headers = b""
+        if len(jfif := next(self._bodies(JFIF, b"JFIF\0"), b"")) >= 7:
+            headers += segment(JFIF, b"JFIF\0" + jfif[:7] + b"\0\0")
+        if len(adobe := next(self._bodies(ADOBE, b"Adobe"), b"")) >= 7:
+            headers += segment(ADOBE, b"Adobe\0\x64\0\0\0\0" + adobe[6:7])
+        return headers
+
+    def bare(self) -> bytes:
+        """The picture with no metadata: all that a decoder gets to see."""
+        return START + self._headers() + self._coding() + END
+
+    def _coding(self) -> bytes:
+        return b"".join(self.data[part.start : part.end] for part in self.segments if part.marker in CODING)
+
+    def _decode(self) -> Iterator[Frame]:
+        with JpegImagePlugin.JpegImageFile(io.BytesIO(self.bare())) as image:
+            samples = np.atleast_3d(np.array(image))
+        yield Frame(samples, {1: Colour.GREY, 3: Colour.RGB, 4: Colour.CMYK}[self.components], self.tags.orientation)
+
+    def encode(self, tags: Tags) -> bytes:
+        parts = [START, self._headers()]
+        if exif := tags.exif_block():
+            parts.append(segment(EXIF, EXIF_PREFIX + exif))
+        if packet := tags.xmp_packet():
+            parts.append(segment(EXIF, XMP_PREFIX + packet))
+        pieces = [tags.icc[at : at + ICC_PART] for at in range(0, len(tags.icc), ICC_PART)] if tags.icc else []
+        parts += [segment(ICC, ICC_PREFIX + bytes([n, len(pieces)]) + piece) for n, piece in enumerate(pieces, 1)]
+        if not self.changed:
+            return b"".join([*parts, self._coding(), END])
+        from anonymizer.media import jpeg_blocks
+
+        return b"".join([*parts, jpeg_blocks.recode(self), END])
