@@ -1,0 +1,142 @@
+"""Blending similar faces into a prototype, and giving it back the texture that averaging takes.
+
+The re-texturing is the wavelet-magnitude method of Tiddeman, Burt and Perrett, on a Laplacian pyramid.
+"""
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry.template import Template, remap
+from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis import light
+from anonymizer.synthesis.library import CODE, FULL
+from anonymizer.training.samples import Sample
+
+# The different people in each prototype.
+MEMBERS = 4
+# Embeddings nearer than this are taken for one person, who counts once.
+SAME_PERSON = 0.42
+# What a squared distance between embeddings costs in a group, in squared steps of the conditions.
+LIKENESS = 14.0
+# What each earlier use of a face costs, so that no one is in many prototypes.
+REUSE = 1.0
+# What a face costs if all its skin is uneven. Hard shadows in a prototype look like dirt in a photo.
+UNEVEN = 12.0
+BANDS, MOST_GAIN = 4, 1.8
+
+
+def groups(samples: list[Sample], count: int) -> list[list[int]]:
+    """Up to `count` different sets of MEMBERS similar people, spread over the conditions."""
+    conditions = np.array([sample.conditions.for_texture() for sample in samples])
+    embeddings = np.array([sample.embedding for sample in samples])
+    faults = np.array([2 * max(0, 2 - sample.side / 130) + UNEVEN * sample.unevenness for sample in samples])
+    uses, found = np.zeros(len(samples)), []
+    apart = np.full(len(samples), 5.0)
+    for _ in samples:
+        # Rare kinds of face start a group before the common kinds get a second one.
+        first = int(np.argmax(apart / (1 + uses) / (2 + faults)))
+        steps = ((conditions - conditions[first]) ** 2).sum(1)
+        apart = np.minimum(apart, steps + 1)
+        apart[first] = -1
+        costs = steps + LIKENESS * ((embeddings - embeddings[first]) ** 2).sum(1) + REUSE * uses + faults
+        group = [first]
+        while len(group) < MEMBERS and np.isfinite(costs).any():
+            costs[np.linalg.norm(embeddings - embeddings[group[-1]], axis=1) < SAME_PERSON] = np.inf
+            if np.isfinite(costs.min()):
+                group.append(int(costs.argmin()))
+        if len(group) == MEMBERS and sorted(group) not in found:
+            found.append(sorted(group))
+            uses[group] += 1
+        if len(found) == count:
+            break
+    return found
+
+
+def _blur(image: np.ndarray, sigma: float) -> np.ndarray:
+    if sigma < 6:
+        return cv2.GaussianBlur(image, (0, 0), sigma)
+    small = cv2.resize(image, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
+    return cv2.resize(cv2.GaussianBlur(small, (0, 0), sigma / 4), image.shape[1::-1])
+
+
+def _fill(logs: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`logs` where `known` (h, w) is 1, continued smoothly where it is 0."""
+    known = known[..., None]
+    if len(logs) <= 3:
+        return np.zeros_like(logs) + (logs * known).sum((0, 1)) / (known.sum() + 1e-9)
+    weight = cv2.pyrDown(known[..., 0])
+    coarse = _fill(cv2.pyrDown(logs * known) / (weight[..., None] + 1e-9), np.minimum(4 * weight, 1))
+    return logs * known + cv2.pyrUp(coarse, dstsize=logs.shape[1::-1]) * (1 - known)
+
+
+def _unlit(sample: Sample, template: Template, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A face's texture less its light and skin colour; where it shows the face; and that colour."""
+    logs = sample.texture(template)
+    zones, small = template.zones(FULL), template.zones(CODE)
+    shrunk = cv2.resize(logs, (CODE, CODE), interpolation=cv2.INTER_AREA)
+    fitted = light.Light.fit_skin(shrunk, light.basis(small), small.bare)
+    logs = logs - functions @ fitted.terms
+
+    # Hair and background reach in from the edge. Brows, eyes, lips and a beard are the face's own.
+    bearded = zones.beard * (sample.conditions.traits.sex > 0) * ramp(zones.depth, 0.1, 0.4)
+    doubt = (
+        ramp(zones.skin, 0.6, 0.95)
+        * np.maximum(ramp(zones.depth, 3.5, 2.5), zones.place[..., 1] < -6)
+        * (1 - bearded)
+        * (1 - zones.core)
+    )
+    strange = cv2.dilate(ramp(light.strangeness(_blur(logs, 1.5)), 0.65, 1.0), np.ones((9, 9)))
+    # Where the face turned away from its camera, the landmarks' errors bring in what lay beside it.
+    facing = -zones.normal @ sample.head.pose.rotation[2].astype(np.float32)
+    doubt = np.maximum(doubt, ramp(facing, 0.35, 0.1) * ramp(zones.skin, 0.6, 0.95) * (1 - bearded))
+    inside = cv2.erode(zones.mask.astype(np.float32), np.ones((11, 11)))
+    known = _blur(inside * (1 - doubt * strange), 2) * zones.mask
+    return logs, known.astype(np.float32), fitted.mean(shrunk)
+
+
+def _aligned(textures: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lids, teeth, brows and creases brought onto those of the mean by optical flow."""
+    flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    flow.setFinestScale(1)
+    flow.setPatchSize(8)
+    flow.setPatchStride(4)
+    grid = np.dstack(np.meshgrid(*[np.arange(FULL, dtype=np.float32)] * 2))
+    greys = [light.to_bytes(140 + 110 * light.luma(texture - _blur(texture, 12))) for texture in textures]
+    moved = greys
+    for _ in range(2):
+        mean = light.to_bytes(np.mean(moved, axis=0))
+        shifts = np.array([_blur(flow.calc(mean, grey, None).clip(-7, 7), 3.5) for grey in greys])
+        places = grid + shifts - shifts.mean(0)
+        moved = list(map(remap, greys, places))
+    warped = [remap(texture, place, cv2.INTER_CUBIC) for texture, place in zip(textures, places, strict=True)]
+    return np.array(warped), np.array(list(map(remap, known, places)))
+
+
+def retextured_mean(textures: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of (n, h, w, 3), each band of its brightness raised to the members' local strength."""
+    weights = weights / weights.sum(0)
+    result = (textures * weights[..., None]).sum(0)
+    coarser = light.luma(textures)
+    for level in range(BANDS):
+        finer, coarser = coarser, np.array([_blur(grey, 2.0**level) for grey in coarser])
+        bands, reach = finer - coarser, 3 * 2.0**level
+        mean = (bands * weights).sum(0)
+        gain = _blur((np.abs(bands) * weights).sum(0), reach) / (_blur(np.abs(mean), reach) + 1e-4)
+        result += ((gain.clip(1, MOST_GAIN) - 1) * (1 - level / (BANDS + 1)) * mean)[..., None]
+    return result
+
+
+def blend(members: list[Sample], template: Template) -> tuple[np.ndarray, np.ndarray]:
+    """The prototype's RGB texture, and the logarithm of its skin colour."""
+    functions = light.basis(template.zones(FULL))
+    logs, known, tones = zip(*(_unlit(member, template, functions) for member in members), strict=True)
+    # A member is filled in where it is hidden, and keeps its share: nowhere is a prototype one person.
+    textures, seen = _aligned(np.array(list(map(_fill, logs, known))), np.array(known))
+    # Shadows, paint and strands of hair that only one member has count for less.
+    soft = np.array([_blur(texture, 3) for texture in textures])
+    usual = 1 / (1 + light.strangeness(soft - np.median(soft, axis=0)) ** 2 * 4)
+    texture = retextured_mean(textures, 0.6 + seen * usual)
+    tone = np.mean(tones, axis=0)
+    # Teeth and eyes must stay below white; the texture is only ever used less its tone.
+    tone -= max(0, np.quantile(texture + tone, 0.999) - np.log(255 + light.TOE))
+    return light.to_bytes(light.from_log(texture + tone)), tone.astype(np.float32)
