@@ -1,0 +1,1 @@
+"""Measuring the privacy and the utility of an output folder."""

@@ -1,0 +1,56 @@
+"""Detection against labelled boxes, in the text format of WIDER FACE."""
+
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from anonymizer.errors import UsageError
+from anonymizer.media import text
+from anonymizer.vision.yunet import overlaps
+
+OVERLAP, WIDTHS = 0.3, (12, 32)
+INVALID = 7
+
+
+def read(path: Path) -> dict[str, np.ndarray]:
+    """By file name, rows of x, y, width, height, and whether the labellers marked the face invalid.
+
+    The file has a picture's name, its number of faces, then a line a face: `x y w h`, and maybe more columns.
+    """
+    lines = [(number, line.strip()) for number, line in enumerate(text.read(path).splitlines(), 1) if line.strip()]
+    labels, at = {}, 0
+    while at < len(lines):
+        name, rows = PurePosixPath(lines[at][1].replace("\\", "/")).name, []
+        try:
+            at += 1
+            for _ in range(int(lines[at][1])):
+                at += 1
+                x, y, width, height, *rest = map(float, lines[at][1].split())
+                rows.append((x, y, width, height, len(rest) > INVALID - 4 and rest[INVALID - 4]))
+        except IndexError:
+            raise UsageError(f"{path}: it ends before all faces of {name} are listed") from None
+        except ValueError:
+            raise UsageError(f"{path}, line {lines[at][0]}: expected a count, or `x y w h`") from None
+        at += 1
+        if not rows and at < len(lines) and set(lines[at][1].split()) == {"0"}:  # the format's filler for no face
+            at += 1
+        labels[name] = np.reshape(rows, (-1, 5))
+    return labels
+
+
+def _corners(boxes: np.ndarray) -> np.ndarray:
+    return np.hstack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:4]])
+
+
+def figures(labels: Mapping[str, np.ndarray], found: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """`found` has x, y, width and height by file name. A box is false if it is on no label, valid or not."""
+    hits, false = [], 0
+    for name, boxes in found.items():
+        truth, corners = labels[name], _corners(boxes.reshape(-1, 4))
+        shared = np.reshape([overlaps(box, corners)[0] for box in _corners(truth)], (len(truth), len(corners)))
+        false += int((~(shared > OVERLAP).any(0)).sum())
+        hits.append(np.column_stack([truth[:, 2], (shared > OVERLAP).any(1)])[truth[:, 4] == 0])
+    widths, hit = np.concatenate(hits).T
+    recall = {f"found_from_{least}_px": float(hit[widths >= least].mean()) for least in WIDTHS if any(widths >= least)}
+    return recall | {"false_boxes_a_picture": false / len(found)}

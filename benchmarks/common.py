@@ -1,0 +1,38 @@
+"""What the benchmarks share: running both tools as whole processes, and printing tables."""
+
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+def timed(command: Sequence[object]) -> float:
+    """The seconds that a command takes."""
+    start = time.perf_counter()
+    subprocess.run([str(word) for word in command], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def ours(source: Path, output: Path, *flags: object) -> float:
+    """`anonymizer run` into a fresh folder, with its report beside it."""
+    shutil.rmtree(output, ignore_errors=True)
+    report = output.with_suffix(".jsonl")
+    return timed([sys.executable, "-m", "anonymizer", "run", source, "-o", output, "--report", report, *flags])
+
+
+def deface(program: Path, source: Path, output: Path) -> float:
+    """deface's defaults on ONNX Runtime. It writes beside its inputs, so it gets a copy of them."""
+    shutil.rmtree(output, ignore_errors=True)
+    output.mkdir(parents=True)
+    copies = [Path(shutil.copyfile(path, output / path.name)) for path in sorted(source.iterdir())]
+    seconds = timed([program, "--backend", "onnxrt", *copies])
+    for path in copies:
+        path.with_stem(f"{path.stem}_anonymized").replace(path)
+    return seconds
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [header, ["---"] * len(header), *rows]
+    print(f"\n{title}\n", *("| " + " | ".join(map(str, line)) + " |" for line in lines), sep="\n", flush=True)
