@@ -25,8 +25,8 @@ DOUBTFUL, HOPELESS = 0.7, 0.3
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
-MARGINS = (0.08, 0.07, 0.05, 0.03, 0, 0, 0, 0)
-# From the third draw on, one that falls this far short says that the likeness is not in the face.
+MARGINS = (0.08, 0.05, 0.02, 0, 0, 0, 0, 0, 0, 0)
+# From the fourth draw on, one that falls this far short says that the likeness is not in the face.
 HOPELESS_MARGIN = -0.1
 COVERS = {Method.PIXELATE: obscure.pixelate, Method.SOLID: obscure.solid}
 
@@ -118,21 +118,24 @@ class Anonymizer:
         front = Foreground.of(image, head)
         if front.hidden > MOST_HIDDEN:
             raise _Unfit("too little of the face shows")
-        embedding = recogniser.embed(image, head.points)
+        embedding = recogniser.embed(image, head.landmarks())
         conditions = person.condition(self._model, image, head, embedding)
-        for attempt, margin in enumerate(MARGINS, 1):
-            new = person.draw(self._model, conditions, head, embedding, composite.texture_size(head), rng)
+        people = person.candidates(self._model, conditions, head, embedding, composite.texture_size(head), rng)
+        farthest = 0.0
+        for attempt, (margin, new) in enumerate(zip(MARGINS, people, strict=False), 1):
             stage = Stage.of(result, head, new.shape, front, others)
             composite.paint(stage, head, new, front, rng)
-            part, (x, y) = stage.part, stage.corner
+            distance = np.inf
             if self._settings.verify:
-                distance = np.linalg.norm(recogniser.embed(part, head.place(new.shape) - (x, y, 0)) - embedding)
-                if not distance > recogniser.stranger_distance(head, margin):
-                    if attempt >= 3 and distance < recogniser.stranger_distance(head, HOPELESS_MARGIN):
-                        break
-                    continue
-            result[y : y + part.shape[0], x : x + part.shape[1]] = part
-            return attempt
+                points = head.landmarks(new.shape) - (*stage.corner, 0)
+                distance = float(np.linalg.norm(recogniser.embed(stage.part, points) - embedding))
+            if distance > farthest:
+                farthest, best = distance, stage
+            if farthest > recogniser.stranger_distance(head, conditions.traits.age, margin):
+                best.put_into(result)
+                return attempt
+            if attempt >= 4 and farthest < recogniser.stranger_distance(head, conditions.traits.age, HOPELESS_MARGIN):
+                break
         raise _Unfit("still recognised")
 
 

@@ -38,4 +38,4 @@ class FaceRes:
         origin = (left + right)[:2] / 2 - turn @ (LEFT_EYE[0] + EYES_APART / 2, LEFT_EYE[1])
         pixels = crop.sample(image, np.column_stack([turn, origin]), SIZE)[..., ::-1] - BGR_MEANS
         features, male, ages = _session(self.weights).run(None, {"x": pixels.transpose(2, 0, 1)[None].copy()})
-        return Reading(features[0] / np.linalg.norm(features), male.item(), float(ages[0] @ np.arange(100)))
+        return Reading(features[0] / (np.linalg.norm(features) + 1e-9), male.item(), float(ages[0] @ np.arange(100)))

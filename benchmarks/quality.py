@@ -62,9 +62,11 @@ def lfw(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
     for judge in judges:
         apart = run.distances(pairs["synthesize"], gallery, judge)
         cases = {name: run.distances(found, gallery, judge) for name, found in pairs.items()}
-        cases["synthesize, gallery too"] = run.distances(pairs["synthesize"], hidden, judge)
         outcomes = {"untouched": apart.outcomes(apart.before, apart.threshold)}
         outcomes |= {name: case.outcomes(case.after, apart.threshold) for name, case in cases.items()}
+        # New faces resemble each other more than real ones do, so an attacker would set the threshold on them.
+        both = run.distances({name: (after, after) for name, (_, after) in pairs["synthesize"].items()}, hidden, judge)
+        outcomes["synthesize, gallery too"] = both.outcomes(both.after, both.threshold)
         rows = [
             (name, f"{matched.mean():.2%}", f"{(ahead == 0).mean():.2%}", round(np.median(ahead) + 1))
             for name, (matched, ahead) in outcomes.items()

@@ -170,3 +170,13 @@ def test_sunglasses_go_with_the_face(anonymizer):
 def test_a_wrong_array_is_refused(anonymizer, image):
     with pytest.raises(UsageError, match="uint8 array"):
         anonymizer.anonymize(image)
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["as it is", "in a mirror"])
+def test_the_verify_sees_the_face_upright_whichever_way_it_looks(anonymizer, monkeypatch, step):
+    image, chips = portrait()[:, ::step].copy(), []
+    wanted, embed = recogniser.chip(image, points_of(image)), recogniser.embed_chip
+    monkeypatch.setattr(recogniser, "embed_chip", lambda chip: chips.append(chip) or embed(chip))
+    anonymizer.anonymize(image, seed=0)
+    assert np.abs(chips[0].astype(int) - wanted).mean() < 1
+    assert np.abs(chips[1].astype(int) - wanted).mean() < 30

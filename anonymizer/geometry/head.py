@@ -54,6 +54,11 @@ class Head:
         """Where the points of `shape` lie in the picture when it is posed like this head."""
         return self.pose.project(shape) * (-1 if self.mirrored else 1, 1, 1)
 
+    def landmarks(self, shape: np.ndarray | None = None) -> np.ndarray:
+        """As `place`, but in the landmarks' own order. There, a mirrored head's left and right change places."""
+        points = self.pose.project(self.shape if shape is None else shape)
+        return mesh.mirrored(points) if self.mirrored else points
+
     @property
     def points(self) -> np.ndarray:
         return self.place(self.shape)

@@ -27,9 +27,6 @@ CARE = np.array(
 )
 # Squared steps of the conditions that an entry of another cluster is set back by.
 OTHER_CLUSTER = 1.5
-# What an entry is set back by for each standard deviation that it resembles the old face. From the second
-# figure down all count the same: seeking out the very opposite would point back at the person.
-LOOKALIKE, UNLIKE_ENOUGH = 5.0, -1.5
 # Teeth come from one of this many frontal entries, those that show them best.
 SMILES = 24
 # A patch's cost for each squared step between its entry's conditions and those asked for.
@@ -67,22 +64,28 @@ class View:
             parts[quilting.places_of(self.template, vertices)] = part
         return parts
 
+    def likeness(self, conditions: Conditions, embedding: np.ndarray) -> np.ndarray:
+        """In standard deviations, how much each entry resembles a face beyond what its conditions explain."""
+        library = self.library
+        own = embedding - np.append(self._within(conditions), 1) @ library.typical
+        likeness = library.looks @ own.astype(np.float32)
+        return (likeness - likeness.mean()) / (likeness.std() + 1e-9)
+
+    def _within(self, conditions: Conditions) -> np.ndarray:
+        """Beyond what the library holds, the factors would be driven to a caricature."""
+        return conditions.for_texture().clip(self.library.conditions.min(0), self.library.conditions.max(0))
+
     def draw(
-        self, conditions: Conditions, size: int, rng: np.random.Generator, unlike: np.ndarray | None = None
+        self, conditions: Conditions, size: int, rng: np.random.Generator, setbacks: np.ndarray | float = 0
     ) -> Texture:
         """A global target from the mixture, and patches quilted over it.
 
-        Entries that resemble the embedding `unlike` are less likely to be used.
+        `setbacks` make entries less likely, as if their conditions were off by so many squared steps.
         """
-        library = self.library
-        # Beyond what the library holds, the factors would be driven to a caricature.
-        wanted = conditions.for_texture().clip(library.conditions.min(0), library.conditions.max(0))
+        library, wanted = self.library, self._within(conditions)
         cluster, sample = self.mixture.draw(wanted, slice(CONDITIONS), rng)
         target = sample[CONDITIONS:].reshape(CODE, CODE, 3).astype(np.float32)
-        misfits = CARE @ ((library.conditions - wanted) ** 2).T
-        if unlike is not None:
-            likeness = library.looks @ (unlike - np.append(wanted, 1) @ library.typical).astype(np.float32)
-            misfits += LOOKALIKE * np.maximum((likeness - likeness.mean()) / (likeness.std() + 1e-9), UNLIKE_ENOUGH)
+        misfits = CARE @ ((library.conditions - wanted) ** 2).T + setbacks
         ranked = np.argsort(misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library)))
         pool = np.unique(np.concatenate([best[:count] for best, count in zip(ranked, POOL, strict=True)]))
         penalties = CONDITION_WEIGHT * misfits[:, pool][self._parts]

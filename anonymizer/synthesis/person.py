@@ -1,6 +1,8 @@
 """A new person for an old head: what is kept of the old face, and what is drawn afresh."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -23,6 +25,11 @@ SPREAD = (1.05, 0.55)
 # Hair, ears and the head stay, and make any face on them a little like the old one. Leaning away from the old
 # shape by this share offsets that; a benchmark checks that it does not tip over into pointing back.
 AVERSION = 0.6
+# Likewise, what an entry is set back by for each standard deviation that it resembles the old face. From the
+# second figure down all count the same: seeking out the very opposite would point back at the person.
+LOOKALIKE, UNLIKE_ENOUGH = 5.0, -1.5
+# After a draw has failed: what its entries are set back by, and how much more the next one leans away.
+SPENT, BOLDER = 8.0, 0.4
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
 AGES_SEEN, AGES_ASKED = (0, 22, 40, 60), (0, 23, 48, 72)
 
@@ -54,23 +61,34 @@ def condition(model: FaceModel, image: np.ndarray, head: Head, embedding: np.nda
     )
 
 
-def _shape(model: FaceModel, conditions: Conditions, head: Head, rng: np.random.Generator) -> np.ndarray:
+def _shape(
+    model: FaceModel, conditions: Conditions, head: Head, boldness: float, rng: np.random.Generator
+) -> np.ndarray:
     """An identity at random, from those that lean away from the old one."""
     causes, loadings = conditions.for_shape(), model.shape.draw_identity(rng)
     own = model.shape.project(head.shape[: mesh.VERTICES], causes)
     if loadings @ model.shape.modes @ (own @ model.shape.modes) > 0:
         loadings = -loadings
-    loadings = (loadings - AVERSION * own).clip(-FARTHEST, FARTHEST) * np.interp(conditions.yaw, (40, 70), SPREAD)
-    return reshape.seat(model.shape.instance(causes, loadings), head)
+    spread = np.interp(conditions.yaw, (40, 70), SPREAD) * boldness**0.3
+    return reshape.seat(
+        model.shape.instance(causes, (loadings - AVERSION * own).clip(-FARTHEST, FARTHEST) * spread), head
+    )
 
 
-def draw(
+def candidates(
     model: FaceModel, conditions: Conditions, head: Head, embedding: np.ndarray, size: int, rng: np.random.Generator
-) -> Person:
-    """Of the old face, the gaze and the outline are met. Its shape and `embedding` are only steered clear of."""
+) -> Iterator[Person]:
+    """New people without end. Each is bolder than the one before, and from other entries, since that one failed.
+
+    Of the old face, the gaze and the outline are met. Its shape and `embedding` are only steered clear of.
+    """
     view = model.view(conditions.yaw)
-    texture = view.draw(conditions, size, rng, unlike=embedding)
-    logs = view.template.turn_eyes(texture.logs, head.gaze)
-    teeth = model.teeth(texture.tone, size, rng)
-    model.opening(view, size).fill(logs, teeth, conditions.expression, conditions.teeth)
-    return Person(_shape(model, conditions, head, rng), view.template, logs, texture.tone)
+    alike = LOOKALIKE * np.maximum(view.likeness(conditions, embedding), UNLIKE_ENOUGH)
+    spent = np.zeros(len(view.library))
+    for boldness in count(1, BOLDER):
+        texture = view.draw(conditions, size, rng, boldness * alike + spent)
+        spent[np.unique(texture.sources)] += SPENT
+        logs = view.template.turn_eyes(texture.logs, head.gaze)
+        teeth = model.teeth(texture.tone, size, rng)
+        model.opening(view, size).fill(logs, teeth, conditions.expression, conditions.teeth)
+        yield Person(_shape(model, conditions, head, boldness, rng), view.template, logs, texture.tone)

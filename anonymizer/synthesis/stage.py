@@ -94,3 +94,7 @@ class Stage:
         into_crop[:, 2] += into_crop[:, :2] @ corner
         mask = remap(front.mask, cv2.transform(resized(places[box], fine.photo.shape), into_crop))
         return cls(part, corner, part[box], fine, coarse, mask)
+
+    def put_into(self, image: np.ndarray) -> None:
+        x, y = self.corner
+        image[y : y + self.part.shape[0], x : x + self.part.shape[1]] = self.part

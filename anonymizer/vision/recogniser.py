@@ -18,11 +18,13 @@ WIDEST_YAW, PIVOT = 35, np.array([0, 0, -2.0])
 STRANGER_YAWS, STRANGER_DISTANCES = (30, 45, 70), (0.6, 0.57, 0.42)
 # So do small faces: at these pixels a mesh unit, the share of that distance that is still beyond it.
 SMALL_SCALES, SMALL_SHARES = (1.5, 4.5), (0.88, 1)
+# And so do children, at these ages.
+CHILD_AGES, CHILD_SHARES = (3, 16), (0.75, 1)
 
 
-def stranger_distance(head: Head, margin: float = 0) -> float:
+def stranger_distance(head: Head, age: float, margin: float = 0) -> float:
     """The distance beyond which a new face on this head counts as someone else, with a `margin` for frontal ones."""
-    usual = np.interp(head.pose.yaw, STRANGER_YAWS, STRANGER_DISTANCES)
+    usual = np.interp(head.pose.yaw, STRANGER_YAWS, STRANGER_DISTANCES) * np.interp(age, CHILD_AGES, CHILD_SHARES)
     return float(usual * (1 + margin / STRANGER_DISTANCES[0]) * np.interp(head.pose.scale, SMALL_SCALES, SMALL_SHARES))
 
 
