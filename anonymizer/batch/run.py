@@ -33,7 +33,7 @@ def _recipe(settings: Settings, *others: object) -> bytes:
 
 def _settle(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
     """Name a staged output. It is in the ledger first, so that a kill leaves no file of ours unknown."""
-    entry, note, staged = outcome
+    entry, note, staged, outdated = outcome
     source, target = Path(entry.source), output / entry.name
     if note and staged:
         try:
@@ -43,6 +43,9 @@ def _settle(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult
         except OSError as error:
             staged.unlink(missing_ok=True)
             return FileResult(source, None, Status.FAILED, reason=f"its output cannot be written: {error.strerror}")
+    if outdated:
+        with suppress(OSError):
+            target.unlink()
     if note is None:
         status = Status.SKIPPED if entry.skipped else Status.FAILED
         return FileResult(source, None, status, reason=entry.skipped or entry.failed)

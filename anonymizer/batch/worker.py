@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
     entry: Entry
     note: Note | None = None
     staged: Path | None = None
+    outdated: bool = False  # the file is bad now, and an earlier output of ours is in its place
 
 
 def _digest(path: Path) -> str | None:
@@ -62,10 +63,10 @@ def _anonymize(job: Job, picture: "Picture", content: bytes) -> list[Face]:
     import numpy as np
 
     from anonymizer.pipeline import Anonymizer
+    from anonymizer.vision import detector
 
     anonymizer, faces = Anonymizer(**asdict(job.settings)), []
     for number, frame in enumerate(frames):
-        frame.wipe_invisible()
         for layer in filter(None, (frame, frame.stencil())):
             # By content, so that neither a file's name nor its place in the batch matters.
             rng = np.random.default_rng([job.seed, int.from_bytes(content)])
@@ -75,16 +76,24 @@ def _anonymize(job: Job, picture: "Picture", content: bytes) -> list[Face]:
                 if layer.changed is not None:
                     frame.touch(layer.changed)
             faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
+    if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):
+        frames[0].touch(np.zeros(frames[0].samples.shape[:2], bool))
+    # The detector has looked under zero alpha too. That alone is no reason to lose quality.
+    if picture.lossless or picture.changed:
+        for frame in frames:
+            frame.wipe_invisible()
     return faces
 
 
 def process(job: Job, task: Task) -> Outcome:
     """Never raises for a fault of the file."""
     entry, earlier = task
+    ours = False
     try:
-        with formats.mapped(job.base / entry.source) as data:
+        with formats.explained():
             present = _digest(job.output / entry.name)
-            ours = earlier is not None and earlier.covers(present)
+        ours = earlier is not None and earlier.covers(present)
+        with formats.mapped(job.base / entry.source) as data:
             picture = formats.parse(data, job.limits)
             content = hashlib.sha256(data).digest()
             recipe = hashlib.sha256(content + job.recipe).hexdigest()[:32]
@@ -101,11 +110,11 @@ def process(job: Job, task: Task) -> Outcome:
                 staged.write_bytes(encoded)
             except OSError as error:
                 staged.unlink(missing_ok=True)
-                raise PictureError(f"its output cannot be written: {error.strerror}") from error
+                return Outcome(entry._replace(failed=f"its output cannot be written: {error.strerror}"))
     except NotAPictureError as error:
         return Outcome(entry._replace(skipped=str(error)))
     except AnonymizerError as error:
-        return Outcome(entry._replace(failed=str(error)))
+        return Outcome(entry._replace(failed=str(error)), outdated=ours)
     digest, rows = hashlib.sha256(encoded).hexdigest()[:32], [face.to_json() for face in faces]
     note = Note(entry.name, recipe, digest, present if ours else None, rows, picture.tags.has_gps and not tags.has_gps)
     return Outcome(entry, note, staged)

@@ -16,15 +16,16 @@ if TYPE_CHECKING:
 
     from anonymizer.media.picture import Data, Picture
 
-# Each format's class, in the module of the same name, and how its files begin.
+# Each format's module and class, and how its files begin.
 SIGNATURES = {
-    "Jpeg": rb"\xff\xd8\xff",
-    "Png": rb"\x89PNG\r\n\x1a\n",
-    "WebP": rb"RIFF....WEBP",
-    "Gif": rb"GIF8[79]a",
-    "Tiff": rb"II[*+]\0|MM\0[*+]",
-    "Bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    "Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avi[fs])",
+    "jpeg.Jpeg": rb"\xff\xd8\xff",
+    "png.Png": rb"\x89PNG\r\n\x1a\n",
+    "webp.WebP": rb"RIFF....WEBP",
+    "gif.Gif": rb"GIF8[79]a",
+    "tiff.Tiff": rb"II[*+]\0|MM\0[*+]",
+    "bmp.Bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "heif.AvifSequence": rb"\0\0..ftypavis",
+    "heif.Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avif)",
 }
 HEAD = 64
 PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
@@ -44,7 +45,7 @@ def identify(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(HEAD)
     name = sniff(head)
-    if RAW_ENDINGS.fullmatch(path.suffix) and name in (None, "Tiff", "Heif"):
+    if RAW_ENDINGS.fullmatch(path.suffix) and name in (None, "tiff.Tiff", "heif.Heif"):
         raise NotAPictureError("camera RAW files are not supported")
     if name:
         return name
@@ -60,7 +61,8 @@ def parse(data: "Data", limits: Limits) -> "Picture":
     from PIL import Image
 
     Image.MAX_IMAGE_PIXELS = None  # `limits` does that job
-    return getattr(import_module(f"anonymizer.media.{name.lower()}"), name)(data, limits)
+    module, kind = name.split(".")
+    return getattr(import_module(f"anonymizer.media.{module}"), kind)(data, limits)
 
 
 @contextmanager

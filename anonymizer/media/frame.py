@@ -10,6 +10,8 @@ from anonymizer.media import palette
 
 # An invisible area this many pixels wide could hold a face, and is wiped.
 INVISIBLE = 6
+# Rows that are compared at a time, so that no third copy of a large picture is needed.
+STRIP = 256
 
 
 class Colour(Enum):
@@ -45,6 +47,7 @@ class Frame:
     orientation: int = 1
     top: float = 255
     palette: np.ndarray | None = None
+    transparent: bool = True  # whether viewers take an extra channel for alpha
     changed: np.ndarray | None = None
 
     def _bytes(self, samples: np.ndarray) -> np.ndarray:
@@ -86,7 +89,7 @@ class Frame:
     def wipe_invisible(self) -> None:
         """Clear the colour under zero alpha, where a whole picture can hide."""
         alpha = self.alpha
-        if alpha is None or alpha.all():
+        if alpha is None or alpha.all() or not self.transparent:
             return
         clear = cv2.morphologyEx((alpha == 0).view(np.uint8), cv2.MORPH_OPEN, np.ones((INVISIBLE + 1,) * 2)) > 0
         colours = self.samples[..., : self.colour.channels]
@@ -97,7 +100,10 @@ class Frame:
 
     def replace(self, before: np.ndarray, after: np.ndarray) -> None:
         """Store `after` where it differs from `before`, which is what `shown` gave. Alpha stays."""
-        differs = 255 - cv2.inRange(cv2.absdiff(before, after), (0, 0, 0), (0, 0, 0))
+        differs = np.empty(before.shape[:2], np.uint8)
+        for top in range(0, len(before), STRIP):
+            rows = np.s_[top : top + STRIP]
+            differs[rows] = ~cv2.inRange(cv2.absdiff(before[rows], after[rows]), (0, 0, 0), (0, 0, 0))
         x, y, width, height = cv2.boundingRect(differs)
         if not width:
             return

@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import imagecodecs
 import numpy as np
 from PIL import JpegImagePlugin
 
@@ -116,8 +117,12 @@ class Jpeg(Picture):
         return b"".join(self.data[part.start : part.end] for part in self.segments if part.marker in CODING)
 
     def _decode(self) -> Iterator[Frame]:
-        with JpegImagePlugin.JpegImageFile(io.BytesIO(self.bare())) as image:
-            samples = np.atleast_3d(np.array(image))
+        if self.components == 4:  # Pillow knows how Adobe stores ink
+            with JpegImagePlugin.JpegImageFile(io.BytesIO(self.bare())) as image:
+                samples = np.array(image)
+        else:
+            space = "RGB" if self.components == 3 else "GRAYSCALE"
+            samples = np.atleast_3d(imagecodecs.jpeg8_decode(self.bare(), outcolorspace=space))
         yield Frame(samples, {1: Colour.GREY, 3: Colour.RGB, 4: Colour.CMYK}[self.components], self.tags.orientation)
 
     def encode(self, tags: Tags) -> bytes:

@@ -36,6 +36,7 @@ class Picture(ABC):
     """
 
     tags: Tags
+    lossless = True  # whether encoding it again keeps every pixel that was not changed
 
     @abstractmethod
     def __init__(self, data: Data, limits: Limits) -> None: ...
@@ -51,6 +52,10 @@ class Picture(ABC):
     @property
     def changed(self) -> bool:
         return any(frame.changed is not None for frame in self.frames)
+
+    def unseen(self) -> Iterator[Frame]:
+        """Coded pixels that are in no frame, and that only encoding it again gets rid of."""
+        return iter(())
 
     @abstractmethod
     def encode(self, tags: Tags) -> bytes:

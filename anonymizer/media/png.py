@@ -1,5 +1,6 @@
 """PNG and APNG, in every colour type and bit depth."""
 
+import logging
 import struct
 import zlib
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from anonymizer.media.frame import Colour, Frame
 from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
+
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())  # libpng warns of any interlaced file
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 PALETTE = 3

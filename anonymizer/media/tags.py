@@ -96,6 +96,7 @@ class Tags:
     icc: bytes | None = None
     exif: Directories = field(default_factory=dict)
     xmp: dict[str, str] = field(default_factory=dict)
+    level: Metadata = Metadata.MAPPING  # the allow-list that it has been through
 
     @classmethod
     def read(cls, icc: bytes | None, exif: bytes | Image.Exif | None, packet: bytes | None) -> "Tags":
@@ -115,7 +116,7 @@ class Tags:
     def keeping(self, level: Metadata) -> "Tags":
         mapping = level is Metadata.MAPPING
         properties = {name: value for name, value in self.xmp.items() if xmp.allowed(name, value, mapping)}
-        return Tags(self.icc, allowed(self.exif, MAPPING if mapping else MINIMAL), properties)
+        return Tags(self.icc, allowed(self.exif, MAPPING if mapping else MINIMAL), properties, level)
 
     def upright(self) -> "Tags":
         """For a format whose container, and not its EXIF, says how it is turned."""

@@ -78,6 +78,7 @@ class WebP(Picture):
                 limits.check_metadata(metadata := metadata + max(body.stop - body.start, 1000))
                 self.others.setdefault(name, data[body])
         self.tags = Tags.read(*map(self.others.get, (b"ICCP", b"EXIF", b"XMP ")))
+        self.lossless = all(coded.startswith(b"VP8L") for _, coded in self._images())
 
     def _images(self) -> list[tuple[bytes, bytes]]:
         """Each image's frame header, if it has one, and its coded chunks."""
@@ -106,13 +107,20 @@ class WebP(Picture):
             for frame in ImageSequence.Iterator(image):
                 yield Frame(np.array(frame), Colour.RGB, self.tags.orientation)
 
+    def unseen(self) -> Iterator[Frame]:
+        """The colours under an animation frame's transparent parts never reach the canvas."""
+        for header, coded in self._images() if self.flags & ANIMATED else ():
+            if not coded.startswith(b"VP8 "):
+                file = chunk(b"RIFF", b"WEBP" + chunk(b"VP8X", struct.pack("<I", HAS_ALPHA) + header[6:12]) + coded)
+                with WebPImagePlugin.WebPImageFile(io.BytesIO(file)) as image:
+                    samples = np.array(image.convert("RGBA"))
+                if not samples[..., 3].all():
+                    yield Frame(samples * (samples[..., 3:] == 0), Colour.RGB)
+
     def encode(self, tags: Tags) -> bytes:
         images = self._images()
-        # A transparent frame of an animation may hide colours that no decoded frame shows.
-        if self.changed or self.flags == ANIMATED | HAS_ALPHA:
-            level = None
-            if not all(coded.startswith(b"VP8L") for _, coded in images):
-                level = quality.matching(self.frames[0].samples, len(images[0][1]), _compress)
+        if self.changed:
+            level = None if self.lossless else quality.matching(self.frames[0].samples, len(images[0][1]), _compress)
             images = [
                 (header and bytes(6) + self._size() + header[12:15] + NO_BLENDING, _compress(frame.samples, level))
                 for (header, _), frame in zip(images, self.frames, strict=True)

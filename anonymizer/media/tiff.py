@@ -1,0 +1,174 @@
+"""TIFF: every page's strips or tiles, under new directories."""
+
+import io
+import logging
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import tifffile
+from PIL import Image, TiffImagePlugin
+from tifffile import COMPRESSION, PHOTOMETRIC
+
+from anonymizer.errors import NotAPictureError, PictureError
+from anonymizer.media import bits, quality
+from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.tags import Tags
+from anonymizer.options import Limits
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # faults are reported by exception
+
+COLOURS = {
+    PHOTOMETRIC.MINISBLACK: Colour.GREY,
+    PHOTOMETRIC.MINISWHITE: Colour.NEGATIVE,
+    PHOTOMETRIC.PALETTE: Colour.PALETTE,
+    PHOTOMETRIC.RGB: Colour.RGB,
+    PHOTOMETRIC.YCBCR: Colour.RGB,
+    PHOTOMETRIC.SEPARATED: Colour.CMYK,
+}
+# Tags that say what the samples mean: size, bits, photometric, samples a pixel, white point, primaries, palette,
+# ink set, extra samples, sample format.
+MEANING = (256, 257, 258, 262, 277, 318, 319, 320, 332, 338, 339)
+# Tags that say how they are coded: compression, fill order, strip and tile sizes, planes, fax options, predictor,
+# JPEG tables, YCbCr.
+CODING = (259, 266, 278, 284, 292, 293, 317, 322, 323, 347, 529, 530, 531, 532)
+COMPRESSION_TAG, PHOTOMETRIC_TAG, ROWS, PREDICTOR, SUBSAMPLING = 259, 262, 278, 317, 530
+STRIPS, TILES, XMP, ICC, DNG = (273, 279), (324, 325), 700, 34675, 50706
+# The lossless codings that we write; a changed page in another gets Deflate.
+WRITABLE = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
+STRIP_ROWS, SHORT, LONG, RATIONAL = 64, 3, 4, 5
+
+Entries = dict[int, tuple[int, Any]]
+
+
+def _entries(page: tifffile.TiffPage, codes: tuple[int, ...]) -> Entries:
+    """By tag, its type and its value as Pillow takes it."""
+    entries: Entries = {}
+    for tag in filter(None, map(page.tags.get, codes)):
+        if isinstance(tag.value, bytes) and tag.code == 347:
+            entries[tag.code] = (tag.dtype, tag.value)
+            continue
+        values = np.ravel(tag.value).tolist()
+        if tag.dtype == RATIONAL:
+            entries[tag.code] = (RATIONAL, tuple(map(TiffImagePlugin.IFDRational, values[::2], values[1::2])))
+        else:
+            entries[tag.code] = (SHORT if tag.dtype == SHORT else LONG, tuple(values))
+    return entries
+
+
+def _jpeg(samples: np.ndarray, level: int) -> bytes:
+    return bytes(imagecodecs.jpeg8_encode(np.squeeze(samples), level, subsampling="444"))
+
+
+class Tiff(Picture):
+    def __init__(self, data: Data, limits: Limits) -> None:
+        self.data = data
+        self.file = tifffile.TiffFile(io.BytesIO(data) if isinstance(data, bytes) else data)  # type: ignore[arg-type]
+        pages, pixels, coded = [], 0, 0
+        for page in self.file.pages:
+            assert isinstance(page, tifffile.TiffPage)
+            if DNG in page.tags or page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) or data[8:10] == b"CR":
+                raise NotAPictureError("camera RAW files are not supported")
+            pages.append(page)
+            limits.check_size(pixels := pixels + page.imagewidth * page.imagelength * page.imagedepth, len(pages))
+            if any(at + length > len(data) for at, length in zip(page.dataoffsets, page.databytecounts, strict=True)):
+                raise cut_short()
+            coded += sum(page.databytecounts)
+        limits.check_metadata(len(data) - coded)
+        # tifffile stops quietly at a page that lies beyond the end, and skips such a tag.
+        if pages and any(unpack(self.file.tiff.offsetformat, data, self.file.pages.next_page_offset or 0)):
+            raise cut_short()
+        if any(page.photometric == PHOTOMETRIC.PALETTE and page.colormap is None for page in pages):
+            raise cut_short()
+        self.previews = [page for page in pages if page.is_reduced or page.is_mask]
+        self.pages = [page for page in pages if not (page.is_reduced or page.is_mask)]
+        if not self.pages:
+            raise damaged("it has no page, or only previews")
+        self.page_tags = list(map(self._tags, self.pages))
+        self.tags = self.page_tags[0]
+
+    def _tags(self, page: tifffile.TiffPage) -> Tags:
+        exif = Image.Exif()
+        exif.bigtiff, exif.endian = self.file.is_bigtiff, self.file.byteorder
+        exif.load_from_fp(self.file.filehandle, page.offset)  # type: ignore[arg-type]
+        icc, packet = (page.tags.valueof(code) for code in (ICC, XMP))
+        return Tags.read(
+            icc if isinstance(icc, bytes) else None, exif, packet.encode() if isinstance(packet, str) else packet
+        )
+
+    @staticmethod
+    def frame(page: tifffile.TiffPage, orientation: int = 1) -> Frame:
+        colour = COLOURS.get(PHOTOMETRIC(page.photometric))
+        raw_ycc = page.photometric == PHOTOMETRIC.YCBCR and page.compression != COMPRESSION.JPEG
+        if not colour or raw_ycc or not 0 <= page.samplesperpixel - colour.channels <= 1 or page.imagedepth > 1:
+            raise PictureError("a TIFF with these channels is not supported: only grey, palette, RGB and CMYK are")
+        if page.dtype is None or page.dtype.kind not in "buf" or page.compression == COMPRESSION.OJPEG:
+            raise PictureError("a TIFF with signed samples, or in old-style JPEG, is not supported")
+        samples = page.asarray(squeeze=False, maxworkers=1)[:, 0].transpose(1, 2, 0, 3)
+        samples = np.ascontiguousarray(samples.reshape(page.imagelength, page.imagewidth, -1))
+        samples = samples.astype(np.uint8) if samples.dtype == bool else samples
+        top = 2**page.bitspersample - 1 if samples.dtype.kind == "u" else max(1, float(np.nanmax(samples)))
+        table = None
+        if colour is Colour.PALETTE and page.colormap is not None:
+            table = (page.colormap.T >> 8 * (page.colormap.max() > 255)).astype(np.uint8)
+            table = np.pad(table, ((0, 0), (0, 1)), constant_values=255)
+        return Frame(samples, colour, orientation, top, table, transparent=any(page.extrasamples))
+
+    def _decode(self) -> Iterator[Frame]:
+        return (self.frame(page, tags.orientation) for page, tags in zip(self.pages, self.page_tags, strict=True))
+
+    def _recoded(self, page: tifffile.TiffPage, samples: np.ndarray) -> tuple[Entries, list[bytes]]:
+        strips = [samples[at : at + STRIP_ROWS] for at in range(0, len(samples), STRIP_ROWS)]
+        entries: Entries = {ROWS: (LONG, STRIP_ROWS)}
+        if page.compression == COMPRESSION.JPEG and samples.shape[2] in (1, 3) and page.bitspersample == 8:
+            level = quality.matching(samples, sum(page.databytecounts), _jpeg)
+            if samples.shape[2] == 3:
+                entries |= {PHOTOMETRIC_TAG: (SHORT, PHOTOMETRIC.YCBCR.value), SUBSAMPLING: (SHORT, (1, 1))}
+            return entries | {COMPRESSION_TAG: (SHORT, COMPRESSION.JPEG.value)}, [_jpeg(one, level) for one in strips]
+        coding = page.compression if page.compression in WRITABLE else COMPRESSION.ADOBE_DEFLATE
+        entries[COMPRESSION_TAG] = (SHORT, int(coding))
+        if page.bitspersample % 8:
+            strips = [bits.pack(strip.reshape(len(strip), -1), page.bitspersample) for strip in strips]
+        else:
+            if page.predictor == 2 and coding != COMPRESSION.NONE and samples.dtype.kind == "u":
+                entries[PREDICTOR] = (SHORT, 2)
+                strips = [np.diff(strip, axis=1, prepend=np.zeros_like(strip[:, :1])) for strip in strips]
+            stored = samples.dtype.newbyteorder(self.file.byteorder)
+            strips = [strip.astype(stored).reshape(len(strip), -1).view(np.uint8) for strip in strips]
+        return entries, [bytes(tifffile.TIFF.COMPRESSORS[coding](strip)) for strip in strips]
+
+    def _page(self, index: int, tags: Tags, at: int) -> tuple[bytearray, bytes]:
+        """A page's directory for the offset `at`, and the coded pixels that follow it."""
+        page, frame = self.pages[index], self.frames[index]
+        if frame.changed is None:
+            spans = zip(page.dataoffsets, page.databytecounts, strict=True)
+            coding, parts = _entries(page, CODING), [self.data[start : start + length] for start, length in spans]
+        else:
+            coding, parts = self._recoded(page, frame.samples)
+        offsets, lengths = TILES if 322 in coding else STRIPS
+        directory = TiffImagePlugin.ImageFileDirectory_v2(prefix=self.data[:2])
+        directory.update(tags.exif.get(0, {}) | {key: values for key, values in tags.exif.items() if key})
+        directory.update({code: value for code, value in ((ICC, tags.icc), (XMP, tags.xmp_packet())) if value})
+        starts = np.cumsum([0, *map(len, parts[:-1])])
+        places: Entries = {offsets: (LONG, tuple(starts.tolist())), lengths: (LONG, tuple(map(len, parts)))}
+        for code, (kind, value) in (_entries(page, MEANING) | coding | places).items():
+            directory.tagtype[code] = int(kind)
+            directory[code] = value
+        if offsets in TILES:  # Pillow counts strips from the directory's end by itself, but not tiles
+            directory[offsets] = tuple((starts + at + len(directory.tobytes(at))).tolist())
+        pixels = b"".join(parts)
+        return bytearray(directory.tobytes(at)), pixels + bytes(len(pixels) % 2)
+
+    def encode(self, tags: Tags) -> bytes:
+        order = self.file.byteorder
+        parts, at = [self.data[:2] + struct.pack(f"{order}HI", 42, 8)], 8
+        for index, own in enumerate(self.page_tags):
+            directory, pixels = self._page(index, own.keeping(tags.level) if index else tags, at)
+            at += len(directory) + len(pixels)
+            if index + 1 < len(self.pages):
+                struct.pack_into(f"{order}I", directory, 2 + 12 * struct.unpack_from(f"{order}H", directory)[0], at)
+            parts += [bytes(directory), pixels]
+        return b"".join(parts)
