@@ -15,6 +15,7 @@ _HOMES = {
     "Face": "records",
     "FileResult": "records",
     "Limits": "options",
+    "Region": "records",
     "Summary": "records",
     "UsageError": "errors",
     "run_batch": "batch.run",
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from anonymizer.pipeline import Anonymizer as Anonymizer
     from anonymizer.records import Face as Face
     from anonymizer.records import FileResult as FileResult
+    from anonymizer.records import Region as Region
     from anonymizer.records import Summary as Summary
     from anonymizer.training.run import train as train
 else:

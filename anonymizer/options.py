@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from anonymizer.errors import PictureError, UsageError
-from anonymizer.resources import DEFAULT_MODEL
 
 DEFAULT_THRESHOLD = 0.14
 DEFAULT_MIN_FACE = 0
+# The gate asks for more than `run` does: a needless blur costs little, and a needless failed build much.
+CHECK_THRESHOLD = 0.55
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
@@ -32,6 +33,13 @@ def choose(kind: type[Choice], value: str) -> Choice:
         return kind(value)
     except ValueError:
         raise UsageError(f"{kind.__name__.lower()} must be one of {', '.join(kind)}, not {value!r}") from None
+
+
+def check_detection(threshold: float, min_face: int) -> None:
+    if not 0 < threshold < 1:
+        raise UsageError(f"the threshold must lie between 0 and 1, not {threshold}")
+    if min_face < 0:
+        raise UsageError(f"the least face size cannot be negative: {min_face}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,16 +75,13 @@ class Settings:
     method: Method
     threshold: float
     min_face: int
-    model: Path
+    model: Path | None  # None is the shipped one, wherever a worker has it
     verify: bool
 
     @classmethod
     def of(
         cls, method: str, threshold: float, min_face: int, model: str | PathLike[str] | None, verify: bool
     ) -> "Settings":
-        if not 0 < threshold < 1:
-            raise UsageError(f"the threshold must lie between 0 and 1, not {threshold}")
-        if min_face < 0:
-            raise UsageError(f"the least face size cannot be negative: {min_face}")
-        folder = DEFAULT_MODEL if model is None else Path(model).absolute()
+        check_detection(threshold, min_face)
+        folder = None if model is None else Path(model).absolute()
         return cls(choose(Method, method), threshold, min_face, folder, verify)

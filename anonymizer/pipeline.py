@@ -1,34 +1,22 @@
-"""One picture in memory: every detected face leaves replaced or obscured."""
+"""One picture in memory: every detected face leaves replaced or obscured, unless the caller keeps it."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from anonymizer import replacement, wishes
 from anonymizer.errors import UsageError
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Method, Settings
-from anonymizer.records import Action, Face
-from anonymizer.synthesis import composite, obscure, person, store
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.stage import Stage
-from anonymizer.vision import detector, landmarks, recogniser
+from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.synthesis import obscure, store
+from anonymizer.vision import panorama, recogniser
 from anonymizer.vision.detector import Detection
-
-# A face shorter than this many pixels has too few for landmarks.
-SMALLEST = 26
-# Under this score a detection may be a wheel, and no face is painted on it unless the landmarks are sure.
-DOUBTFUL, HOPELESS = 0.7, 0.3
-# The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
-MOST_HIDDEN = 0.75
-# One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
-MARGINS = (0.08, 0.05, 0.02, 0, 0, 0, 0, 0, 0, 0)
-# From the fourth draw on, one that falls this far short says that the likeness is not in the face.
-HOPELESS_MARGIN = -0.1
-COVERS = {Method.PIXELATE: obscure.pixelate, Method.SOLID: obscure.solid}
 
 
 class Anonymized(NamedTuple):
@@ -36,17 +24,19 @@ class Anonymized(NamedTuple):
     faces: list[Face]
 
 
-class _Unfit(Exception):
-    """A face cannot be synthesized. The message is the reason for the report."""
-
-
-@dataclass(frozen=True)
+@dataclass
 class _Job:
-    """A face to replace: its record so far, and its head if it has one to paint on."""
+    """A face: its record so far, and its head if it has one to paint on."""
 
     detection: Detection
     record: Face
     head: Head | None = None
+
+
+def _checked(image: np.ndarray) -> np.ndarray:
+    if not (isinstance(image, np.ndarray) and image.dtype == np.uint8 and image.shape[2:] == (3,) and image.size):
+        raise UsageError("the image must be a uint8 array of shape (height, width, 3), in RGB order")
+    return np.ascontiguousarray(image)
 
 
 class Anonymizer:
@@ -54,7 +44,8 @@ class Anonymizer:
 
     `method` is "synthesize", "blur", "pixelate" or "solid". Detections that score under `threshold`, or are
     under `min_face` pixels on their longer side, are left alone. `model` is a folder that `train` made.
-    Without `verify`, a new face is not checked with the recogniser.
+    Without `verify`, a new face is not checked with the recogniser. `keep` are RGB photos, each of one person
+    who is to stay as they are.
     """
 
     def __init__(
@@ -65,90 +56,89 @@ class Anonymizer:
         min_face: int = DEFAULT_MIN_FACE,
         model: str | PathLike[str] | None = None,
         verify: bool = True,
+        keep: Iterable[np.ndarray] = (),
     ) -> None:
         self._settings = Settings.of(method, threshold, min_face, model, verify)
-        self._model = store.load(Path(self._settings.model))
+        self._model = store.load(self._settings.model or DEFAULT_MODEL)
+        self._consenting = [wishes.portrait(_checked(photo)) for photo in keep]
 
-    def anonymize(self, image: np.ndarray, *, seed: int | np.random.Generator | None = None) -> Anonymized:
+    def anonymize(
+        self,
+        image: np.ndarray,
+        *,
+        seed: int | np.random.Generator | None = None,
+        regions: Iterable[Region] = (),
+        panorama: bool = False,
+    ) -> Anonymized:
         """A copy of `image` (height, width, 3; RGB uint8) with its faces replaced, and a record of each.
 
-        No detected face comes back as it was. The same `seed` and picture give the same result.
+        No detected face comes back as it was, unless its record says "kept". The same `seed` and picture give the
+        same result. A `panorama` is equirectangular, goes all the way round, and has its horizon in the middle.
         """
-        if not (isinstance(image, np.ndarray) and image.dtype == np.uint8 and image.shape[2:] == (3,) and image.size):
-            raise UsageError("the image must be a uint8 array of shape (height, width, 3), in RGB order")
-        image, rng, settings = np.ascontiguousarray(image), np.random.default_rng(seed), self._settings
-        found = [face for face in detector.detect(image, settings.threshold) if face.side >= settings.min_face]
-        jobs = [self._plan(image, face) for face in found]
-        result, records = image.copy(), {}
-        # Far faces first, so that a nearer one is painted over them.
-        waiting = sorted(range(len(jobs)), key=lambda index: -jobs[index].detection.side)
-        while waiting:
-            job = jobs[index := waiting.pop()]
-            others = [head.points[mesh.OVAL, :2] for other in waiting if (head := jobs[other].head)]
-            records[index] = self._replace(image, result, job, np.vstack([np.zeros((0, 2)), *others]), rng)
-        return Anonymized(result, [records[index] for index in range(len(jobs))])
+        image = _checked(image)
+        top = (image.shape[1] / 2 - len(image)) / 2 if panorama else None
+        return self._anonymize(image, np.random.default_rng(seed), list(regions), top)
 
-    def _plan(self, image: np.ndarray, face: Detection) -> _Job:
-        record = Face(face.box(image.shape), round(face.score, 3), Action.OBSCURED)
-        if self._settings.method is not Method.SYNTHESIZE:
-            return _Job(face, record)
+    def _anonymize(
+        self, image: np.ndarray, rng: np.random.Generator, regions: Sequence[Region], top: float | None
+    ) -> Anonymized:
+        boxes = {kind: wishes.boxes_of(regions, kind, image.shape, top is not None) for kind in RegionKind}
+        result, faces = image.copy(), []
+        for view, found in self._find(image, boxes[RegionKind.FACE], top):
+            source, canvas = view.render(image), view.render(result)
+            jobs = [self._plan(source, face, view.box(face), boxes, image.shape[1]) for face in found]
+            before = canvas if canvas is result else canvas.copy()
+            self._cover(source, canvas, jobs, rng)
+            if canvas is not result:
+                view.paste(result, before, canvas)
+            faces += [job.record for job in jobs]
+        for box in boxes[RegionKind.OBSCURE]:
+            obscure.hide(result, wishes.corners(box), self._settings.method, square=True)
+            faces.append(Face(box, 1.0, Action.OBSCURED, "region"))
+        wishes.restore(result, image, boxes[RegionKind.KEEP], faces)
+        return Anonymized(result, faces)
+
+    def _find(self, image: np.ndarray, named: list[Box], top: float | None) -> list[panorama.Sighting]:
+        sightings = panorama.find(image, self._settings.threshold, top)
+        for _, faces in sightings:
+            faces[:] = [face for face in faces if face.side >= self._settings.min_face]
+        wishes.add_faces(sightings, named)
+        return sightings
+
+    def _plan(
+        self, image: np.ndarray, face: Detection, box: Box, boxes: dict[RegionKind, list[Box]], width: int
+    ) -> _Job:
+        record, synthesize = (
+            Face(box, round(face.score, 3), Action.OBSCURED),
+            self._settings.method is Method.SYNTHESIZE,
+        )
+        if why := wishes.reason_to_keep(box, boxes, width):
+            return _Job(face, replace(record, action=Action.KEPT, reason=why))
         try:
-            return _Job(face, record, _head(image, face))
+            head = replacement.head_of(image, face) if synthesize or self._consenting else None
+            if head and self._consenting:
+                embedding = recogniser.embed(image, head.landmarks())
+                if wishes.consents(head, embedding, self._consenting):
+                    return _Job(face, replace(record, action=Action.KEPT, reason=wishes.CONSENTING))
         except Exception as error:
-            return _Job(face, replace(record, reason=_reason(error)))
+            return _Job(face, replace(record, reason=replacement.reason(error) if synthesize else None))
+        return _Job(face, record, head if synthesize else None)
 
-    def _replace(
-        self, image: np.ndarray, result: np.ndarray, job: _Job, others: np.ndarray, rng: np.random.Generator
-    ) -> Face:
+    def _cover(self, image: np.ndarray, result: np.ndarray, jobs: list[_Job], rng: np.random.Generator) -> None:
         """Fail closed: whatever keeps a new face from being painted, the old one is covered."""
-        record, corners = job.record, job.detection.corners
-        if job.head:
-            try:
-                tries = self._synthesize(image, result, job.head, others, rng)
-                return replace(record, action=Action.SYNTHESIZED, tries=tries, verified=self._settings.verify or None)
-            except Exception as error:
-                record = replace(record, reason=_reason(error))
-        COVERS.get(self._settings.method, obscure.soften)(result, corners)
-        return record
-
-    def _synthesize(
-        self, image: np.ndarray, result: np.ndarray, head: Head, others: np.ndarray, rng: np.random.Generator
-    ) -> int:
-        """Paint the first new person who is not taken for the old one, and say how many were drawn."""
-        front = Foreground.of(image, head)
-        if front.hidden > MOST_HIDDEN:
-            raise _Unfit("too little of the face shows")
-        embedding = recogniser.embed(image, head.landmarks())
-        conditions = person.condition(self._model, image, head, embedding)
-        people = person.candidates(self._model, conditions, head, embedding, composite.texture_size(head), rng)
-        farthest = 0.0
-        for attempt, (margin, new) in enumerate(zip(MARGINS, people, strict=False), 1):
-            stage = Stage.of(result, head, new.shape, front, others)
-            composite.paint(stage, head, new, front, rng)
-            distance = np.inf
-            if self._settings.verify:
-                points = head.landmarks(new.shape) - (*stage.corner, 0)
-                distance = float(np.linalg.norm(recogniser.embed(stage.part, points) - embedding))
-            if distance > farthest:
-                farthest, best = distance, stage
-            if farthest > recogniser.stranger_distance(head, conditions.traits.age, margin):
-                best.put_into(result)
-                return attempt
-            if attempt >= 4 and farthest < recogniser.stranger_distance(head, conditions.traits.age, HOPELESS_MARGIN):
-                break
-        raise _Unfit("still recognised")
-
-
-def _head(image: np.ndarray, face: Detection) -> Head:
-    if face.side < SMALLEST:
-        raise _Unfit("too small")
-    found = landmarks.locate(image, face, thorough=face.score >= DOUBTFUL) if face.score >= HOPELESS else None
-    if face.score < DOUBTFUL and not (found and found.presence > landmarks.SURE):
-        raise _Unfit("doubtful detection")
-    if found is None:
-        raise _Unfit("no trustworthy landmarks")
-    return Head.of(found.points)
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, _Unfit) else f"synthesis failed ({type(error).__name__})"
+        verify = self._settings.verify
+        # Far faces first, so that a nearer one is painted over them.
+        waiting = sorted(
+            (job for job in jobs if job.record.action is not Action.KEPT), key=lambda job: -job.detection.side
+        )
+        while waiting:
+            job = waiting.pop()
+            if job.head:
+                still = np.vstack([np.zeros((0, 2)), *(one.head.points[mesh.OVAL, :2] for one in waiting if one.head)])
+                try:
+                    tries = replacement.synthesize(self._model, image, result, job.head, still, rng, verify=verify)
+                    job.record = replace(job.record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
+                    continue
+                except Exception as error:
+                    job.record = replace(job.record, reason=replacement.reason(error))
+            obscure.hide(result, job.detection.corners, self._settings.method)

@@ -6,7 +6,11 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from anonymizer.errors import UsageError
+
 REPORT_VERSION = 1
+
+Box = tuple[int, int, int, int]
 
 
 class Action(StrEnum):
@@ -22,6 +26,27 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+class RegionKind(StrEnum):
+    FACE = "face"  # a face that the detector may miss
+    OBSCURE = "obscure"  # anything else to hide, such as a number plate
+    KEEP = "keep"  # an area to leave alone
+    DONE = "done"  # an area whose faces are ours already
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box (x, y, width, height) in the picture as it is shown. Without a `frame`, it holds for every one."""
+
+    box: Box
+    kind: str = RegionKind.FACE
+    frame: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in list(RegionKind) or len(self.box) != 4 or min(self.box[2:]) <= 0:
+            raise UsageError(f"a region is a box (x, y, width, height) of the kind face, obscure or keep, not {self}")
+        object.__setattr__(self, "box", tuple(round(side) for side in self.box))
+
+
 def _present(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
@@ -30,7 +55,7 @@ def _present(values: dict[str, Any]) -> dict[str, Any]:
 class Face:
     """A detected face. `box` is x, y, width and height in the picture as it is shown."""
 
-    box: tuple[int, int, int, int]
+    box: Box
     score: float
     action: Action
     reason: str | None = None  # why it was not synthesized

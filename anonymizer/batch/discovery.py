@@ -1,5 +1,6 @@
 """Finding the input files, and where each one's output goes."""
 
+import hashlib
 import os
 import sys
 import unicodedata
@@ -88,6 +89,16 @@ def find(inputs: list[Path], without: Collection[Path] = ()) -> list[Entry]:
         else:
             entries.append(Entry(str(path), path.name, None if path.is_file() else "not a regular file"))
     return entries
+
+
+def shard(entries: list[Entry], index: int, count: int) -> list[Entry]:
+    """One of `count` parts, by name, so that files keep their part as others come and go. Part 0 is the last."""
+    if not 0 <= index <= count > 0:
+        raise UsageError(f"there is no shard {index}/{count}: they run from 1/N to N/N")
+    digests = (hashlib.sha256(os.fsencode(entry.name)).digest() for entry in entries)
+    return [
+        entry for entry, digest in zip(entries, digests, strict=True) if (int.from_bytes(digest) - index) % count == 0
+    ]
 
 
 def check_targets(entries: list[Entry], output: Path) -> None:

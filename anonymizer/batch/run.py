@@ -11,11 +11,12 @@ from os import PathLike
 from pathlib import Path
 
 from anonymizer import __version__, parallel
-from anonymizer.batch import discovery, staging, worker
+from anonymizer.batch import capacity, discovery, staging, worker
+from anonymizer.batch import regions as region_files
 from anonymizer.batch import report as reports
 from anonymizer.batch.discovery import Paths, real
 from anonymizer.batch.ledger import Ledger
-from anonymizer.errors import UsageError
+from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method, Settings, choose
 from anonymizer.records import Face, FileResult, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
@@ -23,12 +24,22 @@ from anonymizer.resources import DEFAULT_MODEL
 
 def _recipe(settings: Settings, *others: object) -> bytes:
     """A digest of what decides the outputs. A model counts by its manifest, which holds its arrays' digest."""
-    if settings.model != DEFAULT_MODEL:
+    if settings.model:
         from anonymizer.synthesis import store
 
         store.load(settings.model)
-    manifest = (settings.model / "manifest.json").read_bytes()
-    return hashlib.sha256(repr((__version__, replace(settings, model=Path()), manifest, others)).encode()).digest()
+    manifest = ((settings.model or DEFAULT_MODEL) / "manifest.json").read_bytes()
+    return hashlib.sha256(repr((__version__, replace(settings, model=None), manifest, others)).encode()).digest()
+
+
+def _consenting(photo: Path) -> tuple[float, ...]:
+    from anonymizer import wishes
+    from anonymizer.media import formats
+
+    try:
+        return tuple(wishes.portrait(formats.read_rgb(photo)).tolist())
+    except AnonymizerError as error:
+        raise UsageError(f"{photo}: {error}") from None
 
 
 def _settle(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
@@ -68,6 +79,11 @@ def run_batch(
     model: str | PathLike[str] | None = None,
     verify: bool = True,
     force: bool = False,
+    regions: str | PathLike[str] | None = None,
+    keep: Paths = (),
+    panorama: bool = False,
+    scheduler: str | None = None,
+    shard: tuple[int, int] | None = None,
     limits: Limits | None = None,
     progress: Callable[[FileResult, int], object] | None = None,
 ) -> Summary:
@@ -79,7 +95,8 @@ def run_batch(
     settings, level = Settings.of(method, threshold, min_face, model, verify), choose(Metadata, metadata)
     if seed is not None and seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
-    paths, folder, jobs = discovery.as_paths(inputs), Path(output), parallel.job_count(jobs)
+    paths, folder = discovery.as_paths(inputs), Path(output)
+    jobs = None if jobs is None else parallel.job_count(jobs)
     report_path = None if report is None else Path(report)
     if not paths:
         raise UsageError("no input was given")
@@ -87,13 +104,25 @@ def run_batch(
         raise UsageError(f"{folder}: the output is an input too, and originals are never overwritten")
     if report_path:
         reports.check_place(report_path)
-    recipe = _recipe(settings, level, seed)
+    rows = [] if regions is None else region_files.read(Path(regions))
+    if regions is not None and report_path and real(report_path) == real(Path(regions)):
+        raise UsageError(f"{report_path}: the report would overwrite the regions that this run reads")
+    consenting = tuple(map(_consenting, discovery.as_paths(keep)))
+    recipe = _recipe(settings, level, seed, panorama, consenting)
     entries = discovery.find(paths, [folder, *filter(None, [report_path])])
     discovery.check_targets(entries, folder)
+    asked = region_files.assign(rows, entries) if rows else {}
+    if shard:
+        entries = discovery.shard(entries, *shard)
 
     summary = Summary()
-    with staging.folder_in(folder) as scratch, reports.writer(report_path) as write_row:
-        ledger = Ledger(folder)
+    with (
+        parallel.cluster(scheduler) as threads,
+        staging.folder_in(folder) as scratch,
+        reports.writer(report_path) as write_row,
+    ):
+        ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
+        jobs = jobs or threads or capacity.default_jobs([entry.source for entry in entries if entry.wanted])
         job = worker.Job(
             settings,
             level,
@@ -104,11 +133,23 @@ def run_batch(
             folder.absolute(),
             scratch.absolute(),
             force,
+            panorama,
+            consenting,
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
         unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
-        tasks = (worker.Task(entry, ledger.get(entry.name)) for entry in entries if entry.wanted)
-        with closing(parallel.as_done(partial(worker.process, job), tasks, jobs, worker.crashed)) as done:
+        tasks = (
+            worker.Task(
+                entry, ledger.get(entry.name), (*asked.get(entry.name, ()), *asked.get(region_files.EVERY_FILE, ()))
+            )
+            for entry in entries
+            if entry.wanted
+        )
+        with closing(
+            parallel.as_done(
+                partial(worker.process, job), tasks, jobs, partial(worker.crashed, parallel.DIED), scheduler
+            )
+        ) as done:
             for outcome in chain(unopened, (outcome for _, outcome in done)):
                 result = _settle(outcome, folder, ledger)
                 summary.add(result)

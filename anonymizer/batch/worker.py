@@ -3,19 +3,16 @@
 import hashlib
 import os
 import uuid
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from anonymizer.batch.discovery import Entry
 from anonymizer.batch.ledger import Note
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
 from anonymizer.media import formats
 from anonymizer.options import Limits, Metadata, Settings
-from anonymizer.records import Face
-
-if TYPE_CHECKING:
-    from anonymizer.media.picture import Picture
+from anonymizer.records import Region
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,15 @@ class Job:
     output: Path
     staging: Path
     force: bool
+    panorama: bool
+    consenting: tuple[tuple[float, ...], ...]  # their embeddings
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
 
 
 class Task(NamedTuple):
     entry: Entry
     earlier: Note | None
+    regions: tuple[Region, ...]
 
 
 class Outcome(NamedTuple):
@@ -57,37 +57,9 @@ def _digest(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
-def _anonymize(job: Job, picture: "Picture", content: bytes) -> list[Face]:
-    frames = picture.frames
-
-    import numpy as np
-
-    from anonymizer.pipeline import Anonymizer
-    from anonymizer.vision import detector
-
-    anonymizer, faces = Anonymizer(**asdict(job.settings)), []
-    for number, frame in enumerate(frames):
-        for layer in filter(None, (frame, frame.stencil())):
-            # By content, so that neither a file's name nor its place in the batch matters.
-            rng = np.random.default_rng([job.seed, int.from_bytes(content)])
-            after, found = anonymizer.anonymize(before := layer.shown(), seed=rng)
-            if found:
-                layer.replace(before, after)
-                if layer.changed is not None:
-                    frame.touch(layer.changed)
-            faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
-    if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):
-        frames[0].touch(np.zeros(frames[0].samples.shape[:2], bool))
-    # The detector has looked under zero alpha too. That alone is no reason to lose quality.
-    if picture.lossless or picture.changed:
-        for frame in frames:
-            frame.wipe_invisible()
-    return faces
-
-
 def process(job: Job, task: Task) -> Outcome:
     """Never raises for a fault of the file."""
-    entry, earlier = task
+    entry, earlier, _ = task
     ours = False
     try:
         with formats.explained():
@@ -96,15 +68,16 @@ def process(job: Job, task: Task) -> Outcome:
         with formats.mapped(job.base / entry.source) as data:
             picture = formats.parse(data, job.limits)
             content = hashlib.sha256(data).digest()
-            recipe = hashlib.sha256(content + job.recipe).hexdigest()[:32]
+            recipe = hashlib.sha256(content + job.recipe + repr(task.regions).encode()).hexdigest()[:32]
             if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
                 return Outcome(entry, earlier)
             if present and not ours and (job.guarded or not job.force):
                 cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
                 raise PictureError(f"its output's place holds a file that we did not write; {cure}")
-            faces = _anonymize(job, picture, content)
-            tags = picture.tags.keeping(job.metadata)
-            encoded = picture.encode(tags)
+            from anonymizer.batch.pictures import anonymize  # only now: a refused file loads no network
+
+            # By content, so that neither a file's name nor its place in the batch matters.
+            encoded, faces, tags = anonymize(job, picture, task.regions, [job.seed, int.from_bytes(content)])
             staged = job.staging / uuid.uuid4().hex
             try:
                 staged.write_bytes(encoded)
@@ -120,6 +93,5 @@ def process(job: Job, task: Task) -> Outcome:
     return Outcome(entry, note, staged)
 
 
-def crashed(task: Task) -> Outcome:
-    reason = "its worker died: the file crashed a decoder, or the system ran out of memory"
+def crashed(reason: str, task: Task) -> Outcome:
     return Outcome(task.entry._replace(failed=reason))

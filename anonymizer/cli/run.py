@@ -1,5 +1,6 @@
 """`anonymizer run`."""
 
+import re
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from anonymizer.cli import console, flags
 from anonymizer.cli.console import counted
-from anonymizer.errors import ExitCode
+from anonymizer.errors import ExitCode, UsageError
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method
 from anonymizer.records import Action, FileResult, Status, Summary
 
@@ -31,6 +32,14 @@ def _summarise(summary: Summary) -> None:
         console.result(f"GPS was removed from {counted(summary.gps_removed, 'file')}; --metadata mapping keeps it.")
 
 
+def _shard(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (numbers := re.fullmatch(r"(\d+)/(\d+)", text)):
+        raise UsageError(f"--shard takes I/N, such as 2/8, not {text!r}")
+    return int(numbers[1]), int(numbers[2])
+
+
 def run(
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Files and folders, read recursively.")],
     output: flags.OutputFolder,
@@ -44,6 +53,11 @@ def run(
     model: flags.Model = None,
     verify: Annotated[bool, Option(help="Check each new face with the recogniser.")] = True,
     force: Annotated[bool, Option("--force", help="Do every file again, and overwrite what is in the way.")] = False,
+    regions: Annotated[Path | None, Option(metavar="FILE", help="Boxes to replace, obscure or keep.")] = None,
+    keep: Annotated[list[Path] | None, Option(metavar="PHOTO", help="Leave this person as is. Repeatable.")] = None,
+    panorama: Annotated[bool, Option("--panorama", help="Take every picture for a 360-degree panorama.")] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    shard: Annotated[str | None, Option(metavar="I/N", help="Do only the I-th of N parts of the batch.")] = None,
     max_megapixels: flags.MaxMegapixels = Limits.megapixels,
     max_frames: flags.MaxFrames = Limits.frames,
     max_metadata: flags.MaxMetadata = Limits.metadata_mb,
@@ -72,6 +86,11 @@ def run(
             model=model,
             verify=verify,
             force=force,
+            regions=regions,
+            keep=keep or (),
+            panorama=panorama,
+            scheduler=scheduler,
+            shard=_shard(shard),
             limits=Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),
             progress=advance,
         )

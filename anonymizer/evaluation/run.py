@@ -15,6 +15,7 @@ from anonymizer.evaluation.figures import Distances
 from anonymizer.evaluation.observe import Judge, Observation, observe, own_judge
 from anonymizer.media import formats
 from anonymizer.vision import detector
+from anonymizer.vision.panorama import Flat
 
 OWN_JUDGE: dict[str, Judge] = {"dlib": own_judge}
 # dlib's usual threshold, for when there are too few strangers to set one: that takes a thousand pairs.
@@ -84,7 +85,7 @@ def distances(
 
 def _detected(path: Path) -> np.ndarray:
     image = formats.read_rgb(path)
-    return np.array([face.box(image.shape) for face in detector.detect(image)])
+    return np.array([Flat(image.shape).box(face) for face in detector.detect(image)])
 
 
 def detection(originals: Path, labelled: Path, reported: Path | None, jobs: int) -> dict[str, float]:

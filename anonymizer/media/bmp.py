@@ -1,4 +1,4 @@
-"""BMP. Run-length coded files come out uncompressed."""
+"""BMP. Run-length coded files come out uncompressed. The format has no place for XMP, so it follows the pixels."""
 
 import io
 import struct
@@ -10,7 +10,7 @@ from PIL import BmpImagePlugin
 from anonymizer.errors import PictureError
 from anonymizer.media import bits
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
@@ -55,7 +55,7 @@ class Bmp(Picture):
         if size >= V5 and self.colour_space.startswith(EMBEDDED_PROFILE):
             at, length = unpack("<II", data, 126)
             icc = data[FILE_HEADER + at : FILE_HEADER + at + min(length, self.start + len(data) - self.end)]
-        self.tags = Tags.read(icc, None, None)
+        self.tags = Tags.read(icc, None, data[at:] if (at := data.rfind(b"<?xpacket begin", self.end)) > 0 else None)
 
     def _fields(self) -> tuple[list[tuple[int, int]], int]:
         """Each channel's shift and greatest value, and the greatest value of a frame's samples."""
@@ -114,5 +114,12 @@ class Bmp(Picture):
             space = self.colour_space if stated else EMBEDDED_PROFILE if profile else SRGB
             place = (start + len(rows) - FILE_HEADER) * bool(profile)
             header += struct.pack("<4I52s4I", *(*self.masks * masked, 0, 0, 0, 0)[:4], space, 4, place, len(profile), 0)
-        body = header + table + rows + profile
+        body = header + table + rows + profile + (tags.xmp_packet() or b"")
         return b"BM" + struct.pack("<I4xI", FILE_HEADER + len(body), start) + body
+
+    def extras(self) -> Extras:
+        yield "header", self.data[: self.start]
+        rest = self.data[self.end :]
+        for known in (self.tags.icc, self.tags.xmp_packet()):
+            rest = rest.replace(known or b"", b"", 1)
+        yield TRAILER, rest

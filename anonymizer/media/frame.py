@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from anonymizer.media import palette
+from anonymizer.records import Box
 
 # An invisible area this many pixels wide could hold a face, and is wiped.
 INVISIBLE = 6
@@ -68,6 +69,20 @@ class Frame:
     def shown(self) -> np.ndarray:
         """RGB uint8 with the orientation applied and alpha ignored. It may share memory with `samples`."""
         return np.ascontiguousarray(oriented(self._rgb(self.samples), self.orientation))
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height, as it is shown."""
+        height, width = oriented(self.samples, self.orientation).shape[:2]
+        return width, height
+
+    def stored(self, box: Box) -> tuple[slice, slice]:
+        """The stored rows and columns of a box in the picture as it is shown."""
+        x, y, width, height = box
+        grids = np.broadcast_arrays(*np.ogrid[: len(self.samples), : self.samples.shape[1]])
+        parts = [oriented(grid, self.orientation)[y : y + height, x : x + width] for grid in grids]
+        ends = [sorted((part[0, 0], part[-1, -1])) if part.size else (0, -1) for part in parts]
+        return slice(ends[0][0], ends[0][1] + 1), slice(ends[1][0], ends[1][1] + 1)
 
     @property
     def alpha(self) -> np.ndarray | None:

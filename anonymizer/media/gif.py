@@ -10,12 +10,14 @@ from PIL import GifImagePlugin, Image, ImageSequence
 
 from anonymizer.media import palette
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
 IMAGE, EXTENSION, END = b",", b"!", b";"
 CONTROL, LOOP, PROFILE = b"!\xf9\4", b"!\xff\x0bNETSCAPE2.0\3\1", b"!\xff\x0bICCRGBG1012"
+# XMP is not cut into pieces. It ends in a ramp of bytes, down which a reader that takes it for pieces slides out.
+XMP, XMP_END = b"!\xff\x0bXMP DataXMP", bytes([1, *range(255, -1, -1), 0])
 # What happens to a frame before the next is drawn.
 STAYS, CLEARED = 1, 2
 
@@ -84,7 +86,7 @@ class Gif(Picture):
         self.width, self.height, flags = unpack("<HHB", data, 6)
         self.header = b"GIF89a" + data[6 : 13 + _table(flags)]
         limits.check_size(self.width * self.height)
-        control, icc, metadata = bytes(4), None, 0
+        control, icc, packet, metadata = bytes(4), None, None, 0
         for block in blocks(data):
             head = data[block.start : min(block.start + 20, block.stop)]
             if head.startswith(IMAGE):
@@ -100,17 +102,21 @@ class Gif(Picture):
                 control = head[3:7]
             elif head.startswith(LOOP):
                 self.loop = head[: len(LOOP) + 2] + b"\0"
+            elif head.startswith(XMP):
+                packet = data[block][len(XMP) : -len(XMP_END)]
             elif head.startswith(PROFILE):
                 icc = b"".join(data[piece] for piece in _pieces(data, block.start + len(PROFILE)))
         if not self.images:
             raise cut_short()
-        self.tags = Tags.read(icc, None, None)
+        self.tags = Tags.read(icc, None, packet)
 
     def _file(self, images: list[_Image], tags: Tags) -> bytes:
         parts = [self.header, self.loop]
         if tags.icc:
             pieces = (tags.icc[at : at + 255] for at in range(0, len(tags.icc), 255))
             parts += [PROFILE, *(bytes([len(piece)]) + piece for piece in pieces), b"\0"]
+        if packet := tags.xmp_packet():
+            parts += [XMP, packet, XMP_END]
         return b"".join([*parts, *(image.block() for image in images), END])
 
     def _originals(self) -> list[_Image]:
@@ -140,3 +146,9 @@ class Gif(Picture):
 
     def encode(self, tags: Tags) -> bytes:
         return self._file(list(self._redrawn()) if self.changed else self._originals(), tags)
+
+    def extras(self) -> Extras:
+        for block in blocks(self.data):
+            if (whole := self.data[block]).startswith(EXTENSION):
+                yield "metadata", whole if whole.startswith(XMP) else b"".join(whole[one] for one in _pieces(whole, 2))
+        yield TRAILER, self.data[block.stop + 1 :]

@@ -1,8 +1,10 @@
 """HEIC and AVIF: each full image with its tiles and alpha, and no other item."""
 
+import hashlib
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from PIL import AvifImagePlugin, Image, ImageSequence
@@ -12,7 +14,7 @@ from anonymizer.media import isobmff, quality
 from anonymizer.media.frame import Colour, Frame, oriented
 from anonymizer.media.heif_codecs import Codec, clean_aperture
 from anonymizer.media.isobmff import Item
-from anonymizer.media.picture import Data, Picture, unpack
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
@@ -101,13 +103,35 @@ class Heif(Picture):
     def _decode(self) -> Iterator[Frame]:
         return map(image_frame, self.images)
 
+    def coded(self, frame: int) -> bytes:
+        return b"".join(item.content() for item in self.images[frame].family())
+
+    def extras(self) -> Extras:
+        others = [item for item in self.items if item not in self.used]
+        tiles = {tile for item in others if item.kind == b"grid" for tile in item.links.get(b"dimg", ())}
+        for item in others:
+            if item.kind not in WHOLE + DERIVED:
+                yield "metadata", item.content()
+            elif item not in tiles:
+                yield "thumbnail" if b"thmb" in item.links else "auxiliary image", image_frame(item)
+        for name, body in isobmff.boxes(self.data, 0, len(self.data)):
+            if name == b"moov":
+                raise PictureError("it holds a video, which cannot be inspected there; `run` removes it")
+            if name not in (b"ftyp", b"meta", b"mdat"):
+                yield TRAILER, self.data[body.start - 8 : body.stop]
+
+    def unseen(self) -> Iterator[Frame]:
+        """The whole of an image of which a part is cropped away."""
+        for image, frame in zip(self.images, self.frames, strict=True):
+            for part in image.family() if frame.changed is not None else ():  # as `image_frame` has noted
+                if part.kind in WHOLE and (part is image or image.kind in DERIVED):
+                    yield image_frame(_copy(part, DECODING))
+
     def encode(self, tags: Tags) -> bytes:
-        items = [
-            _copy(image, (*DECODING, *SHOWING, *TURNS, b"clap"))
-            if frame.changed is None
-            else _recoded(image, frame.samples)
-            for image, frame in zip(self.images, self.frames, strict=True)
-        ]
+        items = [_copy(image, (*DECODING, *SHOWING, *TURNS, b"clap")) for image in self.images]
+        for index, frame in enumerate(self.frames if self.changed else ()):
+            if frame.changed is not None:
+                items[index] = _recoded(self.images[index], frame.samples)
         primary = items[self.images.index(self.primary)]
         if exif := tags.exif_block():
             items.append(Item.holding(b"Exif", b"\0\0\0\6Exif\0\0" + exif, primary))
@@ -122,7 +146,7 @@ class AvifSequence(Picture):
     lossless = False
 
     def __init__(self, data: Data, limits: Limits) -> None:
-        self.data, self.durations = data, list[int]()
+        self.data, self.limits, self.durations = data, limits, list[int]()
         self.image = AvifImagePlugin.AvifImageFile(io.BytesIO(data[:]))
         limits.check_size(self.image.width * self.image.height * self.image.n_frames, self.image.n_frames)
         self.tags = Tags.read(*map(self.image.info.get, ("icc_profile", "exif", "xmp")))
@@ -147,15 +171,45 @@ class AvifSequence(Picture):
         level = quality.matching(hardest, len(self.data) / len(images) ** 0.5, lambda one, q: written([one], q, Tags()))
         return written(images, level, tags)
 
+    def coded(self, frame: int) -> bytes:
+        return self._samples
+
+    @cached_property
+    def _samples(self) -> bytes:
+        """A digest of every track's samples. We write a track as one chunk; a file that has more fails its mark."""
+        tables, hasher = list(_track_boxes(self.data)), hashlib.sha256()
+        sizes, chunks = ([self.data[body] for name, body in tables if name == kind] for kind in (b"stsz", b"stco"))
+        for listed, offsets in zip(sizes, chunks, strict=False):
+            (start,), (each, count) = unpack(">8xI", offsets), unpack(">4xII", listed)
+            hasher.update(self.data[start : start + (each * count or sum(unpack(f">12x{count}I", listed)))])
+        return hasher.digest()
+
+    def written(self, tags: Tags) -> Picture:
+        """Its own frames are encoded once more for the mark, and give the same samples."""
+        self._samples = AvifSequence(self.encode(tags), self.limits)._samples
+        return self
+
+    def extras(self) -> Extras:
+        yield "metadata", b"".join(self.image.info.get(name) or b"" for name in ("exif", "xmp"))
+        for name, body in isobmff.boxes(self.data, 0, len(self.data)):
+            if name not in (b"ftyp", b"meta", b"mdat", b"moov"):
+                yield TRAILER, self.data[body.start - 8 : body.stop]
+
+
+def _track_boxes(file: Data) -> Iterator[tuple[bytes, slice]]:
+    spans = [slice(0, len(file))]
+    for span in spans:
+        for name, body in isobmff.boxes(file, span.start, min(span.stop, len(file))):
+            if name in (b"moov", b"trak", b"mdia", b"minf", b"stbl"):
+                spans.append(body)
+            yield name, body
+
 
 def _undated(file: bytes) -> bytes:
     """With the time of writing taken out of its headers, so that a seed gives the same bytes."""
-    result, spans = bytearray(file), [slice(0, len(file))]
-    for span in spans:
-        for name, body in isobmff.boxes(file, span.start, span.stop):
-            if name in (b"moov", b"trak", b"mdia"):
-                spans.append(body)
-            elif name in (b"mvhd", b"tkhd", b"mdhd"):
-                length = 16 if file[body.start] else 8
-                result[body.start + 4 : body.start + 4 + length] = bytes(length)
+    result = bytearray(file)
+    for name, body in _track_boxes(file):
+        if name in (b"mvhd", b"tkhd", b"mdhd"):
+            length = 16 if file[body.start] else 8
+            result[body.start + 4 : body.start + 4 + length] = bytes(length)
     return bytes(result)

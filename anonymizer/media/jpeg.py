@@ -4,7 +4,8 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -12,9 +13,13 @@ from PIL import JpegImagePlugin
 
 from anonymizer.errors import PictureError
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import EXIF_PREFIX, Tags
 from anonymizer.options import Limits
+from anonymizer.records import Box
+
+if TYPE_CHECKING:
+    from anonymizer.media.jpeg_blocks import Blocks
 
 START, END = b"\xff\xd8", b"\xff\xd9"
 SCAN, HUFFMAN, QUANTISATION, PROGRESSIVE = 0xDA, 0xC4, 0xDB, 0xC2
@@ -28,6 +33,7 @@ ICC_PART = 65519
 MOST_SCANS = 500
 # In coded data, 0xFF is followed by zero or by a restart marker.
 _MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
+_CONTINUED = re.compile(rb"^(http://ns.adobe.com/xmp/extension/\0.{40}|Photoshop 3.0\0)", re.DOTALL)
 
 
 class Segment(NamedTuple):
@@ -74,6 +80,8 @@ def coding(data: Data) -> bytes:
 
 
 class Jpeg(Picture):
+    most_regions = 1400  # in one segment
+
     def __init__(self, data: Data, limits: Limits) -> None:
         self.data, self.segments, metadata = data, [], 0
         frames = scans = 0
@@ -135,6 +143,30 @@ class Jpeg(Picture):
         parts += [segment(ICC, ICC_PREFIX + bytes([n, len(pieces)]) + piece) for n, piece in enumerate(pieces, 1)]
         if not self.changed:
             return b"".join([*parts, self._coding(), END])
-        from anonymizer.media import jpeg_blocks
+        return b"".join([*parts, self._blocks.coded(), END])
 
-        return b"".join([*parts, jpeg_blocks.recode(self), END])
+    @cached_property
+    def _blocks(self) -> "Blocks":
+        from anonymizer.media.jpeg_blocks import Blocks
+
+        return Blocks(self)
+
+    def written(self, tags: Tags) -> Picture:
+        return self  # its blocks are the new ones already
+
+    def content(self, frame: int, box: Box) -> Iterator[bytes]:
+        return self._blocks.content(*self.frames[0].stored(box))
+
+    def extras(self) -> Extras:
+        for marker, name in {JFIF: "JFIF header", EXIF: "EXIF or XMP", 0xED: "Photoshop data"}.items():
+            # Long XMP and Photoshop data are cut into segments, each with a header of its own.
+            yield name, b"".join(_CONTINUED.sub(b"", body) for body in self._bodies(marker, b""))
+        for marker in {part.marker for part in self.segments} - {JFIF, EXIF, 0xED, *CODING, END[1]}:
+            yield "metadata", b"".join(self._bodies(marker, b""))
+        for body in (*self._bodies(JFIF, b"JFIF\0"), *(bytes(7) + one for one in self._bodies(JFIF, b"JFXX\0\x13"))):
+            if len(body) > 9 and 0 < (size := 3 * body[7] * body[8]) <= len(body) - 9:
+                yield (
+                    "JFIF thumbnail",
+                    Frame(np.frombuffer(body, np.uint8, size, 9).reshape(body[8], -1, 3), Colour.RGB),
+                )
+        yield TRAILER, self.data[self.segments[-1].end :]

@@ -1,6 +1,7 @@
 """Changing some blocks of a JPEG while all others keep their coefficients."""
 
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,16 +19,15 @@ DCT = np.kron(_COSINES, _COSINES).astype(np.float32)
 TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]], np.float32)
 # Blocks are recoded this many at a time, to bound the memory.
 BATCH = 20_000
+_LOCK = threading.Lock()
 
 
 @contextmanager
-def opened(picture: jpeg.Jpeg) -> Iterator[tuple[jpeglib.DCTJPEG, Path]]:
-    """The picture's coefficients, and a private scratch file: jpeglib works on files only."""
-    with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
-        path = Path(folder, "scratch.jpg")
-        path.write_bytes(picture.bare())
-        jpeglib.version.set("turbo210")
-        yield jpeglib.read_dct(str(path)), path
+def _scratch(library: str = "turbo210") -> Iterator[Path]:
+    """A private file, since jpeglib works on files only. Which library it uses is one setting for all threads."""
+    with _LOCK, tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
+        jpeglib.version.set(library)
+        yield Path(folder, "scratch.jpg")
 
 
 def planes(blocks: jpeglib.DCTJPEG) -> list[np.ndarray]:
@@ -43,15 +43,20 @@ def _component(samples: np.ndarray, space: str, index: int) -> np.ndarray:
     return 127 - values if samples.shape[-1] == 4 else values - 128
 
 
+def _block_size(blocks: jpeglib.DCTJPEG, index: int) -> tuple[int, int]:
+    """The height and width, in the picture's pixels, of one block of a component."""
+    factors = np.array(blocks.samp_factor)
+    down, across = factors.max(0) // factors[index]
+    return 8 * int(down), 8 * int(across)
+
+
 def _update(blocks: jpeglib.DCTJPEG, frame: Frame) -> None:
     assert frame.changed is not None
     height, width = frame.changed.shape
-    factors = np.array(blocks.samp_factor)
     for index, plane in enumerate(planes(blocks)):
-        down, across = factors.max(0) // factors[index] if len(factors) > 1 else (1, 1)
-        tall, wide = 8 * down, 8 * across
-        spread = cv2.dilate(frame.changed.view(np.uint8), np.ones((tall, wide), np.uint8), anchor=(0, 0))
-        touched = np.argwhere(spread[::tall, ::wide])
+        tall, wide = _block_size(blocks, index)
+        bands = np.array([frame.changed[top : top + tall].any(0) for top in range(0, height, tall)])
+        touched = np.argwhere(np.logical_or.reduceat(bands, np.arange(0, width, wide), axis=1))
         for start in range(0, len(touched), BATCH):
             rows, columns = touched[start : start + BATCH].T
             y = np.minimum(rows[:, None] * tall + np.arange(tall), height - 1)
@@ -87,14 +92,33 @@ def _by_component(picture: jpeg.Jpeg, blocks: jpeglib.DCTJPEG, path: Path) -> by
     return b"".join(parts)
 
 
-def recode(picture: jpeg.Jpeg) -> bytes:
-    """The tables and scans of `picture`, with the blocks that hold a changed pixel quantised anew."""
-    with opened(picture) as (blocks, path):
-        _update(blocks, picture.frames[0])
-        if blocks.jpeg_color_space.name not in ("JCS_YCbCr", "JCS_GRAYSCALE"):
-            return _by_component(picture, blocks, path)
-        if picture.frame_segment.marker == jpeg.PROGRESSIVE:
-            jpeglib.version.set("mozjpeg403")  # the one of its libraries that writes blocks progressively
-        else:
-            blocks.content = None  # or it decodes the source once more
-        return jpeg.coding(_written(blocks, path))
+class Blocks:
+    """A picture's coefficients, with the blocks that hold a changed pixel quantised anew."""
+
+    def __init__(self, picture: jpeg.Jpeg) -> None:
+        self.picture = picture
+        with _scratch() as path:
+            path.write_bytes(picture.bare())
+            self.blocks = jpeglib.read_dct(str(path))
+            self.blocks.load()
+        if picture.changed:
+            _update(self.blocks, picture.frames[0])
+
+    def content(self, rows: slice, columns: slice) -> Iterator[bytes]:
+        """Each component's quantisation table, and its blocks under these stored pixels."""
+        for index, plane in enumerate(planes(self.blocks)):
+            tall, wide = _block_size(self.blocks, index)
+            part = plane[rows.start // tall : -(-rows.stop // tall), columns.start // wide : -(-columns.stop // wide)]
+            yield self.blocks.get_component_qt(index).astype(">u2").tobytes() + part.astype(">i2").tobytes()
+
+    def coded(self) -> bytes:
+        """Tables and scans."""
+        if self.blocks.jpeg_color_space.name not in ("JCS_YCbCr", "JCS_GRAYSCALE"):
+            with _scratch() as path:
+                return _by_component(self.picture, self.blocks, path)
+        if self.picture.frame_segment.marker == jpeg.PROGRESSIVE:
+            with _scratch("mozjpeg403") as path:  # the one of its libraries that writes blocks progressively
+                return jpeg.coding(_written(self.blocks, path))
+        self.blocks.content = None  # or it decodes the source once more
+        with _scratch() as path:
+            return jpeg.coding(_written(self.blocks, path))

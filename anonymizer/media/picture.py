@@ -1,5 +1,6 @@
 """What every format offers, and what their parsers share."""
 
+import hashlib
 import mmap
 import struct
 from abc import ABC, abstractmethod
@@ -10,8 +11,11 @@ from anonymizer.errors import PictureError
 from anonymizer.media.frame import Frame
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
+from anonymizer.records import Box
 
 Data = bytes | mmap.mmap
+Extras = Iterator[tuple[str, bytes | Frame]]
+TRAILER = "trailer"
 
 
 def cut_short() -> PictureError:
@@ -37,6 +41,7 @@ class Picture(ABC):
 
     tags: Tags
     lossless = True  # whether encoding it again keeps every pixel that was not changed
+    most_regions: int | None = None  # that its mark has room for
 
     @abstractmethod
     def __init__(self, data: Data, limits: Limits) -> None: ...
@@ -51,7 +56,35 @@ class Picture(ABC):
 
     @property
     def changed(self) -> bool:
-        return any(frame.changed is not None for frame in self.frames)
+        return "frames" in vars(self) and any(frame.changed is not None for frame in self.frames)
+
+    @abstractmethod
+    def extras(self) -> Extras:
+        """All that the file holds besides its frames, by where it is: bytes to search, or decoded pictures."""
+
+    def coded(self, frame: int) -> bytes | None:
+        """The stream that a frame is decoded from, if decoders may differ in what they make of it."""
+        return None
+
+    @cached_property
+    def _streams(self) -> dict[int, bytes | None]:
+        return {}
+
+    def content(self, frame: int, box: Box) -> Iterator[bytes]:
+        """What a box holds, in bytes that no decoder's version changes."""
+        if frame not in self._streams:
+            self._streams[frame] = (coded := self.coded(frame)) and hashlib.sha256(coded).digest()
+        if stream := self._streams[frame]:
+            yield stream
+            return
+        whole = self.frames[frame]
+        part = whole.samples[whole.stored(box)]
+        part = part if whole.palette is None else whole.palette.take(part[..., 0], axis=0, mode="clip")
+        yield part.astype(part.dtype.newbyteorder(">")).tobytes()
+
+    def written(self, tags: Tags) -> "Picture":
+        """The picture as `encode` leaves it: with the `content` that the file will have."""
+        return type(self)(self.encode(tags), Limits(megapixels=float("inf"), frames=2**31, metadata_mb=float("inf")))
 
     def unseen(self) -> Iterator[Frame]:
         """Coded pixels that are in no frame, and that only encoding it again gets rid of."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from anonymizer.media import bits
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
@@ -65,7 +65,7 @@ class _Image:
 
 class Png(Picture):
     def __init__(self, data: Data, limits: Limits) -> None:
-        self.data, self.images = data, list[_Image]()
+        self.data, self.limits, self.images = data, limits, list[_Image]()
         name, self.width, self.height, self.depth, self.type, _, _, self.interlaced = unpack(">4sIIBBBBB", data, 12)
         if name != b"IHDR" or self.depth not in TYPES.get(self.type, (0, ()))[1] or not self.width * self.height:
             raise damaged("its PNG header is not valid")
@@ -198,3 +198,13 @@ class Png(Picture):
             first = image is self.images[0]
             parts.append(chunk(b"IDAT", stream) if first else chunk(b"fdAT", next(sequence).to_bytes(4) + stream))
         return b"".join([*parts, chunk(b"IEND", b"")])
+
+    def extras(self) -> Extras:
+        for name, body in chunks(self.data):
+            if name in (b"zTXt", b"iTXt"):
+                text = self.data[body].partition(b"\0")[2]
+                packed = text[1:] if name == b"zTXt" else text[2:].split(b"\0", 2)[-1]
+                yield "text", inflate(packed, self.limits) or text
+            elif name not in (b"IDAT", b"fdAT"):
+                yield "metadata", self.data[body]
+        yield TRAILER, self.data[body.stop + 4 :]

@@ -113,6 +113,20 @@ class Tags:
     def has_gps(self) -> bool:
         return GPS.GPSLatitude in self.exif.get(IFD.GPSInfo, {}) or any("Latitude" in name for name in self.xmp)
 
+    def panorama_top(self, size: tuple[int, int], forced: bool = False) -> float | None:
+        """For a picture of `size` (width, height) that goes all the way round: the rows cropped off above it."""
+        width, height = size
+        try:
+            full = float(self.xmp["GPano:FullPanoWidthPixels"])
+            if float(self.xmp["GPano:CroppedAreaImageWidthPixels"]) < full and not forced:
+                return None
+            top = float(self.xmp["GPano:CroppedAreaTopPixels"]) * width / full
+        except (KeyError, ValueError, ZeroDivisionError):
+            top = -1
+        if not forced and self.xmp.get("GPano:ProjectionType", "").lower() != "equirectangular":
+            return None
+        return top if 0 <= top <= width / 2 - height + 1 else (width / 2 - height) / 2
+
     def keeping(self, level: Metadata) -> "Tags":
         mapping = level is Metadata.MAPPING
         properties = {name: value for name, value in self.xmp.items() if xmp.allowed(name, value, mapping)}

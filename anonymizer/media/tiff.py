@@ -15,7 +15,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from anonymizer.errors import NotAPictureError, PictureError
 from anonymizer.media import bits, quality
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
@@ -120,6 +120,25 @@ class Tiff(Picture):
     def _decode(self) -> Iterator[Frame]:
         return (self.frame(page, tags.orientation) for page, tags in zip(self.pages, self.page_tags, strict=True))
 
+    def _parts(self, page: tifffile.TiffPage) -> list[bytes]:
+        return [self.data[at : at + length] for at, length in zip(page.dataoffsets, page.databytecounts, strict=True)]
+
+    def coded(self, frame: int) -> bytes | None:
+        page = self.pages[frame]
+        return None if page.compression in WRITABLE else b"".join(self._parts(page))
+
+    def extras(self) -> Extras:
+        below = [one for page in self.pages + self.previews for one in page.pages or ()]
+        for page in self.previews + below:
+            yield "preview", self.frame(page.aspage(), self.tags.orientation)
+        at = 4  # past the signature, which would be taken for that of a hidden file
+        for start, length in sorted(
+            span for p in self.pages for span in zip(p.dataoffsets, p.databytecounts, strict=True)
+        ):
+            yield "metadata", self.data[at:start]
+            at = max(at, start + length)
+        yield "metadata", self.data[at:]
+
     def _recoded(self, page: tifffile.TiffPage, samples: np.ndarray) -> tuple[Entries, list[bytes]]:
         strips = [samples[at : at + STRIP_ROWS] for at in range(0, len(samples), STRIP_ROWS)]
         entries: Entries = {ROWS: (LONG, STRIP_ROWS)}
@@ -144,8 +163,7 @@ class Tiff(Picture):
         """A page's directory for the offset `at`, and the coded pixels that follow it."""
         page, frame = self.pages[index], self.frames[index]
         if frame.changed is None:
-            spans = zip(page.dataoffsets, page.databytecounts, strict=True)
-            coding, parts = _entries(page, CODING), [self.data[start : start + length] for start, length in spans]
+            coding, parts = _entries(page, CODING), self._parts(page)
         else:
             coding, parts = self._recoded(page, frame.samples)
         offsets, lengths = TILES if 322 in coding else STRIPS

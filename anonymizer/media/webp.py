@@ -1,15 +1,17 @@
 """WebP, still and animated, lossy and lossless."""
 
+import hashlib
 import io
 import struct
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from PIL import Image, ImageSequence, WebPImagePlugin
 
 from anonymizer.media import quality
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
@@ -106,6 +108,19 @@ class WebP(Picture):
         with WebPImagePlugin.WebPImageFile(io.BytesIO(self._file(self._images(), Tags()))) as image:
             for frame in ImageSequence.Iterator(image):
                 yield Frame(np.array(frame), Colour.RGB, self.tags.orientation)
+
+    def extras(self) -> Extras:
+        spans = (body for name, body in chunks(self.data, 12, self.end) if name not in (*CODED, b"ANMF"))
+        yield from (("metadata", self.data[body]) for body in spans)
+        yield TRAILER, self.data[self.end :]
+
+    def coded(self, frame: int) -> bytes | None:
+        return None if self.lossless else self._stream
+
+    @cached_property
+    def _stream(self) -> bytes:
+        """A frame may show through from any before it, so each counts as all of them."""
+        return hashlib.sha256(b"".join(header + coded for header, coded in self._images())).digest()
 
     def unseen(self) -> Iterator[Frame]:
         """The colours under an animation frame's transparent parts never reach the canvas."""

@@ -10,6 +10,8 @@ NAMESPACES = {
     "tiff": "http://ns.adobe.com/tiff/1.0/",
     "exif": "http://ns.adobe.com/exif/1.0/",
     "dc": "http://purl.org/dc/elements/1.1/",
+    "Iptc4xmpExt": "http://iptc.org/std/Iptc4xmpExt/2008-02-29/",
+    "anonymizer": "urn:anonymizer:mark:",
     "drone-dji": "http://www.dji.com/drone-dji/1.0/",
 }
 _PREFIXES = {uri: prefix for prefix, uri in NAMESPACES.items()}

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from anonymizer.geometry.zones import ramp
+from anonymizer.options import Method
 from anonymizer.synthesis.light import to_bytes
 
 # The soft fill keeps this many colours a side: tone and the side that the light is on, but no features.
@@ -22,7 +23,7 @@ def reach(corners: np.ndarray, shape: tuple[int, ...], scale: float = FADED) -> 
     return np.s_[low[1] : high[1], low[0] : high[0]]
 
 
-def soften(image: np.ndarray, corners: np.ndarray) -> None:
+def soften(image: np.ndarray, corners: np.ndarray, power: int = 3) -> None:
     """A rounded, tone-matched fill that looks out of focus. Inside it, only nine mean colours survive."""
     rows, columns = reach(corners, image.shape)
     part = image[rows, columns]
@@ -33,10 +34,10 @@ def soften(image: np.ndarray, corners: np.ndarray) -> None:
     fill = cv2.resize(to_bytes(colours), part.shape[1::-1])
     centre, half = (corners[:2] + corners[2:]) / 2, np.maximum(corners[2:] - corners[:2], 1) / 2
     x, y = (
-        np.abs((np.arange(span.start, span.stop, dtype=np.float32) + 0.5 - float(middle)) / float(radius)) ** 3
+        np.abs((np.arange(span.start, span.stop, dtype=np.float32) + 0.5 - float(middle)) / float(radius)) ** power
         for span, middle, radius in zip((columns, rows), centre, half, strict=True)
     )
-    share = ramp(np.cbrt(x + y[:, None]), FADED, WHOLE)
+    share = ramp((x + y[:, None]) ** (1 / power), FADED, WHOLE)
     part[:] = cv2.blendLinear(fill, part, share, 1 - share)
 
 
@@ -51,3 +52,11 @@ def pixelate(image: np.ndarray, corners: np.ndarray) -> None:
 
 def solid(image: np.ndarray, corners: np.ndarray) -> None:
     image[reach(corners, image.shape, 1.2)] = 0
+
+
+def hide(image: np.ndarray, corners: np.ndarray, method: Method, *, square: bool = False) -> None:
+    """Cover a box by `method`. A `square` thing, such as a number plate, is covered into its corners."""
+    if method in (Method.PIXELATE, Method.SOLID):
+        (pixelate if method is Method.PIXELATE else solid)(image, corners)
+    else:
+        soften(image, corners, power=12 if square else 3)

@@ -24,14 +24,14 @@ WINK = 0.25
 SPREAD = (1.05, 0.55)
 # Hair, ears and the head stay, and make any face on them a little like the old one. Leaning away from the old
 # shape by this share offsets that; a benchmark checks that it does not tip over into pointing back.
-AVERSION = 0.6
+AVERSION = 0.8
 # Likewise, what an entry is set back by for each standard deviation that it resembles the old face. From the
 # second figure down all count the same: seeking out the very opposite would point back at the person.
 LOOKALIKE, UNLIKE_ENOUGH = 5.0, -1.5
 # After a draw has failed: what its entries are set back by, and how much more the next one leans away.
 SPENT, BOLDER = 8.0, 0.4
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
-AGES_SEEN, AGES_ASKED = (0, 22, 40, 60), (0, 23, 48, 72)
+AGES_SEEN, AGES_ASKED = (0, 22, 40, 60), (0, 23, 50, 76)
 
 
 @dataclass(frozen=True)

@@ -48,11 +48,6 @@ class Detection:
     def side(self) -> float:
         return float(self.size.max())
 
-    def box(self, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
-        """x, y, width and height in whole pixels, within a picture of `shape`."""
-        (x, y), (right, bottom) = np.clip(self.corners.reshape(2, 2).round(), 0, shape[1::-1]).astype(int).tolist()
-        return x, y, right - x, bottom - y
-
     @property
     def roll(self) -> float:
         """Radians clockwise, from the line between eyes and mouth, which a profile has too."""

@@ -40,7 +40,7 @@ def test_no_hidden_copy_reaches_the_output(carried, name):
     layers = [layer for frame in shown(after) for layer in (frame[..., :3], frame[..., [3, 3, 3]])]
     layers += [frame.shown() for frame in formats.parse(after, Limits()).unseen()]
     assert not any(map(shows_astronaut, layers))
-    assert name in ("in alpha.png", "cropped away.heic") or len(after) < len(before) - 2000
+    assert name in ("in alpha.png", "cropped away.heic") or len(after) < len(before) - 1000
 
 
 @needs_exiftool

@@ -1,0 +1,7 @@
+- id: anonymizer-check
+  name: no real faces
+  description: Fails where a picture shows a real face, or hides one.
+  entry: anonymizer check
+  language: python
+  types_or: [binary, image]
+  require_serial: true

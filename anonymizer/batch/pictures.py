@@ -1,0 +1,75 @@
+"""Anonymizing a parsed picture file: all its frames, what hides in them, and its mark."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from anonymizer import wishes
+from anonymizer.batch.worker import Job
+from anonymizer.errors import PictureError
+from anonymizer.media import mark
+from anonymizer.media.frame import Frame
+from anonymizer.media.picture import Picture
+from anonymizer.media.tags import Tags
+from anonymizer.pipeline import Anonymizer
+from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.vision import detector
+
+# A marked area is a face's box grown by this share on each side, as the new face is found in a slightly other box.
+GROWTH = 0.2
+
+
+def areas(number: int, size: tuple[int, int], faces: list[Face]) -> list[mark.Area]:
+    """What the mark may vouch for in a frame. It never reaches over a real face that was kept."""
+    real = [face.box for face in faces if face.action is Action.KEPT and face.reason != wishes.DONE]
+    found: list[Box] = []
+    for face in faces:
+        if face.action is not Action.KEPT:
+            for x, y, width, height in wishes.pieces(face.box, size[0]):
+                across, down = round(GROWTH * width), round(GROWTH * height)
+                left, top = max(x - across, 0), max(y - down, 0)
+                grown = (left, top, min(x + width + across, size[0]) - left, min(y + height + down, size[1]) - top)
+                options = (grown, (x, y, width, height))
+                found += [box for box in options if not any(wishes.within(one, [box], size[0]) for one in real)][:1]
+    return [mark.Area(number, box) for box in found]
+
+
+def _frame(
+    anonymizer: Anonymizer, frame: Frame, regions: list[Region], top: float | None, seed: list[int]
+) -> list[Face]:
+    faces = []
+    for layer in filter(None, (frame, frame.stencil())):
+        # What someone marked in the colours says nothing of the alpha channel.
+        wanted = [region for region in regions if layer is frame or region.kind == RegionKind.DONE]
+        after, found = anonymizer._anonymize(before := layer.shown(), np.random.default_rng(seed), wanted, top)
+        if found:
+            layer.replace(before, after)
+        if layer is not frame and layer.changed is not None:
+            frame.touch(layer.changed)
+        faces += found
+    return faces
+
+
+def anonymize(
+    job: Job, picture: Picture, regions: tuple[Region, ...], seed: list[int]
+) -> tuple[bytes, list[Face], Tags]:
+    """The output file, its faces, and the metadata that it keeps."""
+    anonymizer = Anonymizer(**asdict(job.settings))
+    anonymizer._consenting = list(map(np.array, job.consenting))
+    frames, faces, ours = picture.frames, [], mark.valid(picture)
+    if any((region.frame or 0) >= len(frames) for region in regions):
+        raise PictureError(f"a region names a frame that it does not have: they count from 0 to {len(frames) - 1}")
+    regions += tuple(Region(area.box, RegionKind.DONE, area.frame) for area in ours if min(area.box[2:]))
+    for number, frame in enumerate(frames):
+        wanted = [region for region in regions if region.frame in (None, number)]
+        found = _frame(anonymizer, frame, wanted, picture.tags.panorama_top(frame.size, job.panorama), seed)
+        ours += areas(number, frame.size, found)
+        faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
+    if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):
+        frames[0].touch(np.zeros(frames[0].samples.shape[:2], bool))
+    # The detector has looked under zero alpha too. That alone is no reason to lose quality.
+    if picture.lossless or picture.changed:
+        for frame in frames:
+            frame.wipe_invisible()
+    tags = picture.tags.keeping(job.metadata)
+    return mark.encode(picture, tags, ours) if ours else picture.encode(tags), faces, tags

@@ -1,0 +1,59 @@
+"""`anonymizer check`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from anonymizer.cli import console, flags
+from anonymizer.cli.console import counted
+from anonymizer.options import CHECK_THRESHOLD, Limits
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    SARIF = "sarif"
+    GITHUB = "github"
+
+
+def check(
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files and folders, read recursively.")],
+    form: Annotated[Format, Option("--format", help="How findings are printed.")] = Format.TEXT,
+    exclude: Annotated[list[str] | None, Option(metavar="PATTERN", help="As in .gitignore. Repeatable.")] = None,
+    allow: Annotated[Path | None, Option(metavar="FILE", help="SHA-256 digests of approved pictures.")] = None,
+    threshold: Annotated[
+        float | None, Option(metavar="X", help=f"A face's least score. Default: {CHECK_THRESHOLD}.")
+    ] = None,
+    min_face: Annotated[int | None, Option(metavar="PX", help="Pass smaller faces.")] = None,
+    jobs: flags.Jobs = None,
+    max_megapixels: flags.MaxMegapixels = Limits.megapixels,
+    max_frames: flags.MaxFrames = Limits.frames,
+    max_metadata: flags.MaxMetadata = Limits.metadata_mb,
+) -> None:
+    """Fail where a real face is left. Writes nothing."""
+    from anonymizer.gate import output, run
+    from anonymizer.gate.policy import Policy
+
+    policy = Policy.load(exclude or [], allow, threshold, min_face)
+    limits = Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata)
+    with console.progress() as show:
+        verdicts = run.check(paths, policy, limits, jobs, show)
+    problems = [problem for verdict in verdicts for problem in output.problems(verdict, policy.allow_file)]
+    if form is Format.JSON:
+        print(output.as_json(verdicts, policy.allow_file))
+    elif form is Format.SARIF:
+        print(output.as_sarif(problems))
+    for problem in problems:
+        if form is Format.GITHUB:
+            console.result(output.as_annotation(problem))
+        elif form is Format.TEXT:
+            # A CI runner takes a line that begins with colons for a command.
+            console.result(f"{'./' * problem.path.lstrip().startswith((':', '#'))}{problem.path}: {problem.message}")
+            console.result(f"  fix: {problem.fix}")
+    faces, faults = sum(bool(one.findings) for one in verdicts), sum(bool(one.fault) for one in verdicts)
+    console.note(f"Checked {counted(len(verdicts), 'picture')}: {faces:,} with a real face, {faults:,} not inspected.")
+    if faces:
+        console.note(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
+    raise Exit(run.exit_code(verdicts))

@@ -1,0 +1,39 @@
+"""Checking files and folders."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from anonymizer.batch import discovery
+from anonymizer.errors import ExitCode
+from anonymizer.gate.inspection import Verdict, inspect, is_picture
+from anonymizer.gate.policy import Policy
+from anonymizer.options import Limits
+
+
+def check(
+    paths: discovery.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
+) -> list[Verdict]:
+    """A verdict for each picture, by path. With no picture among the files, no library is loaded."""
+    inputs = discovery.as_paths(paths)
+    entries = discovery.find(inputs, [path / ".git" for path in inputs if path.is_dir()])
+    entries = [entry for entry in entries if not policy.excludes(entry.source, entry.name)]
+    entries = [entry for entry in entries if entry.failed or is_picture(Path(entry.source))]
+    verdicts = [Verdict(entry.source, fault=entry.failed or entry.skipped) for entry in entries if not entry.wanted]
+    if sources := list(dict.fromkeys(entry.source for entry in entries if entry.wanted)):
+        from anonymizer import parallel
+        from anonymizer.batch import capacity
+
+        jobs = capacity.default_jobs(sources) if jobs is None else parallel.job_count(jobs)
+        work = partial(inspect, policy, limits, Path.cwd())
+        done = parallel.as_done(work, sources, jobs, lambda source: Verdict(source, fault=parallel.DIED))
+        for number, (_, verdict) in enumerate(done, 1):
+            verdicts.append(verdict)
+            progress("Checking", number, len(sources))
+    return sorted(verdicts, key=lambda verdict: verdict.path)
+
+
+def exit_code(verdicts: list[Verdict]) -> ExitCode:
+    if any(verdict.findings for verdict in verdicts):
+        return ExitCode.FACE_FOUND
+    return ExitCode.SOME_FAILED if any(verdict.fault for verdict in verdicts) else ExitCode.OK

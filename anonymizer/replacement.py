@@ -1,0 +1,80 @@
+"""One face's way, from its detection to a new person who is not taken for the old one."""
+
+import numpy as np
+
+from anonymizer.geometry.head import Head
+from anonymizer.synthesis import composite, person
+from anonymizer.synthesis.foreground import Foreground
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.stage import Stage
+from anonymizer.vision import landmarks, recogniser
+from anonymizer.vision.detector import Detection
+
+# A face shorter than this many pixels has too few for landmarks.
+SMALLEST = 26
+# Under the first score a detection may be a wheel, and no face is painted on it unless the landmarks are sure.
+# Under the second they are not asked.
+DOUBTFUL, HOPELESS = 0.7, 0.4
+# The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
+MOST_HIDDEN = 0.75
+# One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
+MARGINS = (0.1, 0.07, 0.03, 0, 0, 0, 0, 0, 0, 0)
+# From the fourth draw on, falling this far short says that the likeness is not in the face.
+HOPELESS_MARGIN = -0.1
+
+
+class Unfit(Exception):
+    """A face cannot be synthesized. The message is the reason for the report."""
+
+
+def reason(error: Exception) -> str:
+    return str(error) if isinstance(error, Unfit) else f"synthesis failed ({type(error).__name__})"
+
+
+def head_of(image: np.ndarray, face: Detection) -> Head:
+    if face.side < SMALLEST:
+        raise Unfit("too small")
+    found = landmarks.locate(image, face, thorough=face.score >= DOUBTFUL) if face.score >= HOPELESS else None
+    if face.score < DOUBTFUL and not (found and found.presence > landmarks.SURE):
+        raise Unfit("doubtful detection")
+    if found is None:
+        raise Unfit("no trustworthy landmarks")
+    return Head.of(found.points)
+
+
+def synthesize(
+    model: FaceModel,
+    image: np.ndarray,
+    result: np.ndarray,
+    head: Head,
+    still: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    verify: bool,
+) -> int:
+    """Paint a new person into `result` for the face of `image`, and say how many were drawn.
+
+    Nothing is painted if it raises. The points `still` are on other faces, and stay where they are.
+    """
+    front = Foreground.of(image, head)
+    if front.hidden > MOST_HIDDEN:
+        raise Unfit("too little of the face shows")
+    embedding = recogniser.embed(image, head.landmarks())
+    conditions = person.condition(model, image, head, embedding)
+    people = person.candidates(model, conditions, head, embedding, composite.texture_size(head), rng)
+    farthest = 0.0
+    for attempt, (margin, new) in enumerate(zip(MARGINS, people, strict=False), 1):
+        stage = Stage.of(result, head, new.shape, front, still)
+        composite.paint(stage, head, new, front, rng)
+        distance = np.inf
+        if verify:
+            points = head.landmarks(new.shape) - (*stage.corner, 0)
+            distance = float(np.linalg.norm(recogniser.embed(stage.part, points) - embedding))
+        if distance > farthest:
+            farthest, best = distance, stage
+        if farthest > recogniser.stranger_distance(head, conditions.traits.age, margin):
+            best.put_into(result)
+            return attempt
+        if attempt >= 4 and farthest < recogniser.stranger_distance(head, conditions.traits.age, HOPELESS_MARGIN):
+            break
+    raise Unfit("still recognised")

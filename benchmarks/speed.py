@@ -1,0 +1,166 @@
+"""Speed and memory as ratios within one run, with deface as the yardstick. docs/speed.md has the results.
+
+usage: python -m benchmarks.speed DATA WORK [--deface PROGRAM] [--only folders jobs start growth stages files]
+"""
+
+import argparse
+import cProfile
+import pstats
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from benchmarks import common
+
+MEGAPIXELS = (2, 2, 3, 3, 4, 5, 5, 6, 8, 9, 12, 13)
+# Functions whose time is a stage's. The first three are the floor that codecs and networks set.
+STAGES = {
+    "decoding": [("jpeg.py", "_decode")],
+    "encoding": [("mark.py", "encode")],
+    "networks": [("network.py", "infer")],
+    "detection": [("panorama.py", "find")],
+    "landmarks": [("landmarks.py", "locate")],
+    "conditions, foreground": [("person.py", "condition"), ("foreground.py", "of")],
+    "drawing, quilting": [("person.py", "candidates")],
+    "compositing": [("stage.py", "of"), ("composite.py", "paint")],
+    "recogniser": [("recogniser.py", "embed")],
+    "all": [("worker.py", "process")],
+}
+PEAK = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def compose(data: Path, path: Path, megapixels: float, scenes: list[Path]) -> Path:
+    """The town view at this size, with scenes pasted along its lower edge at their own size or less."""
+    width = round((megapixels * 1e6 * 4 / 3) ** 0.5)
+    image = Image.open(data / "measure/street/town_8mp.jpg").resize((width, width * 3 // 4), Image.Resampling.BICUBIC)
+    columns = min(len(scenes), max(2, width // 1024))
+    for index, scene in enumerate(map(Image.open, scenes)):
+        scene.thumbnail((width // columns, 800))
+        image.paste(scene, (index % columns * width // columns, image.height - 800 * (1 + index // columns)))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    image.save(path, quality=92)
+    return path
+
+
+def few_faces(data: Path) -> list[Path]:
+    lines = (data / "measure/wider/boxes.txt").read_text().splitlines()
+    names = [name for name, count in zip(lines, lines[1:], strict=False) if name.endswith("jpg") and 1 <= int(count) <= 3]
+    return [data / "measure/wider/images" / Path(name).name for name in names]
+
+
+def inputs(data: Path, work: Path) -> dict[str, Path]:
+    folders = {"200 LFW portraits": work / "lfw", "50 WIDER scenes": work / "wider", "12 large photos": work / "large"}
+    if not (work / "large").exists():
+        for source, name, count in (("lfw/probe", "lfw", 200), ("wider/images", "wider", 50)):
+            files = sorted((data / "measure" / source).iterdir())
+            (work / name).mkdir(parents=True)
+            for index in np.linspace(0, len(files) - 1, count).astype(int):
+                shutil.copyfile(files[index], work / name / files[index].name)
+        for index, size in enumerate(MEGAPIXELS):
+            compose(data, work / f"large/{index:02}.jpg", size, few_faces(data)[2 * index :][:2])
+    return folders
+
+
+def peak(source: Path, work: Path) -> float:
+    """The megabytes of the largest process of a run."""
+    command = [sys.executable, "-c", PEAK, sys.executable, "-m", "anonymizer", "run", source, "-o", work / "out"]
+    return int(subprocess.run([*command, "--force"], check=True, capture_output=True).stdout) / 1000
+
+
+def folders(data: Path, work: Path, deface: Path | None) -> None:
+    rows = []
+    for name, folder in inputs(data, work).items():
+        theirs, ours = common.deface(deface, folder, work / "deface") if deface else np.nan, common.ours(folder, work / "out")
+        rows.append((name, f"{theirs:.1f} s", f"{ours:.1f} s", f"{theirs / ours:.2f}"))
+    common.table("Whole processes", ["", "deface", "anonymizer", "Times as fast"], rows)
+
+
+def jobs(data: Path, work: Path, _: Path | None) -> None:
+    rows = []
+    for name, source in (("200 LFW portraits", inputs(data, work)["200 LFW portraits"]), ("one 13 MP photo", work / "large/11.jpg")):
+        one, two = (common.ours(source, work / "out", "--jobs", count) for count in (1, 2))
+        rows.append((name, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"))
+    common.table("Cores", ["", "1 job", "2 jobs", "Times as fast"], rows)
+
+
+def start(data: Path, work: Path, _: Path | None) -> None:
+    program = [sys.executable, "-m", "anonymizer"]
+    calls = {
+        "python, doing nothing": lambda: common.timed([sys.executable, "-c", ""]),
+        "--help": lambda: common.timed([*program, "--help"]),
+        "check, no picture": lambda: common.timed([*program, "check", __file__]),
+        "run, one portrait": lambda: common.ours(data / "measure/lfw/probe/000.jpg", work / "out"),
+    }
+    common.table("Cold start", ["", "Best of 3"], [(name, f"{min(call() for _ in range(3)):.2f} s") for name, call in calls.items()])
+
+
+def growth(data: Path, work: Path, _: Path | None) -> None:
+    scene, rows = few_faces(data)[:1], []
+    cases = {f"{size} MP, 1 scene": (size, scene) for size in (1.2, 10, 12, 100)} | {"12 MP, 10 scenes": (12, scene * 10)}
+    for name, case in cases.items():
+        path = compose(data, work / "grown.jpg", *case)
+        rows.append((name, f"{common.ours(path, work / 'out', '--jobs', 1):.1f} s", f"{peak(path, work):.0f} MB"))
+    common.table("Growth", ["", "Time, 1 job", "Largest process"], rows)
+
+
+def files(_: Path, work: Path, __: Path | None) -> None:
+    rows = []
+    for count in (2000, 20_000):
+        (folder := work / f"files-{count}").mkdir(parents=True, exist_ok=True)
+        for index in range(count):
+            Image.new("RGB", (24, 24), (index % 256, index // 256, 90)).save(folder / f"{index}.png")
+        rows.append((f"{count:,}", f"{common.ours(folder, work / 'out'):.0f} s", f"{peak(folder, work):.0f} MB"))
+    common.table("Many small files", ["Files", "Time", "Largest process"], rows)
+
+
+def stages(data: Path, work: Path, _: Path | None) -> None:
+    """In this process, on one core."""
+    import cv2
+    from threadpoolctl import threadpool_limits
+
+    from anonymizer.batch import discovery, worker
+    from anonymizer.options import DEFAULT_THRESHOLD, Limits, Metadata, Settings
+
+    cv2.setNumThreads(1)
+    (scratch := work / "scratch").mkdir(parents=True, exist_ok=True)
+    settings, columns = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), {}
+    job = worker.Job(settings, Metadata.MINIMAL, Limits(), 0, b"", Path.cwd(), scratch, scratch, True, False, (), False)
+    for name, folder in inputs(data, work).items():
+        tasks = [worker.Task(entry, None, ()) for entry in discovery.find([folder])][:: 4 if "LFW" in name else 2]
+        worker.process(job, tasks[0])
+        with threadpool_limits(1), cProfile.Profile() as profile:
+            for task in tasks:
+                worker.process(job, task)
+        profile.dump_stats(work / f"{folder.name}.prof")
+        seconds = [(Path(file).name, function, row[3]) for (file, _, function), row in pstats.Stats(profile).stats.items()]
+        # A file may have several functions of one name, of which the outermost takes longest.
+        columns[name] = [
+            sum(max((time for *key, time in seconds if tuple(key) == part), default=0) for part in parts) / len(tasks)
+            for parts in STAGES.values()
+        ]
+    rows = [(name, *(f"{1000 * column[index]:.0f}" for column in columns.values())) for index, name in enumerate(STAGES)]
+    common.table("Milliseconds a picture", ["", *columns], rows)
+    shutil.rmtree(scratch)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (folders, jobs, start, growth, stages, files)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--deface", type=Path)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        parts[name](arguments.data, arguments.work, arguments.deface)
+
+
+if __name__ == "__main__":
+    main()
