@@ -14,7 +14,7 @@ from anonymizer.vision.detector import Detection
 SMALLEST = 26
 # Under the first score a detection may be a wheel, and no face is painted on it unless the landmarks are sure.
 # Under the second they are not asked.
-DOUBTFUL, HOPELESS = 0.7, 0.4
+DOUBTFUL, HOPELESS = 0.7, 0.5
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.

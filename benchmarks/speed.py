@@ -51,7 +51,9 @@ def compose(data: Path, path: Path, megapixels: float, scenes: list[Path]) -> Pa
 
 def few_faces(data: Path) -> list[Path]:
     lines = (data / "measure/wider/boxes.txt").read_text().splitlines()
-    names = [name for name, count in zip(lines, lines[1:], strict=False) if name.endswith("jpg") and 1 <= int(count) <= 3]
+    names = [
+        name for name, count in zip(lines, lines[1:], strict=False) if name.endswith("jpg") and 1 <= int(count) <= 3
+    ]
     return [data / "measure/wider/images" / Path(name).name for name in names]
 
 
@@ -77,14 +79,20 @@ def peak(source: Path, work: Path) -> float:
 def folders(data: Path, work: Path, deface: Path | None) -> None:
     rows = []
     for name, folder in inputs(data, work).items():
-        theirs, ours = common.deface(deface, folder, work / "deface") if deface else np.nan, common.ours(folder, work / "out")
+        theirs, ours = (
+            common.deface(deface, folder, work / "deface") if deface else np.nan,
+            common.ours(folder, work / "out"),
+        )
         rows.append((name, f"{theirs:.1f} s", f"{ours:.1f} s", f"{theirs / ours:.2f}"))
     common.table("Whole processes", ["", "deface", "anonymizer", "Times as fast"], rows)
 
 
 def jobs(data: Path, work: Path, _: Path | None) -> None:
     rows = []
-    for name, source in (("200 LFW portraits", inputs(data, work)["200 LFW portraits"]), ("one 13 MP photo", work / "large/11.jpg")):
+    for name, source in (
+        ("200 LFW portraits", inputs(data, work)["200 LFW portraits"]),
+        ("one 13 MP photo", work / "large/11.jpg"),
+    ):
         one, two = (common.ours(source, work / "out", "--jobs", count) for count in (1, 2))
         rows.append((name, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"))
     common.table("Cores", ["", "1 job", "2 jobs", "Times as fast"], rows)
@@ -98,12 +106,18 @@ def start(data: Path, work: Path, _: Path | None) -> None:
         "check, no picture": lambda: common.timed([*program, "check", __file__]),
         "run, one portrait": lambda: common.ours(data / "measure/lfw/probe/000.jpg", work / "out"),
     }
-    common.table("Cold start", ["", "Best of 3"], [(name, f"{min(call() for _ in range(3)):.2f} s") for name, call in calls.items()])
+    common.table(
+        "Cold start",
+        ["", "Best of 3"],
+        [(name, f"{min(call() for _ in range(3)):.2f} s") for name, call in calls.items()],
+    )
 
 
 def growth(data: Path, work: Path, _: Path | None) -> None:
     scene, rows = few_faces(data)[:1], []
-    cases = {f"{size} MP, 1 scene": (size, scene) for size in (1.2, 10, 12, 100)} | {"12 MP, 10 scenes": (12, scene * 10)}
+    cases = {f"{size} MP, 1 scene": (size, scene) for size in (1.2, 10, 12, 100)} | {
+        "12 MP, 10 scenes": (12, scene * 10)
+    }
     for name, case in cases.items():
         path = compose(data, work / "grown.jpg", *case)
         rows.append((name, f"{common.ours(path, work / 'out', '--jobs', 1):.1f} s", f"{peak(path, work):.0f} MB"))
@@ -131,7 +145,9 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
     cv2.setNumThreads(1)
     (scratch := work / "scratch").mkdir(parents=True, exist_ok=True)
     settings, columns = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), {}
-    job = worker.Job(settings, Metadata.MINIMAL, Limits(), 0, b"", Path.cwd(), scratch, scratch, True, False, (), False)
+    job = worker.Job(
+        settings, Metadata.MINIMAL, Limits(), 0, b"", Path.cwd(), scratch, scratch, True, False, (), 1, guarded=False
+    )
     for name, folder in inputs(data, work).items():
         tasks = [worker.Task(entry, None, ()) for entry in discovery.find([folder])][:: 4 if "LFW" in name else 2]
         worker.process(job, tasks[0])
@@ -139,13 +155,17 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
             for task in tasks:
                 worker.process(job, task)
         profile.dump_stats(work / f"{folder.name}.prof")
-        seconds = [(Path(file).name, function, row[3]) for (file, _, function), row in pstats.Stats(profile).stats.items()]
+        seconds = [
+            (Path(file).name, function, row[3]) for (file, _, function), row in pstats.Stats(profile).stats.items()
+        ]
         # A file may have several functions of one name, of which the outermost takes longest.
         columns[name] = [
             sum(max((time for *key, time in seconds if tuple(key) == part), default=0) for part in parts) / len(tasks)
             for parts in STAGES.values()
         ]
-    rows = [(name, *(f"{1000 * column[index]:.0f}" for column in columns.values())) for index, name in enumerate(STAGES)]
+    rows = [
+        (name, *(f"{1000 * column[index]:.0f}" for column in columns.values())) for index, name in enumerate(STAGES)
+    ]
     common.table("Milliseconds a picture", ["", *columns], rows)
     shutil.rmtree(scratch)
 

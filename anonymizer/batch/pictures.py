@@ -13,7 +13,7 @@ from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
 from anonymizer.pipeline import Anonymizer
 from anonymizer.records import Action, Box, Face, Region, RegionKind
-from anonymizer.vision import detector
+from anonymizer.vision import detector, network
 
 # A marked area is a face's box grown by this share on each side, as the new face is found in a slightly other box.
 GROWTH = 0.2
@@ -54,6 +54,7 @@ def anonymize(
     job: Job, picture: Picture, regions: tuple[Region, ...], seed: list[int]
 ) -> tuple[bytes, list[Face], Tags]:
     """The output file, its faces, and the metadata that it keeps."""
+    network.THREADS.set(job.threads)
     anonymizer = Anonymizer(**asdict(job.settings))
     anonymizer._consenting = list(map(np.array, job.consenting))
     frames, faces, ours = picture.frames, [], mark.valid(picture)

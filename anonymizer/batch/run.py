@@ -122,7 +122,8 @@ def run_batch(
         reports.writer(report_path) as write_row,
     ):
         ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
-        jobs = jobs or threads or capacity.default_jobs([entry.source for entry in entries if entry.wanted])
+        sources = [entry.source for entry in entries if entry.wanted]
+        jobs = jobs or threads or capacity.default_jobs(sources)
         job = worker.Job(
             settings,
             level,
@@ -135,6 +136,7 @@ def run_batch(
             force,
             panorama,
             consenting,
+            threads=1 if scheduler else max(1, jobs // max(len(sources), 1)),
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
         unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
@@ -147,7 +149,11 @@ def run_batch(
         )
         with closing(
             parallel.as_done(
-                partial(worker.process, job), tasks, jobs, partial(worker.crashed, parallel.DIED), scheduler
+                partial(worker.process, job),
+                tasks,
+                min(jobs, len(sources) or 1),
+                partial(worker.crashed, parallel.DIED),
+                scheduler,
             )
         ) as done:
             for outcome in chain(unopened, (outcome for _, outcome in done)):

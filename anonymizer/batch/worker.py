@@ -30,6 +30,7 @@ class Job:
     force: bool
     panorama: bool
     consenting: tuple[tuple[float, ...], ...]  # their embeddings
+    threads: int
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
 
 

@@ -6,7 +6,6 @@ Mesh units are about centimetres on an adult. Left and right are the picture's.
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from anonymizer.resources import NETWORKS
 
@@ -41,7 +40,7 @@ def triangles() -> np.ndarray:
 @cache
 def _opposite() -> np.ndarray:
     vertices = canonical()
-    apart = np.linalg.norm(vertices[:, None] - vertices * (-1, 1, 1), axis=2)
+    apart = (vertices**2).sum(1) - 2 * (vertices * (-1, 1, 1)) @ vertices.T
     return np.concatenate([apart.argmin(1), [473, 476, 475, 474, 477, 468, 471, 470, 469, 472]])
 
 
@@ -50,15 +49,9 @@ def mirrored(points: np.ndarray) -> np.ndarray:
     return points[_opposite()[: len(points)]] * (-1, 1, 1)
 
 
-@cache
-def _incidence() -> sparse.csr_array:
-    corners = triangles()
-    owners = np.repeat(np.arange(len(corners)), 3)
-    return sparse.csr_array((np.ones(corners.size), (corners.ravel(), owners)))
-
-
 def normals(vertices: np.ndarray) -> np.ndarray:
     """Unit normals (468, 3) that point out of the face."""
     a, b, c = vertices[triangles().T]
-    summed = _incidence() @ np.cross(b - a, c - a)
+    faces = np.cross(b - a, c - a).repeat(3, axis=0)
+    summed = np.column_stack([np.bincount(triangles().ravel(), axis) for axis in faces.T])
     return summed / np.maximum(np.linalg.norm(summed, axis=1, keepdims=True), 1e-12)

@@ -1,7 +1,7 @@
 """A head's rigid pose, under a camera without perspective."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Pose:
         about_z = np.array([[cr, -sr, 0], [sr, cr, 0], [0, 0, 1]])
         return cls(about_z @ about_x @ about_y, 1.0, np.zeros(3))
 
-    @property
+    @cached_property
     def angles(self) -> np.ndarray:
         """Degrees of yaw (nose to the picture's right), pitch (nose down) and roll (clockwise)."""
         r = self.rotation

@@ -1,14 +1,15 @@
 """Screened Poisson equations on a pixel grid (after Perez, Gangnet and Blake, 2003). Pictures are (h, w, c)."""
 
+import cv2
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
 
 def integrate(across: np.ndarray, down: np.ndarray, anchor: np.ndarray, pull: float) -> np.ndarray:
     """The u that minimises |grad u - (across, down)|^2 + pull |u - anchor|^2, by cosine transform.
 
     `across` (h, w - 1, c) and `down` (h - 1, w, c) are forward differences. The anchor decides what is
-    coarser than about 1 / sqrt(pull) pixels.
+    coarser than about 1 / sqrt(pull) pixels. Height and width must be even.
     """
     right = np.float32(pull) * anchor
     right[:, :-1] -= across
@@ -16,9 +17,8 @@ def integrate(across: np.ndarray, down: np.ndarray, anchor: np.ndarray, pull: fl
     right[:-1] -= down
     right[1:] += down
     rows, columns = (2 - 2 * np.cos(np.pi * np.arange(n, dtype=right.dtype) / n) for n in anchor.shape[:2])
-    spectrum = fft.dctn(right, axes=(0, 1), overwrite_x=True)
-    spectrum /= (rows[:, None] + columns + pull)[..., None]
-    return fft.idctn(spectrum, axes=(0, 1), overwrite_x=True)
+    gains = 1 / (rows[:, None] + columns + pull)
+    return cv2.merge([cv2.idct(cv2.dct(plane) * gains) for plane in cv2.split(right)])
 
 
 def membrane(values: np.ndarray, weights: np.ndarray, slack: float) -> np.ndarray:

@@ -11,6 +11,8 @@ from anonymizer.vision.yunet import SCORE, TURNS
 
 # YuNet's scores: the least that is looked at again, the least in a turned pass, and the least that needs no judge.
 FAINTEST, FAINTEST_TURNED, CERTAIN = 0.07, 0.6, 0.85
+# Under this score a proposal is looked at again only if it has this much company.
+FAINTEST_ALONE, COMPANIONS = 0.14, 0.3
 # Upright is the likelier way to lie, so a turned pass must win by this much.
 TURN_HANDICAP = 0.03
 # Turned passes see the picture this large, in pixels: while an upright face says which way is up, and when none does.
@@ -105,7 +107,18 @@ def _merge(rows: np.ndarray) -> np.ndarray:
     return best[keep]
 
 
-def _logits(image: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _company(rows: np.ndarray) -> np.ndarray:
+    """For each proposal, about how many sure faces of like size stand at like height in the picture."""
+    widths, heights = rows[:, 2] - rows[:, 0], rows[:, 1] + rows[:, 3]
+    sureness = np.clip((rows[:, SCORE] - 0.3) / 0.4, 0, 1)
+    company = -sureness
+    for index in np.flatnonzero(sureness):
+        apart = np.log(widths / widths[index]) ** 2 / 0.2 + ((heights - heights[index]) / widths[index] / 8) ** 2
+        company += sureness[index] * np.exp(-apart)
+    return company
+
+
+def _logits(image: np.ndarray, rows: np.ndarray, company: np.ndarray) -> np.ndarray:
     """The logit of each proposal. The boxes in `rows` move towards the judge's."""
     opinions, doubtful = rows[:, SCORE].copy(), rows[:, SCORE] < CERTAIN
     judged = centerface.judge(image, rows[doubtful, :4], rows[doubtful, TURNS])
@@ -113,21 +126,18 @@ def _logits(image: np.ndarray, rows: np.ndarray) -> np.ndarray:
     rows[doubtful, :4] += (judged[:, :4] - rows[doubtful, :4]) * (
         judged[:, 4] / (judged[:, 4] + rows[doubtful, SCORE])
     )[:, None]
-    widths, heights = rows[:, 2] - rows[:, 0], rows[:, 1] + rows[:, 3]
-    sureness = np.clip((rows[:, SCORE] - 0.3) / 0.4, 0, 1)
-    company = [
-        np.exp(-(np.log(widths / width) ** 2) / 0.2 - ((heights - height) / widths / 8) ** 2) @ sureness - own
-        for width, height, own in zip(widths, heights, sureness, strict=True)
-    ]
     logits = PROPOSER * np.sqrt(rows[:, SCORE]) + JUDGE * np.sqrt(opinions) + BIAS
-    logits += COMPANY * np.log(0.1 + np.array(company))
-    return logits - BULK * doubtful * np.log(widths / LARGE).clip(0, 1.5)
+    logits += COMPANY * np.log(0.1 + company)
+    return logits - BULK * doubtful * np.log((rows[:, 2] - rows[:, 0]) / LARGE).clip(0, 1.5)
 
 
 def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD) -> list[Detection]:
     """The faces of an RGB picture that score at least `threshold`, likeliest first."""
     rows = _merge(_propose(image))
-    logits = _logits(image, rows)
+    company = _company(rows)
+    worthy = (rows[:, SCORE] > FAINTEST_ALONE) | (company > COMPANIONS)
+    rows = rows[worthy]
+    logits = _logits(image, rows, company[worthy])
     order = np.argsort(-logits)
     rows, logits, faces = rows[order], logits[order], []
     for index, row in enumerate(rows):

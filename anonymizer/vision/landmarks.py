@@ -15,11 +15,14 @@ SIZE = 256
 # The network was trained on upright crops this many times the face.
 MARGIN = 1.5
 # Presence logits: above SURE one pass is enough, and above FAIR the points can be trusted on their own.
-SURE, FAIR = 9.0, 1.0
+# Under ABSENT they are no guide at all.
+SURE, FAIR, ABSENT = 9.0, 1.0, -10.0
 # The network has seen few full profiles, and reads them best when they look left and are stretched wide.
 # Each crop: shift towards the nose and side (both in faces), degrees of tilt, and width over height.
 PROFILE_CROPS = ((0.15, 1.25, 12, 0.55), (0.15, 1.05, 12, 0.68), (0.05, 1.05, 0, 0.68), (0.1, 1.2, 15, 0.8))
 PROFILE_YAW = 55
+# In pixels. On a smaller profile the crops seldom agree.
+SMALLEST_PROFILE = 44
 # Crops of a profile agree when their points are this close on average, in faces.
 AGREEMENT = 0.04
 # The root mean square distance from the canonical mesh, in its units, beyond which points are no face.
@@ -98,11 +101,13 @@ def locate(image: np.ndarray, face: Detection, *, thorough: bool = True) -> Land
     found = _read_upright(image, face.centre, face.side, face.roll)
     centre, side, angle = found.frame()
     tilt = abs(np.angle(np.exp(1j * (angle - face.roll))))
-    if found.presence < SURE or tilt > 0.25 or abs(side / face.side - 1) > 0.25:
+    unsure = found.presence < SURE or tilt > 0.25 or abs(side / face.side - 1) > 0.25
+    # A second pass, on the first one's frame, refines a face that is there; it does not find one that is not.
+    if unsure and found.presence > (ABSENT if thorough else FAIR):
         found = max(found, _read_upright(image, centre, side, angle), key=lambda one: one.presence)
     trusted = found.presence > FAIR and _fits(found, face)
     turned = abs(Pose.fit(found.points).yaw) > PROFILE_YAW if trusted else abs(face.turn) > 0.2
-    if thorough and turned and face.turn and not (trusted and found.presence > SURE):
+    if thorough and face.side >= SMALLEST_PROFILE and turned and face.turn and not (trusted and found.presence > SURE):
         profile = _read_profile(image, face)
         if profile and (not trusted or profile.presence > found.presence):
             return profile

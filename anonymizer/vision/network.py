@@ -1,11 +1,22 @@
 """Running the shipped ONNX networks."""
 
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
+import cv2
 import numpy as np
 
 from anonymizer.resources import NETWORKS
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# The cores that one picture may use: more than one when a batch has fewer pictures than jobs.
+THREADS = ContextVar("threads", default=1)
+_LOADING = threading.Lock()
 
 
 @cache
@@ -22,8 +33,18 @@ def _session(name: str) -> Any:
     return onnxruntime.InferenceSession(NETWORKS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 
 
-def infer(name: str, picture: np.ndarray) -> list[np.ndarray]:
+def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarray]:
     """The outputs of a network for one (height, width, channels) picture. It is loaded on first use."""
-    session = _session(name)
-    planes = np.ascontiguousarray(picture.transpose(2, 0, 1)[None], np.float32)
+    with _LOADING:
+        session = _session(name)
+    planes = np.array(cv2.split(picture)[:: -1 if bgr else 1], np.float32)[None]
     return session.run(None, {session.get_inputs()[0].name: planes})
+
+
+def spread(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`work` on each item, on as many threads as `THREADS` allows. The results do not depend on how many."""
+    threads = min(THREADS.get(), len(items))
+    if threads < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))

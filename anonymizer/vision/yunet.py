@@ -10,7 +10,7 @@ from itertools import product
 import cv2
 import numpy as np
 
-from anonymizer.vision.network import infer
+from anonymizer.vision.network import infer, spread
 
 STRIDES = (8, 16, 32)
 SCORE, TURNS = 14, 15
@@ -26,7 +26,7 @@ def look(image: np.ndarray, threshold: float) -> np.ndarray:
     """All proposals of one pass, with duplicates."""
     height, width = image.shape[:2]
     padded = cv2.copyMakeBorder(image, 0, -height % 32, 0, -width % 32, cv2.BORDER_CONSTANT)
-    outputs = infer("yunet", padded[..., ::-1])
+    outputs = infer("yunet", padded, bgr=True)
     rows = []
     for level, stride in enumerate(STRIDES):
         kind, presence, boxes, points = (output[0] for output in outputs[level::3])
@@ -54,17 +54,19 @@ def _spans(length: int) -> Iterator[tuple[int, int]]:
 
 def look_tiled(image: np.ndarray, threshold: float) -> np.ndarray:
     """As `look`, in overlapping tiles. A face belongs to the tile that holds its centre."""
-    size, found = np.array(image.shape[1::-1]), []
-    for columns, lines in product(_spans(size[0]), _spans(size[1])):
-        start, end = np.array([columns, lines]).T
+    size = np.array(image.shape[1::-1])
+
+    def tile(spans: tuple[tuple[int, int], tuple[int, int]]) -> np.ndarray:
+        start, end = np.array(spans).T
         low, high = np.maximum(start - TILE_MARGIN, 0), np.minimum(end + TILE_MARGIN, size)
         rows = mapped(look(image[low[1] : high[1], low[0] : high[0]], threshold), np.column_stack([np.eye(2), low]))
         centre = (rows[:, :2] + rows[:, 2:4]) / 2
         # Both tiles keep a face that is near their border, as they may place its centre differently.
         after = (start == 0) | ((centre >= start - 16) & (rows[:, :2] > low))
         before = (end == size) | ((centre <= end + 16) & (rows[:, 2:4] < high))
-        found.append(rows[(after & before).all(1)])
-    return np.concatenate(found)
+        return rows[(after & before).all(1)]
+
+    return np.concatenate(spread(tile, list(product(_spans(size[0]), _spans(size[1])))))
 
 
 def resized(image: np.ndarray, scale: float) -> np.ndarray:
@@ -75,7 +77,13 @@ def resized(image: np.ndarray, scale: float) -> np.ndarray:
 def pyramid(image: np.ndarray) -> list[np.ndarray]:
     levels = [image]
     while max(levels[-1].shape[:2]) > COARSEST:
-        levels.append(resized(levels[-1], 1 / LEVEL_STEP))
+        # By an exact factor, for which OpenCV is much quicker.
+        sides = np.array(levels[-1].shape[:2])
+        if sides.min() < LEVEL_STEP:
+            break
+        height, width = sides // LEVEL_STEP
+        whole = levels[-1][: height * LEVEL_STEP, : width * LEVEL_STEP]
+        levels.append(cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA))
     return levels
 
 
@@ -104,8 +112,13 @@ def propose(levels: list[np.ndarray], shape: tuple[int, ...], threshold: float, 
 
 def overlaps(box: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What `box` shares with each of `boxes` (corners): over their union, and over the smaller one."""
-    shared = np.prod(np.maximum(np.minimum(box[2:4], boxes[:, 2:4]) - np.maximum(box[:2], boxes[:, :2]), 0), axis=1)
-    area, areas = np.prod(box[2:4] - box[:2]), np.prod(boxes[:, 2:4] - boxes[:, :2], axis=1)
+    (x0, y0, x1, y1), (left, top, right, bottom) = box[:4].tolist(), boxes.T[:4]
+    across, down = np.minimum(right, x1) - np.maximum(left, x0), np.minimum(bottom, y1) - np.maximum(top, y0)
+    shared, area, areas = (
+        np.maximum(across, 0) * np.maximum(down, 0),
+        (x1 - x0) * (y1 - y0),
+        (right - left) * (bottom - top),
+    )
     return shared / np.maximum(area + areas - shared, 1e-9), shared / np.maximum(np.minimum(area, areas), 1e-9)
 
 
