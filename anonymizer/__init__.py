@@ -18,6 +18,10 @@ _HOMES = {
     "Region": "records",
     "Summary": "records",
     "UsageError": "errors",
+    "edit": "studio.editing",
+    "generate": "studio.generating",
+    "inpaint": "studio.inpainting",
+    "prototype": "studio.prototyping",
     "run_batch": "batch.run",
     "train": "training.run",
 }
@@ -34,6 +38,10 @@ if TYPE_CHECKING:
     from anonymizer.records import FileResult as FileResult
     from anonymizer.records import Region as Region
     from anonymizer.records import Summary as Summary
+    from anonymizer.studio.editing import edit as edit
+    from anonymizer.studio.generating import generate as generate
+    from anonymizer.studio.inpainting import inpaint as inpaint
+    from anonymizer.studio.prototyping import prototype as prototype
     from anonymizer.training.run import train as train
 else:
 

@@ -85,3 +85,33 @@ class Settings:
         check_detection(threshold, min_face)
         folder = None if model is None else Path(model).absolute()
         return cls(choose(Method, method), threshold, min_face, folder, verify)
+
+
+class Turn(StrEnum):
+    FRONTAL = "frontal"
+    THREE_QUARTER = "three-quarter"
+    PROFILE = "profile"
+
+
+class Mood(StrEnum):
+    NEUTRAL = "neutral"
+    SMILE = "smile"
+
+
+class Lighting(StrEnum):
+    FRONT = "front"
+    LEFT = "left"
+    RIGHT = "right"
+
+
+class Show(StrEnum):
+    HEAD = "head"
+    GLOBAL = "global"
+    LOCAL = "local"
+    SOURCES = "sources"
+
+
+class Blend(StrEnum):
+    MRF = "mrf"
+    MAGNITUDE = "magnitude"
+    AVERAGE = "average"

@@ -33,7 +33,7 @@ class _Job:
     head: Head | None = None
 
 
-def _checked(image: np.ndarray) -> np.ndarray:
+def checked_rgb(image: np.ndarray) -> np.ndarray:
     if not (isinstance(image, np.ndarray) and image.dtype == np.uint8 and image.shape[2:] == (3,) and image.size):
         raise UsageError("the image must be a uint8 array of shape (height, width, 3), in RGB order")
     return np.ascontiguousarray(image)
@@ -60,7 +60,7 @@ class Anonymizer:
     ) -> None:
         self._settings = Settings.of(method, threshold, min_face, model, verify)
         self._model = store.load(self._settings.model or DEFAULT_MODEL)
-        self._consenting = [wishes.portrait(_checked(photo)) for photo in keep]
+        self._consenting = [wishes.portrait(checked_rgb(photo)) for photo in keep]
 
     def anonymize(
         self,
@@ -75,7 +75,7 @@ class Anonymizer:
         No detected face comes back as it was, unless its record says "kept". The same `seed` and picture give the
         same result. A `panorama` is equirectangular, goes all the way round, and has its horizon in the middle.
         """
-        image = _checked(image)
+        image = checked_rgb(image)
         top = (image.shape[1] / 2 - len(image)) / 2 if panorama else None
         return self._anonymize(image, np.random.default_rng(seed), list(regions), top)
 

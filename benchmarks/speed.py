@@ -9,6 +9,7 @@ import pstats
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -51,9 +52,7 @@ def compose(data: Path, path: Path, megapixels: float, scenes: list[Path]) -> Pa
 
 def few_faces(data: Path) -> list[Path]:
     lines = (data / "measure/wider/boxes.txt").read_text().splitlines()
-    names = [
-        name for name, count in zip(lines, lines[1:], strict=False) if name.endswith("jpg") and 1 <= int(count) <= 3
-    ]
+    names = [name for name, count in pairwise(lines) if name.endswith("jpg") and 1 <= int(count) <= 3]
     return [data / "measure/wider/images" / Path(name).name for name in names]
 
 

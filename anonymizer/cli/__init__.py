@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from anonymizer import __version__
-from anonymizer.cli import check, console, evaluate, review, run, train
+from anonymizer.cli import check, console, evaluate, review, run, studio, train
 from anonymizer.errors import AnonymizerError, ExitCode
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run.run, check.check, review.review, train.train, evaluate.evaluate):
+for command in (run.run, check.check, review.review, train.train, evaluate.evaluate, *studio.COMMANDS):
     app.command()(command)
 
 

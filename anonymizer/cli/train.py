@@ -7,19 +7,30 @@ from typer import Argument, Option
 
 from anonymizer.cli import console, flags
 from anonymizer.cli.console import counted
+from anonymizer.errors import UsageError
 
 
 def train(
-    photos: Annotated[list[Path], Argument(metavar="PHOTOS...", help="Files and folders of faces.")],
     output: flags.OutputFolder,
+    photos: Annotated[list[Path] | None, Argument(metavar="PHOTOS...", help="Files and folders of faces.")] = None,
     jobs: flags.Jobs = None,
     seed: Annotated[int, Option(metavar="N", help="Where the clustering starts.")] = 0,
+    base: Annotated[str | None, Option(metavar="DIR", help="Add to a copy of this model, or of `default`.")] = None,
+    pairs: Annotated[
+        tuple[Path, Path] | None, Option(metavar="NEUTRAL SMILING", help="For `edit --expression`.")
+    ] = None,
+    style: Annotated[list[str] | None, Option(metavar="NAME=DIR", help="For `edit --style`. Repeatable.")] = None,
 ) -> None:
     """Make a model from any folder of faces."""
     from anonymizer.training import run
 
+    if not all("=" in one for one in style or ()):
+        raise UsageError("--style takes NAME=DIR")
+    styles = {name: folder for name, _, folder in (one.partition("=") for one in style or ())}
     with console.progress() as show:
-        trained = run.train(photos, output, jobs=jobs, seed=seed, progress=show)
+        trained = run.train(
+            photos or [], output, jobs=jobs, seed=seed, base=base, pairs=pairs, styles=styles, progress=show
+        )
     console.result(f"Used {counted(trained.used, 'face')} for {counted(trained.prototypes, 'prototype')} in {output}.")
     for reason, number in trained.dropped.most_common():
         console.result(f"Dropped {number:,}: {reason}")

@@ -10,8 +10,9 @@ from anonymizer.geometry.zones import Zones
 from anonymizer.synthesis.light import luma
 from anonymizer.vision.traits import Traits
 
-# The length of `Conditions.for_texture`, and the place of the gap between the lips in it.
-CONDITIONS, GAP = 10, 2
+# The length of `Conditions.for_texture`, and places in it.
+CONDITIONS = 10
+GAP, SMILE, SEX, AGE, TONE, BEARD = 2, 3, 5, 6, 7, 8
 # The share of a complexion that is measured on the pixels.
 MEASURED = 0.3
 
@@ -67,6 +68,13 @@ class Conditions:
                 bearded * grey / 0.07,
             ]
         )
+
+    @classmethod
+    def like(cls, steps: np.ndarray, yaw: float, expression: Expression) -> "Conditions":
+        """With the traits and complexion that `for_texture` scaled to `steps`."""
+        sex = float(np.arctanh(np.clip(steps[SEX] * 0.4, -0.96, 0.96)) / 2)
+        tone, beard, grey = steps[TONE:] * (0.16, 0.12, 0.07) / (1, max(sex, 0.3), max(sex, 0.3))
+        return cls(yaw, 0, expression, Traits(sex, float(steps[AGE] * 0.5) ** 2), Complexion(tone, beard, grey))
 
     def for_shape(self) -> np.ndarray:
         """The causes of the shape model. The landmarks' errors grow with pose, so pose is among them."""

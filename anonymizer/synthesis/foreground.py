@@ -51,6 +51,10 @@ class Foreground:
         mask = ramp(chance, 0.25, 0.6) * near
         return cls(mask, matrix, float((mask * zones.core).sum() / (zones.core.sum() + 1e-6)), worn)
 
+    @classmethod
+    def none(cls) -> "Foreground":
+        return cls(np.zeros((2, 2), np.float32), np.eye(2, 3), 0, False)
+
     def hair(self, strangeness: np.ndarray, zones: Zones, unit: float) -> np.ndarray:
         """A soft mask of where pixels that are not skin are hair, which the network's mask is too coarse for."""
         strange = ((strangeness > 1) | ~zones.mask).astype(np.uint8)

@@ -33,6 +33,11 @@ SMILES = 24
 CONDITION_WEIGHT = 0.2
 
 
+def as_code(sample: np.ndarray) -> np.ndarray:
+    """The pixels of a vector that a view's mixture models."""
+    return sample[CONDITIONS:].reshape(CODE, CODE, 3).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class Texture:
     """A new face in its template, less its skin colour, and where it came from."""
@@ -82,12 +87,21 @@ class View:
 
         `setbacks` make entries less likely, as if their conditions were off by so many squared steps.
         """
-        library, wanted = self.library, self._within(conditions)
-        cluster, sample = self.mixture.draw(wanted, slice(CONDITIONS), rng)
-        target = sample[CONDITIONS:].reshape(CODE, CODE, 3).astype(np.float32)
-        misfits = CARE @ ((library.conditions - wanted) ** 2).T + setbacks
-        ranked = np.argsort(misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library)))
-        pool = np.unique(np.concatenate([best[:count] for best, count in zip(ranked, POOL, strict=True)]))
+        cluster, sample = self.mixture.draw(self._within(conditions), slice(CONDITIONS), rng)
+        return self.quilt(as_code(sample), self.misfits(conditions) + setbacks, size, rng, cluster)
+
+    def misfits(self, conditions: Conditions) -> np.ndarray:
+        """(3, entries): the squared steps by which each entry is off, for the skin, the eyes and the mouth."""
+        return CARE @ ((self.library.conditions - self._within(conditions)) ** 2).T
+
+    def quilt(
+        self, target: np.ndarray, misfits: np.ndarray, size: int, rng: np.random.Generator, cluster: int = -1
+    ) -> Texture:
+        """Patches over the code `target`, from the entries that misfit least. One that is infinitely off is out."""
+        library = self.library
+        chances = misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library))
+        pool = np.unique(np.concatenate([best[:count] for best, count in zip(np.argsort(chances), POOL, strict=True)]))
+        pool = pool[np.isfinite(misfits[0, pool])]
         penalties = CONDITION_WEIGHT * misfits[:, pool][self._parts]
         sources = pool[quilting.choose(library.relative_codes(pool), target, self._groups, penalties, rng)]
         tone = library.tones[sources.ravel()[self._parts > 0]].mean(0)

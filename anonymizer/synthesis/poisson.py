@@ -38,3 +38,13 @@ def membrane(values: np.ndarray, weights: np.ndarray, slack: float) -> np.ndarra
     right = (values * weights[..., None]).reshape(height * width, -1)
     solved = linalg.solveh_banded(bands, right, lower=True, overwrite_ab=True, check_finite=False)
     return np.ascontiguousarray(solved, np.float32).reshape(values.shape)
+
+
+def fill(logs: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`logs` where `known` (h, w) is 1, continued smoothly where it is 0."""
+    known = known[..., None]
+    if len(logs) <= 3:
+        return np.zeros_like(logs) + (logs * known).sum((0, 1)) / (known.sum() + 1e-9)
+    weight = cv2.pyrDown(known[..., 0])
+    coarse = fill(cv2.pyrDown(logs * known) / (weight[..., None] + 1e-9), np.minimum(4 * weight, 1))
+    return logs * known + cv2.pyrUp(coarse, dstsize=logs.shape[1::-1]) * (1 - known)

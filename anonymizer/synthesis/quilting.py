@@ -73,7 +73,7 @@ def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def choose(
     codes: np.ndarray,
-    target: np.ndarray,
+    target: np.ndarray | None,
     groups: list[list[int]],
     penalties: np.ndarray,
     rng: np.random.Generator,
@@ -81,12 +81,12 @@ def choose(
 ) -> np.ndarray:
     """For each place (GRID, GRID), the index in `codes` (n, CODE, CODE, 3) of the entry that fills it.
 
-    A patch costs its distance to `target`, its overlap error with the patches placed so far, and its
+    A patch costs its distance to `target` if there is one, its overlap error with the patches placed so far, and its
     entry's `penalties` (places, n) there.
     """
     side, step = lattice(CODE)
     patches, overlap = cut(codes), side - step
-    costs = _distances(cut(target[None]), patches)[:, 0] + penalties
+    costs = penalties + (0 if target is None else _distances(cut(target[None]), patches)[:, 0])
     # seams[d][p, a, b]: the error where entry a at place p meets entry b at place p + d.
     seams = {
         1: OVERLAP_WEIGHT * _distances(patches[:-1, :, :, step:], patches[1:, :, :, :overlap]),

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import fields
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,22 +22,37 @@ FORMAT, VERSION = "anonymizer-model", 1
 MANIFEST = "manifest.json"
 
 
-def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
-    """Write `model` into an existing folder. `notes` (settings, sources) go into the manifest."""
-    parts: dict[str, Any] = {"shape": model.shape}
-    arrays = {"complexion": model.complexion}
-    for view in model.views:
-        parts |= {f"{view.name}.mixture": view.mixture, f"{view.name}.library": view.library}
-        arrays[f"{view.name}.template"] = view.template.shape
-    for prefix, part in parts.items():
-        arrays |= {f"{prefix}.{field.name}": getattr(part, field.name) for field in fields(part)}
+def arrays_of(prefix: str, part: Any) -> dict[str, np.ndarray]:
+    """The arrays of a dataclass, by the names of their files."""
+    return {f"{prefix}.{field.name}": getattr(part, field.name) for field in fields(part)}
+
+
+def write_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> str:
+    """Write them, and give their digest."""
     digest = hashlib.sha256()
     for name, array in arrays.items():
         stored = array.astype(np.float32) if array.dtype == float else array
         np.save(folder / f"{name}.npy", np.ascontiguousarray(stored))
         digest.update(stored.tobytes())
+    return digest.hexdigest()
+
+
+def read_array(folder: Path, name: str) -> np.ndarray:
+    return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r", allow_pickle=False))
+
+
+def read_part(folder: Path, kind: Any, prefix: str) -> Any:
+    return kind(*(read_array(folder, f"{prefix}.{field.name}") for field in fields(kind)))
+
+
+def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
+    """Write `model` into an existing folder. `notes` (settings, sources) go into the manifest."""
+    arrays = {"complexion": model.complexion} | arrays_of("shape", model.shape)
+    for view in model.views:
+        arrays |= arrays_of(f"{view.name}.mixture", view.mixture) | arrays_of(f"{view.name}.library", view.library)
+        arrays[f"{view.name}.template"] = view.template.shape
     views = [{"name": view.name, "yaw": view.template.yaw, "entries": len(view.library)} for view in model.views]
-    manifest = {"format": FORMAT, "version": VERSION, "digest": digest.hexdigest(), "views": views, **notes}
+    manifest = notes | {"format": FORMAT, "version": VERSION, "digest": write_arrays(folder, arrays), "views": views}
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
 
@@ -67,12 +82,7 @@ def _load(folder: Path, _changed: int) -> FaceModel:
             f"and this release reads {FORMAT} {VERSION}. Upgrade anonymizer."
         )
 
-    def array(name: str) -> np.ndarray:
-        return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r", allow_pickle=False))
-
-    def part(kind: Any, prefix: str) -> Any:
-        return kind(*(array(f"{prefix}.{field.name}") for field in fields(kind)))
-
+    array, part = partial(read_array, folder), partial(read_part, folder)
     views = tuple(
         View(
             name := view["name"],

@@ -58,6 +58,17 @@ def _complexion_reader(samples: list[Sample]) -> np.ndarray:
     return np.linalg.solve(design.T @ design + np.diag([0.5] * 128 + [0]), design.T @ measured)
 
 
+def steadied(samples: list[Sample], reader: np.ndarray) -> list[Sample]:
+    """With their complexions as `run` would read them."""
+    return [
+        replace(
+            one,
+            conditions=replace(one.conditions, complexion=one.conditions.complexion.steadied(reader, one.embedding)),
+        )
+        for one in samples
+    ]
+
+
 def _looks(groups: list[list[Sample]], conditions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     embeddings = np.array([np.mean([one.embedding for one in group], axis=0) for group in groups])
     design = np.column_stack([conditions, np.ones(len(groups))])
@@ -65,7 +76,7 @@ def _looks(groups: list[list[Sample]], conditions: np.ndarray) -> tuple[np.ndarr
     return typical, embeddings - design @ typical
 
 
-def _library(groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]]) -> PatchLibrary:
+def library_of(groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]]) -> PatchLibrary:
     conditions = np.array([np.mean([one.conditions.for_texture() for one in group], axis=0) for group in groups])
     textures, tones = zip(*blends, strict=True)
     options = [cv2.IMWRITE_JPEG_QUALITY, QUALITY, cv2.IMWRITE_JPEG_OPTIMIZE, 1]
@@ -83,15 +94,17 @@ def _library(groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarr
     )
 
 
-def _view(name: str, template: Template, library: PatchLibrary, rng: np.random.Generator) -> View:
+def clustered(
+    library: PatchLibrary, rng: np.random.Generator, factors: int = FACTORS
+) -> tuple[mofa.MoFA, PatchLibrary]:
     """Learn the mixture, from clusters of like pose, expression and complexion."""
     codes = library.relative_codes(np.arange(len(library))).reshape(len(library), -1)
     x = np.hstack([library.conditions, codes])
     _, labels = kmeans2(library.conditions, max(1, len(library) // ENTRIES_A_CLUSTER), minit="++", seed=rng)
     labels = np.unique(labels, return_inverse=True)[1]
     floor = np.repeat([CONDITION_NOISE, PIXEL_NOISE], [CONDITIONS, codes.shape[1]])
-    mixture, _ = mofa.fit(x, labels, factors=min(FACTORS, len(library) // 3), rng=rng, floor=floor)
-    return View(name, template, mixture, replace(library, clusters=mixture.expect(x)[0].argmax(1)))
+    mixture, _ = mofa.fit(x, labels, factors=min(factors, len(library) // 3), rng=rng, floor=floor)
+    return mixture, replace(library, clusters=mixture.expect(x)[0].argmax(1))
 
 
 def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) -> FaceModel:
@@ -101,13 +114,7 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
     shapes = np.array([sample.head.shape[: mesh.VERTICES] for sample in samples])
     shape = ShapeModel.fit(shapes, np.array([sample.conditions.for_shape() for sample in samples]))
     reader = _complexion_reader(clean)
-    clean = [
-        replace(
-            one,
-            conditions=replace(one.conditions, complexion=one.conditions.complexion.steadied(reader, one.embedding)),
-        )
-        for one in clean
-    ]
+    clean = steadied(clean, reader)
     views, rng = [], np.random.default_rng(seed)
     for plan in PLANS:
         members = [sample for sample in clean if plan.takes(sample.conditions)]
@@ -126,5 +133,5 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
         for blend in parallel.each(partial(prototypes.blend, template=template), groups, jobs):
             blends.append(blend)
             progress(f"Blending {plan.name} prototypes", len(blends), len(groups))
-        views.append(_view(plan.name, template, _library(groups, blends), rng))
+        views.append(View(plan.name, template, *clustered(library_of(groups, blends), rng)))
     return FaceModel(tuple(views), shape, reader)

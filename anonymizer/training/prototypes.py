@@ -8,7 +8,7 @@ import numpy as np
 
 from anonymizer.geometry.template import Template, remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis import light
+from anonymizer.synthesis import light, poisson
 from anonymizer.synthesis.library import CODE, FULL
 from anonymizer.training.samples import Sample
 
@@ -25,9 +25,10 @@ UNEVEN = 12.0
 BANDS, MOST_GAIN = 4, 1.8
 
 
-def groups(samples: list[Sample], count: int) -> list[list[int]]:
-    """Up to `count` different sets of MEMBERS similar people, spread over the conditions."""
+def groups(samples: list[Sample], count: int, looks: np.ndarray | None = None) -> list[list[int]]:
+    """Up to `count` different sets of MEMBERS similar people, spread over the conditions and any `looks` (n, m)."""
     conditions = np.array([sample.conditions.for_texture() for sample in samples])
+    conditions = conditions if looks is None else np.hstack([conditions, looks])
     embeddings = np.array([sample.embedding for sample in samples])
     faults = np.array([2 * max(0, 2 - sample.side / 130) + UNEVEN * sample.unevenness for sample in samples])
     uses, found = np.zeros(len(samples)), []
@@ -59,16 +60,6 @@ def _blur(image: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.resize(cv2.GaussianBlur(small, (0, 0), sigma / 4), image.shape[1::-1])
 
 
-def _fill(logs: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """`logs` where `known` (h, w) is 1, continued smoothly where it is 0."""
-    known = known[..., None]
-    if len(logs) <= 3:
-        return np.zeros_like(logs) + (logs * known).sum((0, 1)) / (known.sum() + 1e-9)
-    weight = cv2.pyrDown(known[..., 0])
-    coarse = _fill(cv2.pyrDown(logs * known) / (weight[..., None] + 1e-9), np.minimum(4 * weight, 1))
-    return logs * known + cv2.pyrUp(coarse, dstsize=logs.shape[1::-1]) * (1 - known)
-
-
 def _unlit(sample: Sample, template: Template, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A face's texture less its light and skin colour; where it shows the face; and that colour."""
     logs = sample.texture(template)
@@ -94,8 +85,8 @@ def _unlit(sample: Sample, template: Template, functions: np.ndarray) -> tuple[n
     return logs, known.astype(np.float32), fitted.mean(shrunk)
 
 
-def _aligned(textures: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Lids, teeth, brows and creases brought onto those of the mean by optical flow."""
+def aligned(textures: np.ndarray, known: np.ndarray, reach: float = 7) -> tuple[np.ndarray, np.ndarray]:
+    """Lids, teeth, brows and creases brought onto those of the mean by optical flow of up to `reach` px."""
     flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     flow.setFinestScale(1)
     flow.setPatchSize(8)
@@ -105,7 +96,7 @@ def _aligned(textures: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.nd
     moved = greys
     for _ in range(2):
         mean = light.to_bytes(np.mean(moved, axis=0))
-        shifts = np.array([_blur(flow.calc(mean, grey, None).clip(-7, 7), 3.5) for grey in greys])
+        shifts = np.array([_blur(flow.calc(mean, grey, None).clip(-reach, reach), 3.5) for grey in greys])
         places = grid + shifts - shifts.mean(0)
         moved = list(map(remap, greys, places))
     warped = [remap(texture, place, cv2.INTER_CUBIC) for texture, place in zip(textures, places, strict=True)]
@@ -131,7 +122,7 @@ def blend(members: list[Sample], template: Template) -> tuple[np.ndarray, np.nda
     functions = light.basis(template.zones(FULL))
     logs, known, tones = zip(*(_unlit(member, template, functions) for member in members), strict=True)
     # A member is filled in where it is hidden, and keeps its share: nowhere is a prototype one person.
-    textures, seen = _aligned(np.array(list(map(_fill, logs, known))), np.array(known))
+    textures, seen = aligned(np.array(list(map(poisson.fill, logs, known))), np.array(known))
     # Shadows, paint and strands of hair that only one member has count for less.
     soft = np.array([_blur(texture, 3) for texture in textures])
     usual = 1 / (1 + light.strangeness(soft - np.median(soft, axis=0)) ** 2 * 4)

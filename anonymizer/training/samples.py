@@ -9,7 +9,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.template import Template
 from anonymizer.geometry.zones import Zones
-from anonymizer.synthesis import light
+from anonymizer.synthesis import framing, light
 from anonymizer.synthesis.conditions import Complexion, Conditions
 from anonymizer.synthesis.library import FULL
 from anonymizer.vision import crop, detector, glasses, landmarks, recogniser, traits
@@ -32,6 +32,7 @@ class Sample:
     """`picture` is a JPEG of the face's surroundings, in whose pixels `head` lies. It never leaves training."""
 
     picture: np.ndarray
+    surroundings: np.ndarray | None  # a JPEG of the whole head in its frame, if the photo shows it
     head: Head
     conditions: Conditions
     embedding: np.ndarray
@@ -58,6 +59,14 @@ def _judge(logs: np.ndarray, zones: Zones) -> tuple[str | None, float]:
     if tone[0] - tone[2] > REDDEST or spread > HARSHEST or tone[0] < DARKEST:
         return "harshly lit", hidden
     return "partly hidden, or in hard shadow" if hidden > MOST_HIDDEN else None, hidden
+
+
+def _surroundings(image: np.ndarray, head: Head) -> np.ndarray | None:
+    view = min(framing.YAWS, key=lambda name: abs(framing.YAWS[name] - head.pose.yaw))
+    pixels, shown = framing.framed(image, head, framing.typical(mesh.canonical(), framing.YAWS[view], FULL), FULL)
+    # The top of the head matters most; the frame's corners are background.
+    whole = shown[FULL // 16 : -FULL // 8, FULL // 8 : -FULL // 8].mean() > 0.97
+    return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 96])[1] if whole else None
 
 
 def measure(image: np.ndarray) -> Sample | str:
@@ -98,4 +107,6 @@ def measure(image: np.ndarray) -> Sample | str:
         flaw = "mouth wide open"
     elif yaw > MOST_TURNED:
         flaw = "turned too far for exact landmarks"
-    return Sample(picture, head, conditions, embedding, face.side, flaw, unevenness)
+    return Sample(
+        picture, _surroundings(image, Head.of(found.points)), head, conditions, embedding, face.side, flaw, unevenness
+    )

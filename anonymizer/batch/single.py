@@ -1,0 +1,82 @@
+"""Reading and writing the single pictures of the studio's commands."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from anonymizer.batch import staging
+from anonymizer.errors import PictureError, UsageError
+from anonymizer.media import formats, mark
+from anonymizer.media.picture import Picture
+from anonymizer.options import Limits, Metadata
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Name the file in whatever goes wrong."""
+    try:
+        yield
+    except (PictureError, UsageError) as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def read(path: Path) -> np.ndarray:
+    with about(path):
+        return formats.read_rgb(path)
+
+
+def check_free(paths: list[Path], force: bool, inputs: list[Path]) -> None:
+    for path in paths:
+        if not formats.PICTURE_ENDINGS.fullmatch(path.suffix):
+            raise UsageError(f"{path}: its ending must name a picture format, such as .png or .jpg")
+        if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+            raise UsageError(f"{path}: it is an input, and originals are never overwritten")
+        if path.exists() and not force:
+            raise UsageError(f"{path}: it is there already; --force overwrites it")
+
+
+def _fresh(image: np.ndarray, suffix: str) -> Picture:
+    import pillow_heif
+
+    pillow_heif.register_heif_opener()
+    kind = Image.registered_extensions().get(suffix.lower(), "JPEG")
+    Image.fromarray(image).save(file := io.BytesIO(), kind, **({} if kind == "TIFF" else {"quality": 93}))
+    return formats.parse(file.getvalue(), Limits())
+
+
+def _put(path: Path, data: bytes) -> None:
+    with staging.folder_in(path.parent) as scratch, formats.explained():
+        (scratch / "picture").write_bytes(data)
+        (scratch / "picture").replace(path)
+
+
+def write_new(path: Path, image: np.ndarray, *, nobody: bool) -> None:
+    """Only a picture of `nobody` is marked so that it passes `check`."""
+    with about(path):
+        picture = _fresh(image, path.suffix)
+        areas = [mark.Area(0, (0, 0, image.shape[1], image.shape[0]))] * nobody
+        _put(
+            path,
+            mark.encode(
+                picture, picture.tags.keeping(Metadata.MINIMAL), areas, mark.GENERATED if nobody else mark.COMPOSITE
+            ),
+        )
+
+
+def write_edited(path: Path, image: np.ndarray, source: Path) -> None:
+    """In the source's format, only what differs from it is encoded anew. A face that was ours stays marked so."""
+    with about(path), formats.mapped(source) as data:
+        picture = formats.parse(data, Limits())
+        ours, tags = [area for area in mark.valid(picture) if area.frame == 0], picture.tags.keeping(Metadata.MINIMAL)
+        if path.suffix.lower() == source.suffix.lower() and len(picture.frames) == 1:
+            picture.frames[0].replace(picture.frames[0].shown().copy(), image)
+            picture.frames[0].wipe_invisible()
+        else:
+            picture = _fresh(image, path.suffix)
+            tags = replace(picture.tags, icc=tags.icc if tags.icc and tags.icc[16:20] == b"RGB " else None)
+        _put(path, mark.encode(picture, tags, ours))

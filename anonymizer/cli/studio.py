@@ -1,0 +1,123 @@
+"""`anonymizer generate`, `inpaint`, `edit` and `prototype`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import anonymizer
+from anonymizer.cli import console, flags
+from anonymizer.errors import UsageError
+from anonymizer.options import Blend, Lighting, Mood, Show, Turn
+
+if TYPE_CHECKING:
+    import numpy as np
+
+Photo = Annotated[Path, Argument(metavar="IMAGE", help="A photo with a face.")]
+OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The picture to write.")]
+Force = Annotated[bool, Option("--force", help="Overwrite what is in the way.")]
+Seed = Annotated[int | None, Option(metavar="N", min=0, help="Gives the same picture every time.")]
+
+
+def generate(
+    output: flags.OutputFolder,
+    count: Annotated[int, Option("-n", "--count", metavar="N", help="How many.")] = 1,
+    pose: Turn = Turn.FRONTAL,
+    expression: Annotated[Mood | None, Option(help="Default: either.")] = None,
+    light: Annotated[Lighting, Option(help="Where it comes from.")] = Lighting.FRONT,
+    show: Annotated[Show, Option(help="The head, one half of the method alone, or the patches' entries.")] = Show.HEAD,
+    seed: Seed = None,
+    model: flags.Model = None,
+    force: Force = False,
+) -> None:
+    """Make whole new heads."""
+    from anonymizer.batch import single
+
+    heads = anonymizer.generate(
+        count, pose=pose, expression=expression, lighting=light, show=show, seed=seed, model=model
+    )
+    paths = [output / f"head-{number:04}.png" for number in range(1, count + 1)]
+    single.check_free(paths, force, [])
+    with console.progress() as advance:
+        for done, (path, head) in enumerate(zip(paths, heads, strict=True), 1):
+            single.write_new(path, head, nobody=True)
+            advance("Generating", done, count)
+    console.result(f"Wrote {console.counted(count, 'head')} to {output}.")
+
+
+def inpaint(
+    image: Photo,
+    mask: Annotated[Path, Option("--mask", metavar="MASK", help="White on the part to fill.")],
+    output: OutputFile,
+    count: Annotated[int, Option("-n", "--count", metavar="N", help="Hypotheses, numbered in the name.")] = 1,
+    guide: Annotated[Path | None, Option(metavar="PAINTED", help="The photo with a rough painting on it.")] = None,
+    seed: Seed = None,
+    model: flags.Model = None,
+    force: Force = False,
+) -> None:
+    """Fill a missing part of a face."""
+    from anonymizer.batch import single
+
+    paths = [output] if count == 1 else [output.with_stem(f"{output.stem}-{n}") for n in range(1, count + 1)]
+    single.check_free(paths, force, [image, mask, *filter(None, [guide])])
+    photo, hole, painted = single.read(image), single.read(mask), single.read(guide) if guide else None
+    with single.about(image):
+        results = anonymizer.inpaint(photo, hole, count=count, guide=painted, seed=seed, model=model)
+    for path, result in zip(paths, results, strict=True):
+        single.write_edited(path, result, image)
+        console.result(f"Wrote {path}.")
+
+
+def edit(
+    image: Photo,
+    output: OutputFile,
+    expression: Mood | None = None,
+    style: Annotated[str | None, Option(metavar="NAME", help="Such as old, young or beard.")] = None,
+    start: Annotated[Path | None, Option("--from", metavar="A", help="A prototype to move away from.")] = None,
+    end: Annotated[Path | None, Option("--to", metavar="B", help="A prototype to move towards.")] = None,
+    amount: Annotated[float, Option(metavar="X", help="Of the expression or the move, 0 to 2.")] = 1,
+    seed: Seed = None,
+    model: flags.Model = None,
+    force: Force = False,
+) -> None:
+    """Change a real face. It stays the same person, and does not pass `check`."""
+    from anonymizer.batch import single
+
+    if bool(start) != bool(end):
+        raise UsageError("--from and --to go together")
+    single.check_free([output], force, [image, *filter(None, (start, end))])
+    photo, between = single.read(image), (single.read(start), single.read(end)) if start and end else None
+    with single.about(image):
+        result = anonymizer.edit(
+            photo, expression=expression, style=style, between=between, amount=amount, seed=seed, model=model
+        )
+    single.write_edited(output, result, image)
+    console.result(f"Wrote {output}.")
+
+
+def prototype(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Photos of faces.")],
+    output: OutputFile,
+    method: Blend = Blend.MRF,
+    force: Force = False,
+) -> None:
+    """Make the typical face of a set."""
+    from anonymizer.batch import single
+    from anonymizer.evaluation.run import pictures
+
+    paths = list(pictures(folder).values())
+    single.check_free([output], force, paths)
+    with console.progress() as advance, single.about(folder):
+
+        def photos() -> Iterator["np.ndarray"]:
+            for done, path in enumerate(paths, 1):
+                yield single.read(path)
+                advance("Reading faces", done, len(paths))
+
+        result = anonymizer.prototype(photos(), method=method)
+    single.write_new(output, result, nobody=False)
+    console.result(f"Wrote {output}.")
+
+
+COMMANDS = (generate, inpaint, edit, prototype)

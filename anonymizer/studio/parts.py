@@ -1,0 +1,66 @@
+"""The parts of a model that only the studio needs. They have a manifest of their own, and may be absent."""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from anonymizer.errors import ModelError
+from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.synthesis import store
+from anonymizer.synthesis.library import PatchLibrary
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.mofa import MoFA
+
+MANIFEST, VERSION = "studio.json", 1
+
+
+@dataclass(frozen=True)
+class Parts:
+    heads: dict[str, tuple[MoFA, PatchLibrary]]  # whole heads, by pose
+    expressions: MoFA | None  # one factor analyzer over a person's neutral and smiling face, end to end
+    styles: dict[str, PatchLibrary]  # in the frontal template
+
+
+def save(parts: Parts, folder: Path) -> None:
+    arrays = store.arrays_of("expressions", parts.expressions) if parts.expressions else {}
+    for name, (mixture, library) in parts.heads.items():
+        arrays |= store.arrays_of(f"heads.{name}.mixture", mixture) | store.arrays_of(f"heads.{name}.library", library)
+    for name, library in parts.styles.items():
+        arrays |= store.arrays_of(f"style.{name}", library)
+    store.write_arrays(folder, arrays)
+    manifest = {
+        "version": VERSION,
+        "heads": [*parts.heads],
+        "expressions": bool(parts.expressions),
+        "styles": [*parts.styles],
+    }
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+
+
+def load(folder: Path) -> Parts:
+    if not (folder / MANIFEST).exists():
+        return Parts({}, None, {})
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["version"] != VERSION:
+            raise ValueError(f"its studio parts have version {manifest['version']}; upgrade anonymizer")
+        return Parts(
+            {
+                name: (
+                    store.read_part(folder, MoFA, f"heads.{name}.mixture"),
+                    store.read_part(folder, PatchLibrary, f"heads.{name}.library"),
+                )
+                for name in manifest["heads"]
+            },
+            store.read_part(folder, MoFA, "expressions") if manifest["expressions"] else None,
+            {name: store.read_part(folder, PatchLibrary, f"style.{name}") for name in manifest["styles"]},
+        )
+    except (OSError, ValueError, LookupError, TypeError, EOFError) as error:
+        raise ModelError(f"{folder}: not a whole model ({error})") from error
+
+
+def both(folder: str | PathLike[str] | None) -> tuple[FaceModel, Parts]:
+    """Of the shipped model, if no folder is named."""
+    path = DEFAULT_MODEL if folder is None else Path(folder)
+    return store.load(path), load(path)

@@ -1,0 +1,89 @@
+"""A real face taken apart into light and texture, and put together again."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from anonymizer.errors import UsageError
+from anonymizer.geometry import mesh, zones
+from anonymizer.geometry.head import Head
+from anonymizer.geometry.template import Template
+from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis import camera, light, poisson
+from anonymizer.synthesis.foreground import Foreground
+from anonymizer.synthesis.library import CODE, FULL
+from anonymizer.synthesis.model import Texture
+from anonymizer.synthesis.stage import Stage, resized
+from anonymizer.vision import detector, landmarks
+
+# A template spans about this many mesh units.
+UNITS = 17
+
+
+def head_in(image: np.ndarray, near: np.ndarray | None = None) -> Head:
+    """The largest face, or the one nearest to a point."""
+    faces = detector.detect(image, 0.4)
+    face = min(faces, key=lambda one: -one.side if near is None else np.linalg.norm(one.centre - near), default=None)
+    found = face and landmarks.locate(image, face)
+    if not found:
+        raise UsageError(
+            "no face was found in it" if face is None else "its face is too small or too hidden to work on"
+        )
+    return Head.of(found.points)
+
+
+def shrunk(texture: np.ndarray) -> np.ndarray:
+    return cv2.resize(texture, (CODE, CODE), interpolation=cv2.INTER_AREA)
+
+
+@dataclass(frozen=True)
+class Portrait:
+    """In `template`: `skin` is the fitted light and skin colour, and `logs` the texture less that."""
+
+    image: np.ndarray
+    head: Head
+    template: Template
+    skin: np.ndarray
+    logs: np.ndarray
+
+    @classmethod
+    def of(cls, image: np.ndarray, head: Head, template: Template, known: np.ndarray | float = 1) -> "Portrait":
+        logs, small, large = (
+            light.to_log(template.warp(image, head.points, FULL)),
+            template.zones(CODE),
+            template.zones(FULL),
+        )
+        fitted = light.Light.fit_skin(shrunk(logs), light.basis(small), small.bare * (known + 1e-3))
+        inside = large.mask.astype(np.float32)
+        skin = poisson.fill(light.basis(large) @ fitted.terms, inside)
+        return cls(image, head, template, skin, poisson.fill(logs - skin, inside))
+
+    def matched(self, texture: Texture) -> np.ndarray:
+        """A quilted texture with this photo's colour and blur."""
+        where, tone = self.template.zones(FULL), self.skin.mean((0, 1))
+        colour = camera.colourfulness(shrunk(self.logs + self.skin), self.template.zones(CODE).depth > 1)
+        logs = cv2.transform(texture.logs, camera.recolouring(texture.tone, tone, colour))
+        sigma = camera.softness(light.luma(self.logs), light.luma(logs), where.core, FULL / UNITS)
+        return camera.blur(logs, min(sigma, 0.8 * FULL / UNITS / self.head.pose.scale))
+
+    def joined(self, own: np.ndarray, new: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """`new` where `share` is 1, with the Poisson correction that makes it meet `own` around there."""
+        small = shrunk(share)
+        rim = ((cv2.dilate(small, np.ones((5, 5))) > 0.5) & (small < 0.2) & self.template.zones(CODE).mask).astype(
+            np.float32
+        )
+        new = new + resized(poisson.membrane(shrunk(own - new), rim, 0.01), new.shape)
+        return own + (new - own) * share[..., None]
+
+    def render(self, logs: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
+        """The photo with this texture, on its own shape or a new one. Detail that a template cannot hold stays."""
+        shape = self.head.shape[: mesh.VERTICES] if shape is None else shape
+        stage = Stage.of(self.image, self.head, shape, Foreground.none(), np.zeros((0, 2)))
+        fine, photo, result = stage.fine, stage.photo, self.image.copy()
+        pixels = resized(light.from_log(self.template.unwarp(logs + self.skin, fine.raster)), photo.shape)
+        pixels = pixels + photo - resized(fine.photo, photo.shape)
+        share = resized(ramp(fine.raster.interpolate(zones.depth()[:, None])[..., 0], 0.15, 1.0), photo.shape)
+        photo[:] = light.to_bytes(photo + (pixels - photo) * share[..., None])
+        stage.put_into(result)
+        return result

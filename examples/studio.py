@@ -1,0 +1,68 @@
+"""Make the pictures in docs/images, from the two example photos and from generated heads."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image
+
+import anonymizer
+
+HERE = Path(__file__).parent
+ASTRONAUT, HOPPER = (np.array(Image.open(HERE / "photos" / name)) for name in ("astronaut.jpg", "hopper.jpg"))
+PORTRAIT = cv2.resize(ASTRONAUT[10:220, 120:330], (336, 336), interpolation=cv2.INTER_CUBIC)
+
+
+def save(name: str, *rows: list[np.ndarray], side: int = 220) -> None:
+    lines = [np.hstack([cv2.resize(one, (side, side), interpolation=cv2.INTER_AREA) for one in row]) for row in rows]
+    (folder := HERE.parent / "docs/images").mkdir(exist_ok=True)
+    Image.fromarray(np.vstack(lines)).save(folder / f"{name}.jpg", quality=88)
+
+
+def heads(count: int, seed: int, **options: str) -> list[np.ndarray]:
+    return list(anonymizer.generate(count, seed=seed, **options))
+
+
+def filled(image: np.ndarray, left: int, top: int, right: int, bottom: int) -> list[np.ndarray]:
+    """The picture with a box blacked out, and hypotheses for it."""
+    mask = cv2.rectangle(np.zeros(image.shape[:2], np.uint8), (left, top), (right, bottom), 255, -1)
+    blotted = image * (mask == 0)[..., None]
+    return [blotted, *anonymizer.inpaint(blotted, mask, count=2, seed=0)]
+
+
+def main() -> None:
+    photos = [ASTRONAUT[:300, 75:375], HOPPER[:512]]
+    replaced = [anonymizer.Anonymizer().anonymize(photo, seed=1).image for photo in photos]
+    save("before-after", [photos[0], replaced[0], photos[1], replaced[1]], side=280)
+
+    turned = heads(2, 2, pose="three-quarter") + heads(2, 3, pose="profile")
+    lit = heads(1, 4, lighting="left") + heads(1, 5, lighting="right")
+    halves = [one for show in ("global", "local", "sources") for one in heads(2, 6, show=show)]
+    save("generate", heads(6, 1), turned + lit, halves)
+
+    [man] = heads(1, 11, expression="neutral")
+    painted = cv2.ellipse(man.copy(), (168, 226), (36, 8), 0, 0, 360, (45, 32, 25), -1)
+    mask = cv2.ellipse(np.zeros((336, 336), np.uint8), (168, 226), (48, 16), 0, 0, 360, 255, -1)
+    guided = [man, painted, *anonymizer.inpaint(man, mask, guide=painted, seed=0)]
+    save(
+        "inpaint",
+        filled(PORTRAIT, 120, 192, 210, 245) + filled(PORTRAIT, 100, 125, 235, 168),
+        guided + filled(man, 118, 218, 218, 268),
+    )
+
+    styled = [
+        [anonymizer.edit(one, style=style, seed=0) for style in ("old", "young", "beard")] for one in (PORTRAIT, man)
+    ]
+    moods = [
+        [anonymizer.edit(one, expression=mood, seed=0) for mood in ("neutral", "smile")] for one in (PORTRAIT, man)
+    ]
+    save("edit", [PORTRAIT, *moods[0], *styled[0]], [man, *moods[1], *styled[1]])
+
+    young, old = ([anonymizer.edit(one, style=style, seed=0) for one in heads(12, 7)] for style in ("young", "old"))
+    blends = [anonymizer.prototype(old, method=method) for method in ("average", "magnitude", "mrf")]
+    start = anonymizer.prototype(young)
+    save("prototype", [*blends, start, PORTRAIT, anonymizer.edit(PORTRAIT, between=(start, blends[2]), amount=0.6)])
+
+
+if __name__ == "__main__":
+    main()
