@@ -23,7 +23,10 @@ from anonymizer.synthesis.stage import Stage, resized
 from anonymizer.vision import recogniser
 
 # Hair is quilted from this many entries, those nearest the target: more would be a patchwork of hairstyles.
-POOL = 3
+POOL = 4
+# The places around the face, where the head's outline runs, share a source as opposite ones do in a face.
+_INNER = [row * quilting.GRID + column for row in range(3, 7) for column in range(3, 6)]
+GROUPS = [sorted(set(range(quilting.GRID**2)) - set(_INNER)), *([place] for place in _INNER)]
 EXPRESSIONS = {Mood.NEUTRAL: Expression(0.03, 0.0, 0.9, 0), Mood.SMILE: Expression(0.85, 0.85, 0.78, 0)}
 # The fall of brightness from the lit side of a face to its middle, as a logarithm.
 SIDE_LIGHT = 0.5
@@ -43,20 +46,21 @@ def _quilt(mixture: MoFA, library: PatchLibrary, show: Show, rng: np.random.Gene
     ).sum(1)
     local = show is Show.LOCAL
     pool = rng.permutation(len(library))[:30] if local else np.argsort(misfits)[:POOL]
-    places, penalties = [[place] for place in range(quilting.GRID**2)], np.zeros((quilting.GRID**2, len(pool)))
-    sources = pool[
-        quilting.choose(codes[pool], None if local else target, places, penalties, rng, best=3 if local else 2)
-    ]
-    anchor = codes[sources.ravel()].mean(0)
+    places, penalties = (
+        [[place] for place in range(quilting.GRID**2)] if local else GROUPS,
+        np.zeros((quilting.GRID**2, len(pool))),
+    )
+    sources = pool[quilting.choose(codes[pool], None if local else target, places, penalties, rng, best=3)]
+    anchor = codes[sources.ravel()].mean(0) if local else codes[sources[0, 0]]
     logs = resized(target, (FULL, FULL)) if show is Show.GLOBAL else quilting.join(library, sources, anchor, FULL)
-    return logs + library.tones[sources].mean((0, 1)), sources
+    return logs + library.tones[sources[0, 0]], sources
 
 
-def _side_light(head: Head, sign: float) -> np.ndarray:
-    """The face is shaded by its normals, and the rest of the head as a ball is."""
+def _side_light(logs: np.ndarray, head: Head, sign: float) -> np.ndarray:
+    """The face is shaded by its normals, and the rest of the head as a ball is. The backdrop stays."""
     zones = Zones.on(Raster.draw(head.points, (FULL, FULL)))
     across = np.linspace(-1, 1, FULL, dtype=np.float32) * framing.SPAN / 18
-    ball = np.clip(across, -1, 1) * ramp(np.abs(across), 1.7, 1.1)
+    ball = np.clip(across, -1, 1) * ramp(np.abs(logs - logs[0, 0]).max(2), 0.03, 0.3)
     share = camera.blur(ramp(zones.depth, 0.3, 2), 3)
     facing = camera.blur((zones.normal @ head.pose.rotation[0]).astype(np.float32), 3)
     return (SIDE_LIGHT * np.minimum(1.4 * sign * (ball + share * (facing - ball)), 0.35))[..., None]
@@ -122,7 +126,7 @@ def generate(
         for _ in range(TRIES):
             logs, sources = _quilt(mixture, library, shown, rng)
             if lit is not Lighting.FRONT:
-                logs = logs + _side_light(head, 1 if (lit is Lighting.RIGHT) != mirrored else -1)
+                logs = logs + _side_light(logs, head, 1 if (lit is Lighting.RIGHT) != mirrored else -1)
             image = light.to_bytes(light.from_log(logs))
             if shown is not Show.HEAD:
                 return _sources_map(image, sources) if shown is Show.SOURCES else image

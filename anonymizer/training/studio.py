@@ -59,12 +59,14 @@ def _blend_heads(members: list[Sample], skin: np.ndarray) -> tuple[np.ndarray, n
     textures = np.array(list(map(_head_logs, members)))
     mattes = np.array([_matte(logs, skin) for logs in textures])
     textures, mattes = prototypes.aligned(BACKDROP + (textures - BACKDROP) * mattes[..., None], mattes, 16)
-    solid = ramp(mattes, 0.85, 1)
+    solid = ramp(np.array([camera.blur(matte, 3) for matte in mattes]), 0.85, 1)
     textures = np.array(list(map(poisson.fill, textures, solid)))
     soft = np.array([camera.blur(texture, 4) for texture in textures])
     usual = 1 / (1 + light.strangeness(soft - np.median(soft, axis=0)) ** 2)
     texture = prototypes.retextured_mean(textures, 0.3 + solid * usual)
-    outline = ramp(camera.blur(mattes.mean(0), 4) + 0.5 * light.luma(camera.blur(texture, 3) - texture), 0.45, 0.7)
+    x, y = np.meshgrid(*[np.linspace(-1, 1, FULL, dtype=np.float32)] * 2)
+    shoulders = ramp(y - 0.28 * x * x, 0.74, 0.86)  # which GrabCut often takes for background
+    outline = ramp(camera.blur(np.maximum(mattes.mean(0), shoulders), 8), 0.5, 0.64)
     texture = BACKDROP + (texture - BACKDROP) * outline[..., None]
     return light.to_bytes(light.from_log(texture)), np.tensordot(skin / skin.sum(), texture, 2).astype(np.float32)
 
