@@ -1,6 +1,6 @@
 """One picture in memory: every detected face leaves replaced or obscured, unless the caller keeps it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Method, Sett
 from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import obscure, store
+from anonymizer.synthesis.pseudonym import Pseudonym
 from anonymizer.vision import panorama, recogniser
 from anonymizer.vision.detector import Detection
 
@@ -24,6 +25,15 @@ class Anonymized(NamedTuple):
     faces: list[Face]
 
 
+class Known(NamedTuple):
+    """A face that has been looked at already: `head` may be the reason why it has none; `cast` is who plays it."""
+
+    face: Detection
+    head: Head | str | None = None
+    cast: Iterable[Pseudonym] | None = None
+    track: int | None = None
+
+
 @dataclass
 class _Job:
     """A face: its record so far, and its head if it has one to paint on."""
@@ -31,6 +41,7 @@ class _Job:
     detection: Detection
     record: Face
     head: Head | None = None
+    cast: Iterable[Pseudonym] | None = None
 
 
 def checked_rgb(image: np.ndarray) -> np.ndarray:
@@ -80,13 +91,25 @@ class Anonymizer:
         return self._anonymize(image, np.random.default_rng(seed), list(regions), top)
 
     def _anonymize(
-        self, image: np.ndarray, rng: np.random.Generator, regions: Sequence[Region], top: float | None
+        self,
+        image: np.ndarray,
+        rng: np.random.Generator,
+        regions: Sequence[Region],
+        top: float | None,
+        tracked: Sequence[Known] | None = None,
+        casts: Mapping[Box, Iterable[Pseudonym]] | None = None,
     ) -> Anonymized:
         boxes = {kind: wishes.boxes_of(regions, kind, image.shape, top is not None) for kind in RegionKind}
         result, faces = image.copy(), []
-        for view, found in self._find(image, boxes[RegionKind.FACE], top):
+        for view, found in self._find(image, boxes[RegionKind.FACE], top, tracked):
             source, canvas = view.render(image), view.render(result)
-            jobs = [self._plan(source, face, view.box(face), boxes, image.shape[1]) for face in found]
+            known = {id(one.face): one for one in tracked or ()}
+            jobs = [
+                self._plan(
+                    source, known.get(id(face)) or Known(face, cast=(casts or {}).get(box)), box, boxes, image.shape[1]
+                )
+                for face, box in zip(found, map(view.box, found), strict=True)
+            ]
             before = canvas if canvas is result else canvas.copy()
             self._cover(source, canvas, jobs, rng)
             if canvas is not result:
@@ -98,31 +121,34 @@ class Anonymizer:
         wishes.restore(result, image, boxes[RegionKind.KEEP], faces)
         return Anonymized(result, faces)
 
-    def _find(self, image: np.ndarray, named: list[Box], top: float | None) -> list[panorama.Sighting]:
-        sightings = panorama.find(image, self._settings.threshold, top)
-        for _, faces in sightings:
-            faces[:] = [face for face in faces if face.side >= self._settings.min_face]
+    def _find(
+        self, image: np.ndarray, named: list[Box], top: float | None, tracked: Sequence[Known] | None
+    ) -> list[panorama.Sighting]:
+        if tracked is None:
+            sightings = panorama.find(image, self._settings.threshold, top)
+            for _, faces in sightings:
+                faces[:] = [face for face in faces if face.side >= self._settings.min_face]
+        else:
+            sightings = [panorama.Sighting(panorama.Flat(image.shape), [one.face for one in tracked])]
         wishes.add_faces(sightings, named)
         return sightings
 
-    def _plan(
-        self, image: np.ndarray, face: Detection, box: Box, boxes: dict[RegionKind, list[Box]], width: int
-    ) -> _Job:
-        record, synthesize = (
-            Face(box, round(face.score, 3), Action.OBSCURED),
-            self._settings.method is Method.SYNTHESIZE,
-        )
+    def _plan(self, image: np.ndarray, known: Known, box: Box, boxes: dict[RegionKind, list[Box]], width: int) -> _Job:
+        face, synthesize = known.face, self._settings.method is Method.SYNTHESIZE
+        record = Face(box, round(face.score, 3), Action.OBSCURED, track=known.track)
         if why := wishes.reason_to_keep(box, boxes, width):
             return _Job(face, replace(record, action=Action.KEPT, reason=why))
         try:
-            head = replacement.head_of(image, face) if synthesize or self._consenting else None
+            head = (known.head or replacement.head_of(image, face)) if synthesize or self._consenting else None
+            if isinstance(head, str):
+                raise replacement.Unfit(head)
             if head and self._consenting:
                 embedding = recogniser.embed(image, head.landmarks())
                 if wishes.consents(head, embedding, self._consenting):
                     return _Job(face, replace(record, action=Action.KEPT, reason=wishes.CONSENTING))
         except Exception as error:
             return _Job(face, replace(record, reason=replacement.reason(error) if synthesize else None))
-        return _Job(face, record, head if synthesize else None)
+        return _Job(face, record, head if synthesize else None, known.cast)
 
     def _cover(self, image: np.ndarray, result: np.ndarray, jobs: list[_Job], rng: np.random.Generator) -> None:
         """Fail closed: whatever keeps a new face from being painted, the old one is covered."""
@@ -136,7 +162,9 @@ class Anonymizer:
             if job.head:
                 still = np.vstack([np.zeros((0, 2)), *(one.head.points[mesh.OVAL, :2] for one in waiting if one.head)])
                 try:
-                    tries = replacement.synthesize(self._model, image, result, job.head, still, rng, verify=verify)
+                    tries = replacement.synthesize(
+                        self._model, image, result, job.head, still, rng, verify=verify, cast=job.cast
+                    )
                     job.record = replace(job.record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
                     continue
                 except Exception as error:

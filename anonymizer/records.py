@@ -62,6 +62,8 @@ class Face:
     verified: bool | None = None  # whether the recogniser passed the new face; None if it was not asked
     tries: int | None = None  # new faces drawn
     frame: int | None = None  # counted from 0, in a file with several
+    track: int | None = None  # the same for one face through the frames of a clip
+    frames: int | None = None  # in a video: how many had this action. The other fields are of the likeliest
 
     def to_json(self) -> dict[str, Any]:
         return _present(asdict(self) | {"box": list(self.box)})
@@ -69,7 +71,7 @@ class Face:
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "Face":
         x, y, width, height = map(int, row["box"])
-        others = (row.get(name) for name in ("reason", "verified", "tries", "frame"))
+        others = (row.get(name) for name in ("reason", "verified", "tries", "frame", "track", "frames"))
         return cls((x, y, width, height), float(row["score"]), Action(row["action"]), *others)
 
 

@@ -1,11 +1,14 @@
 """One face's way, from its detection to a new person who is not taken for the old one."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from anonymizer.geometry.head import Head
 from anonymizer.synthesis import composite, person
 from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.pseudonym import Identity, Pseudonym
 from anonymizer.synthesis.stage import Stage
 from anonymizer.vision import landmarks, recogniser
 from anonymizer.vision.detector import Detection
@@ -21,6 +24,8 @@ MOST_HIDDEN = 0.75
 MARGINS = (0.1, 0.07, 0.03, 0, 0, 0, 0, 0, 0, 0)
 # From the fourth draw on, falling this far short says that the likeness is not in the face.
 HOPELESS_MARGIN = -0.1
+# One who plays a whole track needs this much to spare, or the frames where they fall short are obscured.
+TRACK_MARGIN = 0.12
 
 
 class Unfit(Exception):
@@ -42,6 +47,19 @@ def head_of(image: np.ndarray, face: Detection) -> Head:
     return Head.of(found.points)
 
 
+def _distance(stage: Stage, head: Head, new: person.Person, embedding: np.ndarray) -> float:
+    points = head.landmarks(new.shape) - (*stage.corner, 0)
+    return float(np.linalg.norm(recogniser.embed(stage.part, points) - embedding))
+
+
+def audition(model: FaceModel, image: np.ndarray, head: Head, real: Identity, pseudonym: Pseudonym) -> float:
+    """By how much a pseudonym would pass the verify on this face."""
+    front, new = Foreground.of(image, head), pseudonym.posed(model, real.conditions, head, composite.texture_size(head))
+    stage = Stage.of(image, head, new.shape, front, np.zeros((0, 2)))
+    composite.paint(stage, head, new, front, np.random.default_rng(0))
+    return _distance(stage, head, new, real.embedding) - recogniser.stranger_distance(head, real.conditions.traits.age)
+
+
 def synthesize(
     model: FaceModel,
     image: np.ndarray,
@@ -51,28 +69,30 @@ def synthesize(
     rng: np.random.Generator,
     *,
     verify: bool,
+    cast: Iterable[Pseudonym] | None = None,
 ) -> int:
     """Paint a new person into `result` for the face of `image`, and say how many were drawn.
 
-    Nothing is painted if it raises. The points `still` are on other faces, and stay where they are.
+    Nothing is painted if it raises. The points `still` are on other faces, and stay where they are. With a
+    `cast`, only its members are tried, and with no margin, so that the first plays wherever that is safe.
     """
     front = Foreground.of(image, head)
     if front.hidden > MOST_HIDDEN:
         raise Unfit("too little of the face shows")
     embedding = recogniser.embed(image, head.landmarks())
     conditions = person.condition(model, image, head, embedding)
-    people = person.candidates(model, conditions, head, embedding, composite.texture_size(head), rng)
+    size = composite.texture_size(head)
+    people = person.candidates(model, conditions, head, embedding, size, rng)
+    if cast is not None:
+        people = (one.posed(model, conditions, head, size) for one in cast)
     farthest = 0.0
     for attempt, (margin, new) in enumerate(zip(MARGINS, people, strict=False), 1):
         stage = Stage.of(result, head, new.shape, front, still)
         composite.paint(stage, head, new, front, rng)
-        distance = np.inf
-        if verify:
-            points = head.landmarks(new.shape) - (*stage.corner, 0)
-            distance = float(np.linalg.norm(recogniser.embed(stage.part, points) - embedding))
+        distance = _distance(stage, head, new, embedding) if verify else np.inf
         if distance > farthest:
             farthest, best = distance, stage
-        if farthest > recogniser.stranger_distance(head, conditions.traits.age, margin):
+        if farthest > recogniser.stranger_distance(head, conditions.traits.age, margin * (cast is None)):
             best.put_into(result)
             return attempt
         if attempt >= 4 and farthest < recogniser.stranger_distance(head, conditions.traits.age, HOPELESS_MARGIN):

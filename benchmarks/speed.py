@@ -145,7 +145,20 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
     (scratch := work / "scratch").mkdir(parents=True, exist_ok=True)
     settings, columns = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), {}
     job = worker.Job(
-        settings, Metadata.MINIMAL, Limits(), 0, b"", Path.cwd(), scratch, scratch, True, False, (), 1, guarded=False
+        settings,
+        Metadata.MINIMAL,
+        Limits(),
+        0,
+        b"",
+        Path.cwd(),
+        scratch,
+        scratch,
+        True,
+        False,
+        (),
+        1,
+        audio=False,
+        guarded=False,
     )
     for name, folder in inputs(data, work).items():
         tasks = [worker.Task(entry, None, ()) for entry in discovery.find([folder])][:: 4 if "LFW" in name else 2]

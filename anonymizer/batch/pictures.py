@@ -1,18 +1,22 @@
 """Anonymizing a parsed picture file: all its frames, what hides in them, and its mark."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
-from anonymizer import wishes
-from anonymizer.batch.worker import Job
+from anonymizer import clips, wishes
+from anonymizer.batch.worker import Job, Task
 from anonymizer.errors import PictureError
 from anonymizer.media import mark
 from anonymizer.media.frame import Frame
 from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
-from anonymizer.pipeline import Anonymizer
+from anonymizer.options import CHECK_THRESHOLD
+from anonymizer.pipeline import Anonymized, Anonymizer, Known
 from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.synthesis.pseudonym import pseudonyms
 from anonymizer.vision import detector, network
 
 # A marked area is a face's box grown by this share on each side, as the new face is found in a slightly other box.
@@ -34,14 +38,24 @@ def areas(number: int, size: tuple[int, int], faces: list[Face]) -> list[mark.Ar
     return [mark.Area(number, box) for box in found]
 
 
+def anonymizer_for(job: Job) -> Anonymizer:
+    network.THREADS.set(job.threads)
+    anonymizer = Anonymizer(**asdict(job.settings))
+    anonymizer._consenting = list(map(np.array, job.consenting))
+    return anonymizer
+
+
 def _frame(
-    anonymizer: Anonymizer, frame: Frame, regions: list[Region], top: float | None, seed: list[int]
+    replace_faces: Callable[..., Anonymized], frame: Frame, regions: list[Region], seed: list[int], **known: object
 ) -> list[Face]:
     faces = []
-    for layer in filter(None, (frame, frame.stencil())):
-        # What someone marked in the colours says nothing of the alpha channel.
+    # A cut-out's outline may faintly resemble a face, and a blur would spoil it; only a plain one counts there.
+    stencil = frame.stencil()
+    for layer in (frame, stencil) if stencil and detector.detect(stencil.shown(), CHECK_THRESHOLD) else (frame,):
+        # What is known of the colours says nothing of the alpha channel.
         wanted = [region for region in regions if layer is frame or region.kind == RegionKind.DONE]
-        after, found = anonymizer._anonymize(before := layer.shown(), np.random.default_rng(seed), wanted, top)
+        before, rng = layer.shown(), np.random.default_rng(seed)
+        after, found = replace_faces(before, rng, wanted, **(known if layer is frame else {}))
         if found:
             layer.replace(before, after)
         if layer is not frame and layer.changed is not None:
@@ -50,20 +64,21 @@ def _frame(
     return faces
 
 
-def anonymize(
-    job: Job, picture: Picture, regions: tuple[Region, ...], seed: list[int]
-) -> tuple[bytes, list[Face], Tags]:
+def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, list[Face], Tags]:
     """The output file, its faces, and the metadata that it keeps."""
-    network.THREADS.set(job.threads)
-    anonymizer = Anonymizer(**asdict(job.settings))
-    anonymizer._consenting = list(map(np.array, job.consenting))
+    anonymizer, regions = anonymizer_for(job), task.regions
+    casts = {role.box: pseudonyms(anonymizer._model, role.identity, role.seed) for role in task.roles}
     frames, faces, ours = picture.frames, [], mark.valid(picture)
     if any((region.frame or 0) >= len(frames) for region in regions):
         raise PictureError(f"a region names a frame that it does not have: they count from 0 to {len(frames) - 1}")
     regions += tuple(Region(area.box, RegionKind.DONE, area.frame) for area in ours if min(area.box[2:]))
-    for number, frame in enumerate(frames):
+    tracked: Iterable[list[Known] | None] = [None] * len(frames)
+    if picture.animated and len(frames) > 1 and picture.tags.panorama_top(frames[0].size, job.panorama) is None:
+        tracked = clips.follow(anonymizer, (frame.shown() for frame in frames), np.random.default_rng(seed))
+    for number, (frame, known) in enumerate(zip(frames, tracked, strict=True)):
         wanted = [region for region in regions if region.frame in (None, number)]
-        found = _frame(anonymizer, frame, wanted, picture.tags.panorama_top(frame.size, job.panorama), seed)
+        replace_faces = partial(anonymizer._anonymize, top=picture.tags.panorama_top(frame.size, job.panorama))
+        found = _frame(replace_faces, frame, wanted, seed, tracked=known, casts=casts)
         ours += areas(number, frame.size, found)
         faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
     if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):

@@ -34,6 +34,8 @@ KINDS = {kind.value: kind for kind in (RegionKind.FACE, RegionKind.OBSCURE, Regi
 KINDS |= {"": RegionKind.FACE, "synthesized": RegionKind.FACE, "obscured": RegionKind.OBSCURE, "kept": RegionKind.KEEP}
 _NAMES = {name: field for field, others in FIELDS.items() for name in (field, *others)}
 SIDES = ("x", "y", "width", "height")
+# Where cells are parted by semicolons, a point may group thousands too.
+GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
 class Row(NamedTuple):
@@ -110,6 +112,11 @@ def _table(path: Path, lines: list[str], skipped: int, delimiter: str) -> Iterat
                 continue
             if "".join(cells[len(header) :]).strip():
                 raise UsageError(f"{place}: it has more cells than the header")
+            sides = (cell.strip() for name, cell in zip(header, cells, strict=False) if name in SIDES)
+            if delimiter == ";" and (grouped := next(filter(GROUPED.fullmatch, sides), None)):
+                raise UsageError(
+                    f"{place}: in {grouped!r} the mark may group thousands or begin decimals; write it without"
+                )
             if len(cells) > 1 or not cells[0].startswith("#"):
                 yield _row(place, dict(zip(header, cells, strict=False)))
     except csv.Error as error:
@@ -124,7 +131,7 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
     if not isinstance(value, dict):
         raise UsageError(f"{place}: expected an object with a file and a box")
     lowered = {key.strip().lower(): item for key, item in value.items()}
-    if str(lowered.get("version", VERSION)) != str(VERSION):
+    if lowered.get("version", VERSION) not in (VERSION, str(VERSION)):
         raise UsageError(f"{place}: its version is {lowered['version']}, and this release reads {VERSION}")
     shared = {_field(key): item for key, item in lowered.items()}
     listed = lowered.get("regions", lowered.get("faces"))
@@ -137,6 +144,8 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
         values = shared | {_field(key): one for key, one in item.items()}
         if values.get("kind") == "obscured" and item.get("reason") != "region":  # a face, which gets its chance again
             values["kind"] = RegionKind.FACE
+        if "frames" in item:  # the sum of a video's track, whose box is that of one frame
+            continue
         yield _row(f"{place}, region {number}", values, "status" in lowered)
 
 

@@ -20,6 +20,10 @@ function place(box, [x, y, width, height], [across, down]) {
 
 function frame(row, picture, drawable) {
   const holder = element("div", "frame");
+  if (picture.video) {
+    holder.append(Object.assign(element("video"), { src: picture.url, controls: drawable, preload: "metadata" }));
+    return holder;
+  }
   const image = Object.assign(element("img"), { loading: "lazy", decoding: "async", draggable: false });
   image.onerror = () => holder.replaceChildren(element("small", "", "The picture is not where the report says."));
   image.onload = () => {

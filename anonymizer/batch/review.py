@@ -36,6 +36,8 @@ def _group(row: FileResult) -> str:
 
 
 def _preview(path: Path) -> dict[str, Any] | None:
+    if formats.video_format(path):
+        return {"video": True}
     kind = formats.identify(path)
     if kind in SHOWN:
         return None
@@ -55,13 +57,15 @@ def _preview(path: Path) -> dict[str, Any] | None:
 def _picture(path: Path, report_folder: Path, page_folder: Path) -> dict[str, Any]:
     """A report's paths are relative to where `run` was called: this folder, or else the report's."""
     path = report_folder / path if not os.path.lexists(path) and os.path.lexists(report_folder / path) else path
+    extra: dict[str, Any] = {}
     with suppress(PictureError, OSError):
-        if preview := _preview(path):
-            return preview
+        extra = _preview(path) or {}
+    if "url" in extra:
+        return extra
     try:
-        return {"url": "./" + quote(os.fsencode(Path(os.path.relpath(path, page_folder)).as_posix()))}
+        return extra | {"url": "./" + quote(os.fsencode(Path(os.path.relpath(path, page_folder)).as_posix()))}
     except ValueError:  # on another drive
-        return {"url": path.absolute().as_uri()}
+        return extra | {"url": path.absolute().as_uri()}
 
 
 def write(source: Path, page: Path, *, originals: bool) -> int:

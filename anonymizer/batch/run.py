@@ -82,6 +82,8 @@ def run_batch(
     regions: str | PathLike[str] | None = None,
     keep: Paths = (),
     panorama: bool = False,
+    consistent: bool = False,
+    audio: bool = False,
     scheduler: str | None = None,
     shard: tuple[int, int] | None = None,
     limits: Limits | None = None,
@@ -108,10 +110,13 @@ def run_batch(
     if regions is not None and report_path and real(report_path) == real(Path(regions)):
         raise UsageError(f"{report_path}: the report would overwrite the regions that this run reads")
     consenting = tuple(map(_consenting, discovery.as_paths(keep)))
-    recipe = _recipe(settings, level, seed, panorama, consenting)
+    recipe = _recipe(settings, level, seed, panorama, consenting, audio)
     entries = discovery.find(paths, [folder, *filter(None, [report_path])])
     discovery.check_targets(entries, folder)
     asked = region_files.assign(rows, entries) if rows else {}
+    if consistent and shard and seed is None:
+        raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
+    everyone = entries
     if shard:
         entries = discovery.shard(entries, *shard)
 
@@ -137,12 +142,21 @@ def run_batch(
             panorama,
             consenting,
             threads=1 if scheduler else max(1, jobs // max(len(sources), 1)),
+            audio=audio,
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
+        roles = {}
+        if consistent and settings.method is Method.SYNTHESIZE:
+            from anonymizer.batch import people
+
+            roles = people.roles(everyone, settings, job.limits, job.seed, jobs, scheduler)
         unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
         tasks = (
             worker.Task(
-                entry, ledger.get(entry.name), (*asked.get(entry.name, ()), *asked.get(region_files.EVERY_FILE, ()))
+                entry,
+                ledger.get(entry.name),
+                (*asked.get(entry.name, ()), *asked.get(region_files.EVERY_FILE, ())),
+                roles.get(entry.name, ()),
             )
             for entry in entries
             if entry.wanted

@@ -3,16 +3,21 @@
 import hashlib
 import os
 import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from anonymizer.batch.discovery import Entry
 from anonymizer.batch.ledger import Note
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
 from anonymizer.media import formats
 from anonymizer.options import Limits, Metadata, Settings
-from anonymizer.records import Region
+from anonymizer.records import Box, Face, Region
+
+if TYPE_CHECKING:
+    from anonymizer.synthesis.pseudonym import Identity
 
 
 @dataclass(frozen=True)
@@ -31,13 +36,23 @@ class Job:
     panorama: bool
     consenting: tuple[tuple[float, ...], ...]  # their embeddings
     threads: int
+    audio: bool
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
+
+
+class Role(NamedTuple):
+    """The real person in a box, and the seed of the one who plays them throughout the batch."""
+
+    box: Box
+    identity: "Identity"
+    seed: int
 
 
 class Task(NamedTuple):
     entry: Entry
     earlier: Note | None
     regions: tuple[Region, ...]
+    roles: tuple[Role, ...] = ()
 
 
 class Outcome(NamedTuple):
@@ -58,40 +73,79 @@ def _digest(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
-def process(job: Job, task: Task) -> Outcome:
-    """Never raises for a fault of the file."""
-    entry, earlier, _ = task
-    ours = False
-    try:
-        with formats.explained():
-            present = _digest(job.output / entry.name)
-        ours = earlier is not None and earlier.covers(present)
-        with formats.mapped(job.base / entry.source) as data:
-            picture = formats.parse(data, job.limits)
-            content = hashlib.sha256(data).digest()
-            recipe = hashlib.sha256(content + job.recipe + repr(task.regions).encode()).hexdigest()[:32]
-            if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
-                return Outcome(entry, earlier)
-            if present and not ours and (job.guarded or not job.force):
-                cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
-                raise PictureError(f"its output's place holds a file that we did not write; {cure}")
-            from anonymizer.batch.pictures import anonymize  # only now: a refused file loads no network
+Work = Callable[[list[int], Path], tuple[list[Face], bool]]
 
-            # By content, so that neither a file's name nor its place in the batch matters.
-            encoded, faces, tags = anonymize(job, picture, task.regions, [job.seed, int.from_bytes(content)])
-            staged = job.staging / uuid.uuid4().hex
+
+@contextmanager
+def _opened(job: Job, task: Task) -> Iterator[Work]:
+    """Check a file's structure and limits. The work that it gives writes the output, and says whether GPS went.
+
+    Only that work imports the networks, so a file that is refused or up to date costs little.
+    """
+    path = job.base / task.entry.source
+    if formats.video_format(path):
+        from anonymizer.media.video import Video
+
+        video = Video(path, job.limits)
+
+        def on_video(seed: list[int], staged: Path) -> tuple[list[Face], bool]:
+            from anonymizer.batch.videos import anonymize
+
+            faces = anonymize(job, video, task.regions, seed, staged)
+            return faces, bool(video.metadata["location"]) and job.metadata is Metadata.MINIMAL
+
+        yield on_video
+        return
+    with formats.mapped(path) as data:
+        picture = formats.parse(data, job.limits)
+
+        def work(seed: list[int], staged: Path) -> tuple[list[Face], bool]:
+            from anonymizer.batch.pictures import anonymize
+
+            encoded, faces, tags = anonymize(job, picture, task, seed)
             try:
                 staged.write_bytes(encoded)
             except OSError as error:
-                staged.unlink(missing_ok=True)
-                return Outcome(entry._replace(failed=f"its output cannot be written: {error.strerror}"))
+                raise _Unwritable(f"its output cannot be written: {error.strerror}") from None
+            return faces, picture.tags.has_gps and not tags.has_gps
+
+        yield work
+
+
+class _Unwritable(PictureError):
+    """The fault is not the input's."""
+
+
+def process(job: Job, task: Task) -> Outcome:
+    """Never raises for a fault of the file."""
+    entry, earlier, ours, staged = task.entry, task.earlier, False, job.staging / uuid.uuid4().hex
+    try:
+        with formats.explained():
+            present = _digest(job.output / entry.name)
+            ours = earlier is not None and earlier.covers(present)
+            with _opened(job, task) as work:
+                with (job.base / entry.source).open("rb") as file:
+                    content = hashlib.file_digest(file, "sha256").digest()
+                wishes = repr(task.regions) + "".join(str(role.seed) for role in task.roles)
+                recipe = hashlib.sha256(content + job.recipe + wishes.encode()).hexdigest()[:32]
+                if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
+                    return Outcome(entry, earlier)
+                if present and not ours and (job.guarded or not job.force):
+                    cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
+                    raise PictureError(f"its output's place holds a file that we did not write; {cure}")
+                # By content, so that neither a file's name nor its place in the batch matters.
+                faces, gps_removed = work([job.seed, int.from_bytes(content)], staged)
+            rows = [face.to_json() for face in faces]
+            return Outcome(
+                entry,
+                Note(entry.name, recipe, str(_digest(staged)), present if ours else None, rows, gps_removed),
+                staged,
+            )
     except NotAPictureError as error:
         return Outcome(entry._replace(skipped=str(error)))
     except AnonymizerError as error:
-        return Outcome(entry._replace(failed=str(error)), outdated=ours)
-    digest, rows = hashlib.sha256(encoded).hexdigest()[:32], [face.to_json() for face in faces]
-    note = Note(entry.name, recipe, digest, present if ours else None, rows, picture.tags.has_gps and not tags.has_gps)
-    return Outcome(entry, note, staged)
+        staged.unlink(missing_ok=True)
+        return Outcome(entry._replace(failed=str(error)), outdated=ours and not isinstance(error, _Unwritable))
 
 
 def crashed(reason: str, task: Task) -> Outcome:

@@ -45,7 +45,7 @@ def is_picture(path: Path) -> bool:
     if any(kind.fullmatch(path.suffix) for kind in (formats.PICTURE_ENDINGS, formats.RAW_ENDINGS, OTHER_ENDINGS)):
         return True
     try:
-        return path.is_file() and bool(formats.identify(path))
+        return path.is_file() and bool(formats.video_format(path) or formats.identify(path))
     except NotAPictureError:
         return False
     except (PictureError, OSError):
@@ -94,6 +94,24 @@ def _search_other(policy: Policy, path: Path, limits: Limits) -> Iterator[Findin
             yield from _faces(policy, Frame(np.array(frame.convert("RGBA")), Colour.RGB), None, [], None)
 
 
+def _search_video(policy: Policy, path: Path, limits: Limits) -> Iterator[Finding]:
+    """Every frame of every stream that the mark does not vouch for, up to the first with a face."""
+    from anonymizer.media.frame import Colour, Frame
+    from anonymizer.media.video import Video
+
+    video = Video(path, limits)
+    for index in video.streams:
+        if index == video.index and video.vouched:
+            continue
+        for number, image in enumerate(video.frames(index)):
+            place = f"frame {number}" if index == video.index else f"stream {index}"
+            if found := list(_faces(policy, Frame(image, Colour.RGB), place, [], None)):
+                yield from found
+                break
+    if video.attachments:
+        raise PictureError("it has attachments, which cannot be inspected; `run` removes them")
+
+
 def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
     path, findings = base / source, list[Finding]()
     try:
@@ -102,6 +120,9 @@ def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
                 with path.open("rb") as file:
                     if hashlib.file_digest(file, "sha256").hexdigest() in policy.allowed:
                         return Verdict(source, allowed=True)
+            if formats.video_format(path):
+                findings.extend(_search_video(policy, path, limits))
+                return Verdict(source, tuple(findings))
             try:
                 with formats.mapped(path) as data:
                     findings.extend(_search(policy, formats.parse(data, limits), limits))

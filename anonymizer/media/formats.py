@@ -27,6 +27,13 @@ SIGNATURES = {
     "heif.AvifSequence": rb"\0\0..ftypavis",
     "heif.Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avif)",
 }
+VIDEOS = {
+    "mov": rb"\0...(ftypqt|moov|mdat|wide)",
+    "mp4": rb"\0\0..ftyp(?!M4[ABP] |crx )",
+    "webm": rb"\x1a\x45\xdf\xa3.{0,40}webm",
+    "matroska": rb"\x1a\x45\xdf\xa3",
+}
+VIDEO_ENDINGS = re.compile(r"\.(mp4|m4v|mov|mkv|webm)", re.IGNORECASE)
 HEAD = 64
 PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
 # Most of these are TIFF files whose first page is only a preview.
@@ -40,6 +47,15 @@ def sniff(head: bytes) -> str | None:
     return next((name for name, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
 
 
+def video_format(path: Path) -> str | None:
+    """FFmpeg's name for a video's container, or None if it is no MP4, MOV, Matroska or WebM file."""
+    with path.open("rb") as file:
+        head = file.read(HEAD)
+    if sniff(head) or RAW_ENDINGS.fullmatch(path.suffix):
+        return None
+    return next((name for name, signature in VIDEOS.items() if re.match(signature, head, re.DOTALL)), None)
+
+
 def identify(path: Path) -> str:
     """A file's format. One that is named like a picture and is none is a fault; any other is just no picture."""
     with path.open("rb") as file:
@@ -49,8 +65,10 @@ def identify(path: Path) -> str:
         raise NotAPictureError("camera RAW files are not supported")
     if name:
         return name
-    if PICTURE_ENDINGS.fullmatch(path.suffix):
-        raise PictureError("its content is not a picture in a format that we read" if head else "the file is empty")
+    if PICTURE_ENDINGS.fullmatch(path.suffix) or VIDEO_ENDINGS.fullmatch(path.suffix):
+        raise PictureError(
+            "its content is not a picture or video in a format that we read" if head else "the file is empty"
+        )
     raise NotAPictureError("not a picture in a format that we read")
 
 

@@ -72,7 +72,7 @@ def _recoded(image: Item, samples: np.ndarray) -> Item:
 
 
 class Heif(Picture):
-    lossless = False
+    lossless = animated = False
 
     def __init__(self, data: Data, limits: Limits) -> None:
         self.data = data

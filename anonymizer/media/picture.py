@@ -41,6 +41,7 @@ class Picture(ABC):
 
     tags: Tags
     lossless = True  # whether encoding it again keeps every pixel that was not changed
+    animated = True  # whether several frames follow each other in time, and are no pages
     most_regions: int | None = None  # that its mark has room for
 
     @abstractmethod

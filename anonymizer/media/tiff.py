@@ -64,6 +64,8 @@ def _jpeg(samples: np.ndarray, level: int) -> bytes:
 
 
 class Tiff(Picture):
+    animated = False
+
     def __init__(self, data: Data, limits: Limits) -> None:
         self.data = data
         self.file = tifffile.TiffFile(io.BytesIO(data) if isinstance(data, bytes) else data)  # type: ignore[arg-type]
@@ -72,6 +74,8 @@ class Tiff(Picture):
             assert isinstance(page, tifffile.TiffPage)
             if DNG in page.tags or page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) or data[8:10] == b"CR":
                 raise NotAPictureError("camera RAW files are not supported")
+            if not page.imagewidth:  # a directory of tags alone, as an EXIF block begins with
+                continue
             pages.append(page)
             limits.check_size(pixels := pixels + page.imagewidth * page.imagelength * page.imagedepth, len(pages))
             if any(at + length > len(data) for at, length in zip(page.dataoffsets, page.databytecounts, strict=True)):

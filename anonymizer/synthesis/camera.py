@@ -12,8 +12,10 @@ CONTRAST, SKIN_CONTRAST = (0.7, 1.3), (0.4, 1.0)
 # The spread of hue over a face below which the photo counts as having less colour, and as having none.
 COLOURFUL, COLOURLESS = 0.016, 0.007
 # Grain is matched in bands of these widths in pixels, up to so many mesh units: beyond that it is no grain.
-GRAIN_BANDS, COARSEST_GRAIN = (0.7, 1.5, 3.0, 6.0), 0.07
+GRAIN_BANDS, COARSEST_GRAIN = (0.7, 1.5, 3.0, 6.0), 0.11
 MOST_GRAIN = 7.0
+# At these pixels a mesh unit, the share of its finest detail that is added to a face.
+SHARPENING = (10, 25), (0, 1.1)
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
@@ -70,6 +72,12 @@ def softness(old: np.ndarray, new: np.ndarray, weights: np.ndarray, unit: float)
             if found[-1] <= wanted:
                 break
     return float(np.interp(-wanted, -np.array(found), sigmas))
+
+
+def sharpened(pixels: np.ndarray, scale: float, unit: float) -> np.ndarray:
+    """For a face that is softer than its photo at `scale` pixels a mesh unit, as an enlarged prototype is."""
+    amount = np.interp(scale, *SHARPENING).item()
+    return pixels + amount * (pixels - blur(pixels, 0.09 * unit)) if amount else pixels
 
 
 def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: np.random.Generator) -> np.ndarray:

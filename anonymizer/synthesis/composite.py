@@ -15,7 +15,7 @@ from anonymizer.synthesis.person import Person
 from anonymizer.synthesis.stage import Stage, resized
 
 # The seam's correction dies away over this many mesh units, before it could copy the old face's shading.
-SEAM_REACH = 1.8
+SEAM_REACH = 1.3
 # The new face fades in over this many mesh units: at the forehead, the sides, the jaw.
 FADES = (1.5, 1.1, 0.6)
 # A profile's cheek is stretched from less turned faces, and keeps this share of their shading.
@@ -46,7 +46,11 @@ class _Survey:
         lit = light.Light.fit_skin(logs, functions, where.bare * (0.01 + visible))
         skin = _extended(functions @ lit.terms, where.mask, 9)
         strangeness = light.strangeness(logs - skin)
-        hair = front.hair(strangeness, where, stage.coarse.unit)
+        # Colour alone would take a shine on the forehead for hair, so away from the edge the network must agree.
+        near = cv2.dilate(resized(stage.front, logs.shape), np.ones((7, 7)))
+        hair = front.hair(strangeness, where, stage.coarse.unit) * np.maximum(
+            ramp(near, 0.1, 0.5), ramp(where.depth, 1.2, 0.5)
+        )
         visible *= 1 - hair * ramp(strangeness, 0.6, 1.1)
         if front.glasses:
             visible *= (where.place[..., 1] < GLASSES[0]) | (where.place[..., 1] > GLASSES[1]) | (where.depth < 1.3)
@@ -113,7 +117,8 @@ def paint(stage: Stage, head: Head, person: Person, front: Foreground, rng: np.r
     )
     features = resized(old.zones.core * old.visible * (old.zones.depth > 1.5), face.shape)
     sigma = camera.softness(light.luma(fine.photo), light.luma(pixels), features, fine.unit)
-    pixels = resized(camera.blur(pixels, sigma), photo.shape)
+    pixels = camera.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
+    pixels = resized(pixels, photo.shape)
     share = resized(camera.blur(_opacity(stage, old, head, person.shape), max(0.6, sigma)), photo.shape)
 
     bare = resized(old.lit.weights, photo.shape) > 0.5 * old.lit.weights.max()

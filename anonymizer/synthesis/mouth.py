@@ -14,7 +14,7 @@ from anonymizer.synthesis.light import luma
 # Lips closer than this, in mesh units, keep what their patches show between them.
 PARTED = 0.22
 # How much of the upper teeth shows, in mesh units, and what share of a smiling entry's opening they fill.
-TEETH, TEETH_SHARE = 0.95, 0.8
+TEETH, TEETH_SHARE = 0.85, 0.8
 # The dark behind the teeth, as logarithms relative to the skin.
 CAVITY = np.array([-1.15, -1.45, -1.35], np.float32)
 
@@ -55,13 +55,13 @@ class Opening:
 
     def fill(self, texture: np.ndarray, teeth: np.ndarray, expression: Expression, brightness: float) -> None:
         """Give `texture` the teeth of the frontal texture `teeth`, as bright as asked."""
-        gap, height = expression.gap, TEETH + 0.7 * min(max(expression.smile, 0), 1)  # a smile bares more
+        gap, height = expression.gap, TEETH + 0.45 * min(max(expression.smile, 0), 1)  # a smile bares more
         if gap < PARTED or not self.mask.any():
             return
         depth = self.down * np.float32(gap)
         along = np.minimum(depth / np.float32(min(max(gap, 0.6), height / TEETH_SHARE)), 1)[..., None]
         inside = remap(teeth, self.upper + along * (self.lower - self.upper))
-        inside += np.clip(brightness - np.quantile(luma(inside)[self.mask], 0.8), -0.7, 0.3)
+        inside += np.clip(brightness - np.quantile(luma(inside)[self.mask], 0.8), -0.5, 0.15)
         inside += (CAVITY - inside) * ramp(depth, height, height + 0.25)[..., None]
         part = texture[self.box]
         part += (inside - part) * (self.mask * ramp(np.array(gap, np.float32), PARTED, 2 * PARTED))[..., None]

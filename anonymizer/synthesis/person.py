@@ -13,7 +13,7 @@ from anonymizer.geometry.template import Template
 from anonymizer.synthesis import light, reshape
 from anonymizer.synthesis.conditions import Complexion, Conditions
 from anonymizer.synthesis.library import SIZES
-from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.model import FaceModel, Texture, View
 from anonymizer.vision import traits
 
 # How wide the eyes are is part of who someone is, until they are nearly shut. From the old opening to the new.
@@ -27,7 +27,7 @@ SPREAD = (1.05, 0.55)
 AVERSION = 0.8
 # Likewise, what an entry is set back by for each standard deviation that it resembles the old face. From the
 # second figure down all count the same: seeking out the very opposite would point back at the person.
-LOOKALIKE, UNLIKE_ENOUGH = 5.0, -1.5
+LOOKALIKE, UNLIKE_ENOUGH = 6.5, -1.5
 # After a draw has failed: what its entries are set back by, and how much more the next one leans away.
 SPENT, BOLDER = 8.0, 0.4
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
@@ -61,34 +61,35 @@ def condition(model: FaceModel, image: np.ndarray, head: Head, embedding: np.nda
     )
 
 
-def _shape(
-    model: FaceModel, conditions: Conditions, head: Head, boldness: float, rng: np.random.Generator
-) -> np.ndarray:
-    """An identity at random, from those that lean away from the old one."""
-    causes, loadings = conditions.for_shape(), model.shape.draw_identity(rng)
-    own = model.shape.project(head.shape[: mesh.VERTICES], causes)
+def unlike(model: FaceModel, own: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Identity loadings at random, from those that lean away from the loadings `own`."""
+    loadings = model.shape.draw_identity(rng)
     if loadings @ model.shape.modes @ (own @ model.shape.modes) > 0:
         loadings = -loadings
-    spread = np.interp(conditions.yaw, (40, 70), SPREAD) * boldness**0.3
-    return reshape.seat(
-        model.shape.instance(causes, (loadings - AVERSION * own).clip(-FARTHEST, FARTHEST) * spread), head
-    )
+    return (loadings - AVERSION * own).clip(-FARTHEST, FARTHEST)
+
+
+def textures(
+    view: View, conditions: Conditions, embedding: np.ndarray, size: int, rng: np.random.Generator, boldness: float = 1
+) -> Iterator[tuple[Texture, float]]:
+    """Without end, with their boldness. Each is bolder than the last, and from other entries, since that one failed."""
+    alike = LOOKALIKE * np.maximum(view.likeness(conditions, embedding), UNLIKE_ENOUGH)
+    spent = np.zeros(len(view.library))
+    for bolder in count(boldness, BOLDER):
+        texture = view.draw(conditions, size, rng, bolder * alike + spent)
+        spent[np.unique(texture.sources)] += SPENT
+        yield texture, bolder
 
 
 def candidates(
     model: FaceModel, conditions: Conditions, head: Head, embedding: np.ndarray, size: int, rng: np.random.Generator
 ) -> Iterator[Person]:
-    """New people without end. Each is bolder than the one before, and from other entries, since that one failed.
-
-    Of the old face, the gaze and the outline are met. Its shape and `embedding` are only steered clear of.
-    """
-    view = model.view(conditions.yaw)
-    alike = LOOKALIKE * np.maximum(view.likeness(conditions, embedding), UNLIKE_ENOUGH)
-    spent = np.zeros(len(view.library))
-    for boldness in count(1, BOLDER):
-        texture = view.draw(conditions, size, rng, boldness * alike + spent)
-        spent[np.unique(texture.sources)] += SPENT
+    """New people. Of the old face, gaze and outline are met; its shape and `embedding` are only steered clear of."""
+    view, causes = model.view(conditions.yaw), conditions.for_shape()
+    own = model.shape.project(head.shape[: mesh.VERTICES], causes)
+    for texture, boldness in textures(view, conditions, embedding, size, rng):
         logs = view.template.turn_eyes(texture.logs, head.gaze)
         teeth = model.teeth(texture.tone, size, rng)
         model.opening(view, size).fill(logs, teeth, conditions.expression, conditions.teeth)
-        yield Person(_shape(model, conditions, head, boldness, rng), view.template, logs, texture.tone)
+        loadings = unlike(model, own, rng) * (np.interp(conditions.yaw, (40, 70), SPREAD) * boldness**0.3)
+        yield Person(reshape.seat(model.shape.instance(causes, loadings), head), view.template, logs, texture.tone)

@@ -72,7 +72,7 @@ def _close_up(level: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return rows[(rows[:, 2:4] - rows[:, :2]).max(1) > 0.6 * min(shape[:2])]
 
 
-def _propose(image: np.ndarray) -> np.ndarray:
+def _propose(image: np.ndarray, turned: bool) -> np.ndarray:
     """Upright proposals at all sizes, and turned ones; all sizes again if the picture lies on its side."""
     levels = yunet.pyramid(image)
     upright = np.vstack([yunet.propose(levels, image.shape, FAINTEST), _close_up(levels[-1], image.shape)])
@@ -81,7 +81,7 @@ def _propose(image: np.ndarray) -> np.ndarray:
     source = next(level for level in reversed(levels) if max(level.shape[:2]) >= side)
     smaller = yunet.pyramid(yunet.resized(source, side / max(source.shape[:2])))
     found = [upright]
-    for turns in (1, 2, 3):
+    for turns in (1, 2, 3) if turned else ():
         rows = yunet.propose(smaller, image.shape, FAINTEST_TURNED, turns)
         if rows[:, SCORE].max(initial=0) > max(best, FAINTEST_TURNED + 0.1):
             rows = yunet.propose(levels, image.shape, 2 * FAINTEST, turns)
@@ -131,9 +131,9 @@ def _logits(image: np.ndarray, rows: np.ndarray, company: np.ndarray) -> np.ndar
     return logits - BULK * doubtful * np.log((rows[:, 2] - rows[:, 0]) / LARGE).clip(0, 1.5)
 
 
-def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD) -> list[Detection]:
-    """The faces of an RGB picture that score at least `threshold`, likeliest first."""
-    rows = _merge(_propose(image))
+def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: bool = True) -> list[Detection]:
+    """The faces of an RGB picture that score at least `threshold`, likeliest first; `turned` ones too."""
+    rows = _merge(_propose(image, turned))
     company = _company(rows)
     worthy = (rows[:, SCORE] > FAINTEST_ALONE) | (company > COMPANIONS)
     rows = rows[worthy]

@@ -42,7 +42,7 @@ def test_bad_files_fail_alone_and_other_kinds_are_skipped(tmp_path):
     assert found == {
         "good.png": ("no-faces", None),
         "empty.jpg": ("failed", "the file is empty"),
-        "text.png": ("failed", "its content is not a picture in a format that we read"),
+        "text.png": ("failed", "its content is not a picture or video in a format that we read"),
         "cut.png": ("failed", "the file is cut short"),
         "scan.pdf": ("skipped", "not a picture in a format that we read"),
         "shot.xmp": ("skipped", "not a picture in a format that we read"),

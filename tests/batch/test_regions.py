@@ -43,6 +43,7 @@ def test_files_are_read_as_people_save_them(tmp_path, content, encoding):
         (TABLE.replace("30,40", "0.3,0.4"), "line 2: width and height are in pixels"),
         (TABLE.replace("obscure", "plate"), "line 2: the kind must be"),
         (TABLE.replace(",", ";").replace("30", "1,300"), "line 2: width is '1,300'"),
+        (TABLE.replace(",", ";").replace("30", "1.300"), "line 2: in '1.300' the mark may group"),
         (TABLE.replace("30", "1,300"), "line 2: it has more cells"),
         ("a.jpg,1,2,3,4", "line 1: expected JSON, or a header"),
         ('\n{"file": "a", "box": [1, 2, 3]}', "line 2: a box is four numbers"),

@@ -36,6 +36,13 @@ def exif_with_thumbnail():
     return b"Exif\0\0II*\0\x08\0\0\0" + first + second + FACE
 
 
+def exif_with_plain_thumbnail():
+    small, first = portrait()[60:190, 70:190], struct.pack("<H HHII I", 1, 274, 3, 1, 1, 26)
+    tags = {256: 120, 257: 130, 258: 8, 259: 1, 262: 2, 273: 140, 277: 3, 278: 130, 279: small.size}
+    second = b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags.items())
+    return b"Exif\0\0II*\0\x08\0\0\0" + first + b"\x09\0" + second + bytes(4) + small.tobytes()
+
+
 def maker_note():
     exif = Image.Exif()
     exif[315], exif[0x8769] = NAME.decode(), {0x927C: FACE}
@@ -99,6 +106,7 @@ CARRIERS = {
     "exif thumbnail.jpg": lambda: in_jpeg(0xE1, exif_with_thumbnail()),
     "exif thumbnail.png": lambda: saved(PLAIN, "PNG", exif=exif_with_thumbnail()),
     "exif thumbnail.webp": lambda: saved(PLAIN, "WEBP", exif=exif_with_thumbnail()),
+    "plain exif thumbnail.jpg": lambda: in_jpeg(0xE1, exif_with_plain_thumbnail()),
     "jfif thumbnail.jpg": jfif_thumbnail,
     "jfxx thumbnail.jpg": lambda: in_jpeg(0xE0, b"JFXX\0\x10" + FACE),
     "photoshop.jpg": lambda: in_jpeg(0xED, b"Photoshop 3.0\08BIM\4\x0c\0\0" + len(FACE).to_bytes(4) + FACE + NAME),

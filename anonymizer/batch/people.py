@@ -1,0 +1,79 @@
+"""Who is who across a batch, for `--consistent`. Embeddings pass between processes, and are never stored."""
+
+import hashlib
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from anonymizer import parallel, replacement
+from anonymizer.batch.discovery import Entry
+from anonymizer.batch.worker import Role
+from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.media import formats
+from anonymizer.options import Limits, Settings
+from anonymizer.records import Box
+from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.synthesis import store
+from anonymizer.synthesis.pseudonym import Identity
+from anonymizer.vision import detector
+from anonymizer.vision.panorama import Flat
+
+# Faces are one person when their embeddings are this near on average. Beyond MOST_YAW strangers are as near, so
+# such a face joins a person only if no one else comes within LEAD of them.
+SAME_PERSON, MOST_YAW, TURNED, LEAD = 0.52, 55, 0.62, 0.05
+# Grouping holds all distances at once: 1.6 GB for this many faces.
+MOST_FACES = 20_000
+
+
+def _faces(settings: Settings, limits: Limits, path: Path) -> list[tuple[Box, Identity]]:
+    """Those of a still picture. A bad file has none, and fails in its turn."""
+    model, found = store.load(settings.model or DEFAULT_MODEL), []
+    with suppress(AnonymizerError), formats.mapped(path) as data:
+        frames = formats.parse(data, limits).frames
+        image = frames[0].shown()
+        for face in detector.detect(image, settings.threshold) if len(frames) == 1 else ():
+            with suppress(replacement.Unfit):
+                found.append((Flat(image.shape).box(face), Identity.of(model, image, replacement.head_of(image, face))))
+    return found
+
+
+def group(faces: list[Identity]) -> np.ndarray:
+    """A number for each face, the same for one person."""
+    embeddings, labels = np.array([face.embedding for face in faces]), -np.arange(1, len(faces) + 1)
+    plain = np.array([face.conditions.yaw <= MOST_YAW for face in faces], bool)
+    if plain.sum() > 1:
+        labels[plain] = fcluster(linkage(embeddings[plain], "average"), SAME_PERSON, "distance")
+    people = np.unique(labels[plain])
+    centres = np.reshape([embeddings[labels == person].mean(0) for person in people], (-1, 128))
+    for index in np.flatnonzero(~plain):
+        apart = np.append(np.linalg.norm(centres - embeddings[index], axis=1), [np.inf] * 2)
+        first, second = np.argsort(apart)[:2]
+        if apart[first] < min(TURNED, apart[second] - LEAD):
+            labels[index] = people[first]
+    return labels
+
+
+def roles(
+    entries: list[Entry], settings: Settings, limits: Limits, seed: int, jobs: int, scheduler: str | None
+) -> dict[str, tuple[Role, ...]]:
+    """By output name: for each face, the clearest sight of its person, and the seed of their new face."""
+    wanted = sorted((entry for entry in entries if entry.wanted), key=lambda entry: entry.name)
+    paths = [Path(entry.source).absolute() for entry in wanted]
+    done = sorted(
+        parallel.as_done(partial(_faces, settings, limits), paths, jobs, lambda _: [], scheduler),
+        key=lambda pair: pair[0],
+    )
+    sights = [(wanted[number].name, box, identity) for number, faces in done for box, identity in faces]
+    if len(sights) > MOST_FACES:
+        raise UsageError(f"--consistent can group {MOST_FACES:,} faces, and the batch has {len(sights):,}")
+    labels, found = group([identity for _, _, identity in sights]), dict[str, tuple[Role, ...]]()
+    for label in np.unique(labels):
+        members = [sights[index] for index in np.flatnonzero(labels == label)]
+        best = max((identity for _, _, identity in members), key=lambda identity: identity.clearness)
+        own = int.from_bytes(hashlib.sha256(f"{seed}".encode() + best.embedding.tobytes()).digest())
+        for name, box, _ in members:
+            found[name] = (*found.get(name, ()), Role(box, best, own))
+    return found

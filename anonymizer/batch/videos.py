@@ -1,0 +1,56 @@
+"""Anonymizing a video file."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from anonymizer import clips
+from anonymizer.batch.pictures import anonymizer_for
+from anonymizer.batch.worker import Job
+from anonymizer.media.video import Video
+from anonymizer.options import CHECK_THRESHOLD
+from anonymizer.pipeline import Anonymized, Known
+from anonymizer.records import Action, Face, Region
+from anonymizer.vision import network
+
+
+def anonymize(job: Job, video: Video, regions: tuple[Region, ...], seed: list[int], staged: Path) -> list[Face]:
+    """Write the output to `staged`, and give a record for each track: that of its likeliest frame."""
+    if video.vouched and not regions:
+        video.finish(video.path, staged, job.metadata, audio=job.audio, synthetic=True, vouch=True)
+        return [Face((0, 0, 0, 0), 1.0, Action.KEPT, "already anonymized")]
+    anonymizer, rng, records = anonymizer_for(job), np.random.default_rng(seed), dict[object, Face]()
+
+    def replaced(item: tuple[int, tuple[list[Known], np.ndarray]]) -> tuple[int, Anonymized]:
+        number, (known, image) = item
+        wanted = [region for region in regions if region.frame in (None, number)]
+        return number, anonymizer._anonymize(image, np.random.default_rng([*seed, number]), wanted, None, known)
+
+    def in_turn() -> Iterator[tuple[int, Anonymized]]:
+        frames = enumerate(zip(clips.follow(anonymizer, video.frames(), rng), video.frames(), strict=True))
+        while some := list(islice(frames, 2 * job.threads)):
+            yield from network.spread(replaced, some)
+
+    def changes() -> Iterator[np.ndarray | None]:
+        for number, (after, faces) in in_turn():
+            for face in faces:
+                key = (face.box if face.track is None else face.track, face.action)
+                earlier = records.get(key, replace(face, frame=number, frames=0))
+                best = replace(face, frame=number) if face.score > earlier.score else earlier
+                records[key] = replace(best, frames=(earlier.frames or 0) + 1)
+            yield after if faces else None
+
+    pictures = staged.with_suffix(".pictures")
+    try:
+        video.encode(changes(), pictures)
+        faces = list(records.values())
+        # The mark speaks for the whole video, so only if nothing that the gate would find was let through.
+        thorough = job.settings.threshold <= CHECK_THRESHOLD and not job.settings.min_face
+        vouch = thorough and not any(face.action is Action.KEPT for face in faces)
+        video.finish(pictures, staged, job.metadata, audio=job.audio, synthetic=bool(faces), vouch=vouch)
+    finally:
+        pictures.unlink(missing_ok=True)
+    return faces

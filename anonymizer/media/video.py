@@ -1,0 +1,176 @@
+"""Video files, through PyAV: frames in and out, under new metadata."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Iterator
+from heapq import merge
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from anonymizer.errors import PictureError
+from anonymizer.media import formats, mark, xmp
+from anonymizer.options import Limits, Metadata
+
+# By the input's codec: the encoder, and settings at which a second generation of loss hardly shows. One thread,
+# since workers share the cores, and so that a seed gives the same bytes.
+H264 = ("libx264", {"crf": "19", "preset": "veryfast"})
+VP9 = ("libvpx-vp9", {"crf": "24", "b": "0", "deadline": "realtime", "cpu-used": "6"})
+ENCODERS = {
+    "hevc": ("libx265", {"crf": "21", "preset": "superfast", "x265-params": "log-level=none:pools=1:frame-threads=1"}),
+    "vp9": VP9,
+}
+MAPPING = {
+    "location": r"[+-][\d.]+[+-][\d.]+([+-][\d.]+)?/?",
+    "creation_time": r"[\d:.TZ+ -]{10,35}",
+    "copyright": r".{1,256}",
+}
+APPLE_LOCATION = "com.apple.quicktime.location.iso6709"
+COLOUR = ("colorspace", "color_range", "color_primaries", "color_trc")
+WHOLE = mark.Area(0, (0, 0, 0, 0))
+
+
+def _library() -> Any:
+    try:
+        import av
+    except ImportError:
+        raise PictureError("video needs PyAV. In anonymizer's folder: pip install '.[video]'") from None
+    return av
+
+
+def _turns(frame: Any) -> int:
+    return round(frame.rotation / 90) % 4
+
+
+def shown(frame: Any) -> np.ndarray:
+    return np.ascontiguousarray(np.rot90(frame.to_ndarray(format="rgb24"), _turns(frame)))
+
+
+class Video:
+    """A file's first moving picture. Other streams (covers, depth, subtitles, data) never reach the output."""
+
+    def __init__(self, path: Path, limits: Limits) -> None:
+        self.path, self.limits, self.format = path, limits, formats.video_format(path)
+        with self._open() as file:
+            moving = [one for one in file.streams.video if not one.disposition & one.disposition.attached_pic]
+            if not moving:
+                raise PictureError("it holds no moving picture")
+            for stream in file.streams.video:
+                limits.check_size(stream.width * stream.height)
+            self.index, self.streams = moving[0].index, [one.index for one in file.streams.video]
+            self.metadata = {key.lower(): value for key, value in file.metadata.items()}
+            self.metadata.setdefault("location", self.metadata.get(APPLE_LOCATION, ""))
+            self.attachments = any(one.type == "attachment" for one in file.streams)
+
+    def _open(self, path: Path | None = None) -> Any:
+        # With the format named and only files allowed, no playlist inside can make it open anything else.
+        return _library().open(f"file:{path or self.path}", format=self.format, options={"protocol_whitelist": "file"})
+
+    def _decoded(self, file: Any, index: int) -> Iterator[Any]:
+        stream, packets, end = file.streams[index], 0, 0.0
+        stream.thread_count = 1
+        for packet in file.demux(stream):
+            packets += packet.size > 0
+            if packet.is_corrupt:
+                raise PictureError("the file is cut short, or damaged")
+            for frame in packet.decode():
+                self.limits.check_size(frame.width * frame.height)
+                end = max(end, frame.time or 0)
+                yield frame
+        stated = re.fullmatch(r"(\d+):(\d+):([\d.]+)", stream.metadata.get("DURATION", ""))
+        seconds = sum(float(part) * 60**power for power, part in enumerate(stated.groups()[::-1])) if stated else 0
+        if index == self.index and (not packets or packets < stream.frames or end < 0.9 * seconds - 2):
+            raise PictureError("the file is cut short")
+
+    def frames(self, index: int | None = None) -> Iterator[np.ndarray]:
+        """RGB, the way they are shown."""
+        with self._open() as file:
+            yield from map(shown, self._decoded(file, self.index if index is None else index))
+
+    def _digest(self, path: Path, index: int) -> str:
+        hasher = hashlib.sha256()
+        with self._open(path) as file:
+            for packet in file.demux(file.streams[index]):
+                hasher.update(bytes(packet))
+        return mark.digest(WHOLE, [hasher.digest()])
+
+    @property
+    def vouched(self) -> bool:
+        """Whether its mark holds: its coded frames are those that we wrote."""
+        claimed = mark.stated(xmp.read(self.metadata.get("comment", "").encode())).get(WHOLE)
+        return claimed is not None and claimed == self._digest(self.path, self.index)
+
+    def encode(self, changes: Iterable[np.ndarray | None], path: Path) -> None:
+        """Write the moving picture alone. `changes` has each frame as it is to be shown, or None to keep it."""
+        av = _library()
+        with self._open() as file, av.open(f"file:{path}", "w", format=self.format) as out:
+            source, stream = file.streams[self.index], None
+            for frame, change in zip(self._decoded(file, self.index), changes, strict=True):
+                stream = stream or self._stream(out, source, frame)
+                pixels = frame
+                if change is not None:
+                    pixels = av.VideoFrame.from_ndarray(np.ascontiguousarray(np.rot90(change, -_turns(frame))), "rgb24")
+                pixels = pixels.reformat(
+                    stream.width,
+                    stream.height,
+                    stream.pix_fmt,
+                    dst_colorspace=frame.colorspace,
+                    dst_color_range=frame.color_range,
+                )
+                # A new frame, since a decoded one carries side data, which the encoder would pass on.
+                fresh = av.VideoFrame(stream.width, stream.height, stream.pix_fmt)
+                for plane, own in zip(fresh.planes, pixels.planes, strict=True):
+                    rows, length = (
+                        np.frombuffer(plane, np.uint8).reshape(plane.height, -1),
+                        min(plane.line_size, own.line_size),
+                    )
+                    rows[:, :length] = np.frombuffer(own, np.uint8).reshape(own.height, -1)[:, :length]
+                fresh.pts, fresh.duration, fresh.time_base = frame.pts, frame.duration, source.time_base
+                out.mux(stream.encode(fresh))
+            if stream is None:
+                raise PictureError("it holds no frame that can be decoded")
+            out.mux(stream.encode())
+
+    def _stream(self, out: Any, source: Any, frame: Any) -> Any:
+        name, options = VP9 if self.format == "webm" else ENCODERS.get(source.codec_context.name, H264)
+        stream = out.add_stream(name, rate=source.guessed_rate or 25, options=options)
+        stream.width, stream.height, stream.thread_count = frame.width, frame.height, 1
+        layout = "444" if (frame.width | frame.height) % 2 else "420"
+        stream.pix_fmt = f"yuv{layout}p" + "10le" * (frame.format.components[0].bits > 8)
+        stream.time_base = stream.codec_context.time_base = source.time_base
+        for field in COLOUR if not frame.format.is_rgb else ():
+            setattr(stream.codec_context, field, getattr(source.codec_context, field))
+        if source.sample_aspect_ratio:
+            stream.codec_context.sample_aspect_ratio = source.sample_aspect_ratio
+        if frame.rotation:
+            stream.set_display_rotation(frame.rotation)
+        return stream
+
+    def finish(self, pictures: Path, path: Path, level: Metadata, *, audio: bool, synthetic: bool, vouch: bool) -> None:
+        """Put the moving picture of the file `pictures`, our mark, and this file's sound if asked, into `path`."""
+        index = self.index if pictures == self.path else 0
+        digests = {WHOLE: self._digest(pictures, index)} if vouch else {}
+        flags = {"fflags": "+bitexact"} | ({"movflags": "+faststart"} if self.format in ("mp4", "mov") else {})
+        with (
+            self._open(pictures) as seen,
+            self._open() as heard,
+            _library().open(f"file:{path}", "w", format=self.format, options=flags) as out,
+        ):
+            for key, shape in MAPPING.items() if level is Metadata.MAPPING else ():
+                if re.fullmatch(shape, self.metadata.get(key, "")):
+                    out.metadata[key] = self.metadata[key]
+            if synthetic:
+                out.metadata["comment"] = xmp.write(mark.properties(digests)).decode()
+            sources = [seen.streams[index], *(heard.streams.audio[:1] if audio else ())]
+            copies = [out.add_stream_from_template(one) for one in sources]
+            streams = [_packets(one, copy) for one, copy in zip(sources, copies, strict=True)]
+            for packet in merge(*streams, key=lambda packet: (packet.dts or 0) * packet.time_base):
+                out.mux(packet)
+
+
+def _packets(source: Any, copy: Any) -> Iterator[Any]:
+    for packet in source.container.demux(source):
+        if packet.size:
+            packet.stream = copy
+            yield packet

@@ -1,0 +1,72 @@
+"""One new person who can be shown in any pose and expression: through a video, or across a folder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.synthesis import person, reshape
+from anonymizer.synthesis.conditions import Conditions
+from anonymizer.synthesis.library import FULL
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.stage import resized
+from anonymizer.vision import recogniser
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What is known of a real person. It identifies them, so it stays in memory."""
+
+    embedding: np.ndarray
+    conditions: Conditions
+    loadings: np.ndarray
+    clearness: float  # how well the face showed: large and from the front
+
+    @classmethod
+    def of(cls, model: FaceModel, image: np.ndarray, head: Head) -> "Identity":
+        embedding = recogniser.embed(image, head.landmarks())
+        conditions = person.condition(model, image, head, embedding)
+        return cls(
+            embedding,
+            conditions,
+            model.shape.project(head.shape[: mesh.VERTICES], conditions.for_shape()),
+            clearness(head),
+        )
+
+
+def clearness(head: Head) -> float:
+    yaw, pitch, _ = head.pose.angles
+    return min(head.pose.scale, 7) * float(np.exp(-((yaw / 35) ** 2) - (pitch / 30) ** 2))
+
+
+@dataclass(frozen=True)
+class Pseudonym:
+    """A texture in the frontal template, which serves every pose so that the face never jumps."""
+
+    logs: np.ndarray
+    tone: np.ndarray
+    teeth: np.ndarray
+    loadings: np.ndarray
+    conditions: Conditions
+
+    def posed(self, model: FaceModel, now: Conditions, head: Head, size: int) -> person.Person:
+        """This person, with the pose, expression and gaze of the moment."""
+        view, step = model.views[0], -1 if head.mirrored else 1
+        logs, teeth = (np.ascontiguousarray(resized(one, (size, size))[:, ::step]) for one in (self.logs, self.teeth))
+        logs = view.template.turn_eyes(logs, head.gaze)
+        model.opening(view, size).fill(logs, teeth, now.expression, now.teeth)
+        causes = replace(now, traits=self.conditions.traits).for_shape()
+        shape = model.shape.instance(causes, self.loadings * np.interp(now.yaw, (40, 70), person.SPREAD))
+        return person.Person(reshape.seat(shape, head), view.template, logs, self.tone)
+
+
+def pseudonyms(model: FaceModel, identity: Identity, seed: int) -> Iterator[Pseudonym]:
+    """The same ones for the same arguments, each bolder than the one before."""
+    rng, was = np.random.default_rng(seed), identity.conditions
+    calm = was.expression._replace(gap=0.1, smile=min(was.expression.smile, 0.3), eyes=0.85, wink=0)
+    conditions = replace(was, yaw=0, pitch=0, expression=calm)
+    for texture, _ in person.textures(model.views[0], conditions, identity.embedding, FULL, rng, boldness=1.4):
+        teeth, loadings = model.teeth(texture.tone, FULL, rng), person.unlike(model, identity.loadings, rng)
+        yield Pseudonym(texture.logs, texture.tone, teeth, loadings, conditions)
