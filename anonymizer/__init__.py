@@ -21,6 +21,7 @@ _HOMES = {
     "edit": "studio.editing",
     "generate": "studio.generating",
     "inpaint": "studio.inpainting",
+    "perform": "studio.puppet",
     "prototype": "studio.prototyping",
     "run_batch": "batch.run",
     "train": "training.run",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from anonymizer.studio.generating import generate as generate
     from anonymizer.studio.inpainting import inpaint as inpaint
     from anonymizer.studio.prototyping import prototype as prototype
+    from anonymizer.studio.puppet import perform as perform
     from anonymizer.training.run import train as train
 else:
 

@@ -1,4 +1,4 @@
-"""Make the pictures in docs/images, from the two example photos and from generated heads."""
+"""Make the pictures in docs/images, from an example photo and from generated heads."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from PIL import Image
 import anonymizer
 
 HERE = Path(__file__).parent
-ASTRONAUT, HOPPER = (np.array(Image.open(HERE / "photos" / name)) for name in ("astronaut.jpg", "hopper.jpg"))
+ASTRONAUT = np.array(Image.open(HERE / "photos/astronaut.jpg"))
 PORTRAIT = cv2.resize(ASTRONAUT[10:220, 120:330], (336, 336), interpolation=cv2.INTER_CUBIC)
 
 
@@ -31,9 +31,12 @@ def filled(image: np.ndarray, left: int, top: int, right: int, bottom: int) -> l
 
 
 def main() -> None:
-    photos = [ASTRONAUT[:300, 75:375], HOPPER[:512]]
-    replaced = [anonymizer.Anonymizer().anonymize(photo, seed=1).image for photo in photos]
-    save("before-after", [photos[0], replaced[0], photos[1], replaced[1]], side=280)
+    photo = ASTRONAUT[:270, 90:360]
+    save(
+        "before-after",
+        [photo, *(anonymizer.Anonymizer().anonymize(photo, seed=seed).image for seed in (2, 3, 5))],
+        side=270,
+    )
 
     turned = heads(2, 2, pose="three-quarter") + heads(2, 3, pose="profile")
     lit = heads(1, 4, lighting="left") + heads(1, 5, lighting="right")
@@ -57,6 +60,28 @@ def main() -> None:
         [anonymizer.edit(one, expression=mood, seed=0) for mood in ("neutral", "smile")] for one in (PORTRAIT, man)
     ]
     save("edit", [PORTRAIT, *moods[0], *styled[0]], [man, *moods[1], *styled[1]])
+
+    [turned_head] = heads(1, 3, pose="three-quarter", expression="neutral")
+    settings = [
+        {"smile": 1, "parted": 1},
+        {"sad": 1, "closed": 1},
+        {"neutral": 1, "round": 1},
+        {"age": 30},
+        {"masculine": 1.5},
+        {"width": 2.5},
+    ]
+    dialled = [[anonymizer.edit(one, dials=dials, seed=0) for dials in settings] for one in (PORTRAIT, turned_head)]
+    exchanged = [anonymizer.edit(one, face=other, seed=0) for one, other in ((PORTRAIT, man), (turned_head, PORTRAIT))]
+    acted = list(
+        anonymizer.perform(
+            man,
+            pose=[man, turned_head, turned_head],
+            expression=[man, PORTRAIT, PORTRAIT],
+            viseme=[man, PORTRAIT, PORTRAIT],
+            seed=0,
+        )
+    )
+    save("edit-3d", *dialled, [*exchanged, anonymizer.edit(PORTRAIT, face="generated", seed=0), *acted])
 
     young, old = ([anonymizer.edit(one, style=style, seed=0) for one in heads(12, 7)] for style in ("young", "old"))
     blends = [anonymizer.prototype(old, method=method) for method in ("average", "magnitude", "mrf")]

@@ -1,7 +1,7 @@
 """Reading and writing the single pictures of the studio's commands."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -30,9 +30,11 @@ def read(path: Path) -> np.ndarray:
         return formats.read_rgb(path)
 
 
-def check_free(paths: list[Path], force: bool, inputs: list[Path]) -> None:
+def check_free(paths: list[Path], force: bool, inputs: list[Path], *, video: bool = False) -> None:
     for path in paths:
-        if not formats.PICTURE_ENDINGS.fullmatch(path.suffix):
+        if video and not formats.VIDEO_ENDINGS.fullmatch(path.suffix):
+            raise UsageError(f"{path}: its ending must name a video format, such as .mp4")
+        if not video and not formats.PICTURE_ENDINGS.fullmatch(path.suffix):
             raise UsageError(f"{path}: its ending must name a picture format, such as .png or .jpg")
         if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
             raise UsageError(f"{path}: it is an input, and originals are never overwritten")
@@ -80,3 +82,23 @@ def write_edited(path: Path, image: np.ndarray, source: Path) -> None:
             picture = _fresh(image, path.suffix)
             tags = replace(picture.tags, icc=tags.icc if tags.icc and tags.icc[16:20] == b"RGB " else None)
         _put(path, mark.encode(picture, tags, ours))
+
+
+def write_performance(
+    path: Path, source: Path, clips: Sequence[Path | None], seed: int | None, model: Path | None
+) -> None:
+    """The face of `source` follows the clips for pose, expression and viseme, at the first one's rate."""
+    from anonymizer.media import video
+    from anonymizer.studio.puppet import perform
+
+    opened = {}
+    for clip in filter(None, clips):
+        with about(clip), formats.explained():
+            if not formats.video_format(clip):
+                raise PictureError("not a video in a format that we read")
+            opened[clip] = video.Video(clip, Limits())
+    image, (pose, expression, viseme) = read(source), (opened[clip].frames() if clip else None for clip in clips)
+    with about(source), staging.folder_in(path.parent) as scratch, formats.explained():
+        frames = perform(image, pose=pose, expression=expression, viseme=viseme, seed=seed, model=model)
+        video.write_synthetic(scratch / f"clip{path.suffix.lower()}", frames, next(iter(opened.values())).rate)
+        (scratch / f"clip{path.suffix.lower()}").replace(path)

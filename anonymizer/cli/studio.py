@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Photo = Annotated[Path, Argument(metavar="IMAGE", help="A photo with a face.")]
 OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The picture to write.")]
+Clip = Annotated[Path | None, Option(metavar="CLIP", help="A video to follow. The output is then a video.")]
 Force = Annotated[bool, Option("--force", help="Overwrite what is in the way.")]
 Seed = Annotated[int | None, Option(metavar="N", min=0, help="Gives the same picture every time.")]
 
@@ -69,6 +70,13 @@ def inpaint(
         console.result(f"Wrote {path}.")
 
 
+def _dials(settings: list[str] | None) -> dict[str, float] | None:
+    try:
+        return {name: float(value) for name, value in (one.split("=") for one in settings)} if settings else None
+    except ValueError:
+        raise UsageError("--dial takes NAME=NUMBER, such as smile=0.8") from None
+
+
 def edit(
     image: Photo,
     output: OutputFile,
@@ -76,6 +84,11 @@ def edit(
     style: Annotated[str | None, Option(metavar="NAME", help="Such as old, young or beard.")] = None,
     start: Annotated[Path | None, Option("--from", metavar="A", help="A prototype to move away from.")] = None,
     end: Annotated[Path | None, Option("--to", metavar="B", help="A prototype to move towards.")] = None,
+    dial: Annotated[list[str] | None, Option(metavar="NAME=X", help="Such as smile=1 or age=20. Repeatable.")] = None,
+    face: Annotated[str | None, Option(metavar="PHOTO", help="Put this face in its place, or `generated`.")] = None,
+    pose_from: Clip = None,
+    expression_from: Clip = None,
+    viseme_from: Clip = None,
     amount: Annotated[float, Option(metavar="X", help="Of the expression or the move, 0 to 2.")] = 1,
     seed: Seed = None,
     model: flags.Model = None,
@@ -86,11 +99,27 @@ def edit(
 
     if bool(start) != bool(end):
         raise UsageError("--from and --to go together")
-    single.check_free([output], force, [image, *filter(None, (start, end))])
+    clips, donor = (pose_from, expression_from, viseme_from), Path(face) if face and face != "generated" else None
+    single.check_free([output], force, [image, *filter(None, (start, end, donor, *clips))], video=any(clips))
+    if any(clips):
+        if expression or style or start or dial or face:
+            raise UsageError("a face that follows a clip takes no other edit; make that one first")
+        single.write_performance(output, image, clips, seed, model)
+        console.result(f"Wrote {output}.")
+        return
+    other: Any = single.read(donor) if donor else "generated" if face else None
     photo, between = single.read(image), (single.read(start), single.read(end)) if start and end else None
     with single.about(image):
         result = anonymizer.edit(
-            photo, expression=expression, style=style, between=between, amount=amount, seed=seed, model=model
+            photo,
+            expression=expression,
+            style=style,
+            between=between,
+            dials=_dials(dial),
+            face=other,
+            amount=amount,
+            seed=seed,
+            model=model,
         )
     single.write_edited(output, result, image)
     console.result(f"Wrote {output}.")

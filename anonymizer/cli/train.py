@@ -19,6 +19,7 @@ def train(
     pairs: Annotated[
         tuple[Path, Path] | None, Option(metavar="NEUTRAL SMILING", help="For `edit --expression`.")
     ] = None,
+    labelled: Annotated[Path | None, Option(metavar="DIR", help="People in several expressions, for 3D.")] = None,
     style: Annotated[list[str] | None, Option(metavar="NAME=DIR", help="For `edit --style`. Repeatable.")] = None,
 ) -> None:
     """Make a model from any folder of faces."""
@@ -29,7 +30,15 @@ def train(
     styles = {name: folder for name, _, folder in (one.partition("=") for one in style or ())}
     with console.progress() as show:
         trained = run.train(
-            photos or [], output, jobs=jobs, seed=seed, base=base, pairs=pairs, styles=styles, progress=show
+            photos or [],
+            output,
+            jobs=jobs,
+            seed=seed,
+            base=base,
+            pairs=pairs,
+            labelled=labelled,
+            styles=styles,
+            progress=show,
         )
     console.result(f"Used {counted(trained.used, 'face')} for {counted(trained.prototypes, 'prototype')} in {output}.")
     for reason, number in trained.dropped.most_common():

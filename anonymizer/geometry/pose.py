@@ -17,9 +17,9 @@ class Pose:
     shift: np.ndarray
 
     @classmethod
-    def fit(cls, points: np.ndarray) -> "Pose":
-        """The pose that lays the canonical mesh on `points` (468 or more, 3), by weighted Procrustes."""
-        weights, source, target = _rigidity(), mesh.canonical(), points[: mesh.VERTICES]
+    def fit(cls, points: np.ndarray, shape: np.ndarray | None = None) -> "Pose":
+        """The pose that lays `shape`, or the canonical mesh, on `points` (468 or more, 3), by weighted Procrustes."""
+        weights, source, target = _rigidity(), mesh.canonical() if shape is None else shape, points[: mesh.VERTICES]
         source_centre, target_centre = weights @ source, weights @ target
         source = source - source_centre
         u, singular, vt = np.linalg.svd(((target - target_centre).T * weights) @ source)

@@ -59,6 +59,7 @@ class Video:
             for stream in file.streams.video:
                 limits.check_size(stream.width * stream.height)
             self.index, self.streams = moving[0].index, [one.index for one in file.streams.video]
+            self.rate = moving[0].guessed_rate or 25
             self.metadata = {key.lower(): value for key, value in file.metadata.items()}
             self.metadata.setdefault("location", self.metadata.get(APPLE_LOCATION, ""))
             self.attachments = any(one.type == "attachment" for one in file.streams)
@@ -134,7 +135,7 @@ class Video:
 
     def _stream(self, out: Any, source: Any, frame: Any) -> Any:
         name, options = VP9 if self.format == "webm" else ENCODERS.get(source.codec_context.name, H264)
-        stream = out.add_stream(name, rate=source.guessed_rate or 25, options=options)
+        stream = out.add_stream(name, rate=self.rate, options=options)
         stream.width, stream.height, stream.thread_count = frame.width, frame.height, 1
         layout = "444" if (frame.width | frame.height) % 2 else "420"
         stream.pix_fmt = f"yuv{layout}p" + "10le" * (frame.format.components[0].bits > 8)
@@ -174,3 +175,17 @@ def _packets(source: Any, copy: Any) -> Iterator[Any]:
         if packet.size:
             packet.stream = copy
             yield packet
+
+
+def write_synthetic(path: Path, frames: Iterable[np.ndarray], rate: Any) -> None:
+    """A new video in the format that its ending names, marked as having synthetic parts and vouching for nothing."""
+    av, (name, options) = _library(), VP9 if path.suffix == ".webm" else H264
+    with av.open(f"file:{path}", "w") as out:
+        out.metadata["comment"] = xmp.write(mark.properties({})).decode()
+        stream = out.add_stream(name, rate=rate, options=options)
+        for number, image in enumerate(frames):
+            even = np.ascontiguousarray(image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2])
+            if not number:
+                stream.height, stream.width = even.shape[:2]
+            out.mux(stream.encode(av.VideoFrame.from_ndarray(even, "rgb24")))
+        out.mux(stream.encode())

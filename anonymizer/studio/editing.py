@@ -1,7 +1,9 @@
 """Changing a real face: its expression, its style, or along the difference of two prototypes."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.zones import ramp
 from anonymizer.options import Mood, choose
 from anonymizer.pipeline import checked_rgb
-from anonymizer.studio import bilinear, parts
+from anonymizer.studio import bilinear, parts, puppet
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import camera, composite, person
 from anonymizer.synthesis.conditions import AGE, BEARD, GAP, SEX, SMILE, Conditions
@@ -123,30 +125,39 @@ def edit(
     expression: str | None = None,
     style: str | None = None,
     between: tuple[np.ndarray, np.ndarray] | None = None,
+    dials: Mapping[str, float] | None = None,
+    face: np.ndarray | Literal["generated"] | None = None,
     amount: float = 1,
     seed: int | None = None,
     model: str | PathLike[str] | None = None,
 ) -> np.ndarray:
-    """A copy of an RGB photo with its largest face changed in one of three ways. It is no anonymization.
+    """A copy of an RGB photo with its largest face changed in one of five ways. It is no anonymization.
 
     `expression` is "smile" or "neutral"; `style` names one of the model's; `between` is two prototypes, along
-    whose difference the face is moved. `amount` scales an expression or a move.
+    whose difference the face is moved. `amount` scales an expression or a move. `dials` set expressions, visemes
+    and attributes in 3D, by name. `face` is a photo whose face is to take this one's place, or "generated".
     """
     image, (faces, extra), rng = checked_rgb(image), parts.both(model), np.random.default_rng(seed)
-    if sum(one is not None for one in (expression, style, between)) != 1:
-        raise UsageError("give one of an expression, a style, or two prototypes to move between")
+    if sum(one is not None for one in (expression, style, between, dials, face)) != 1:
+        raise UsageError("give one of an expression, a style, two prototypes to move between, dials, or a face")
     if style is not None and style not in (known := sorted({*STYLES, *extra.styles})):
         raise UsageError(f"there is no style {style!r}; the model has {', '.join(known)}")
     if not 0 <= amount <= 2:
         raise UsageError(f"the amount must lie between 0 and 2, not {amount}")
+    if dials is not None:
+        puppet.check_dials(dials)
+        return puppet.Puppet(faces, puppet.tensor_of(extra), image, rng).dialled(dials)
+    if face is not None:
+        generated = isinstance(face, str) and face == "generated"
+        return puppet.exchange(faces, image, None if generated else checked_rgb(np.asarray(face)), rng)
     head = head_in(image)
     if style is not None:
         return _restyle(faces, extra, image, head, style, rng)
     if head.pose.yaw > MOST_YAW:
         raise UsageError(f"its face is turned more than {MOST_YAW} degrees, which is too far for this edit")
-    face = Portrait.of(image, head, faces.views[0].template)
+    portrait = Portrait.of(image, head, faces.views[0].template)
     if between is not None:
-        return _move(face, *between, amount)
+        return _move(portrait, *between, amount)
     if extra.expressions is None:
         raise ModelError("the model has learnt no expressions; `train --pairs` teaches them")
-    return _express(faces, extra.expressions, face, choose(Mood, str(expression)), amount, rng)
+    return _express(faces, extra.expressions, portrait, choose(Mood, str(expression)), amount, rng)

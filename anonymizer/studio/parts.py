@@ -7,6 +7,7 @@ from pathlib import Path
 
 from anonymizer.errors import ModelError
 from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.studio.morphable import ShapeTensor
 from anonymizer.synthesis import store
 from anonymizer.synthesis.library import PatchLibrary
 from anonymizer.synthesis.model import FaceModel
@@ -20,10 +21,12 @@ class Parts:
     heads: dict[str, tuple[MoFA, PatchLibrary]]  # whole heads, by pose
     expressions: MoFA | None  # one factor analyzer over a person's neutral and smiling face, end to end
     styles: dict[str, PatchLibrary]  # in the frontal template
+    tensor: ShapeTensor | None = None
 
 
 def save(parts: Parts, folder: Path) -> None:
     arrays = store.arrays_of("expressions", parts.expressions) if parts.expressions else {}
+    arrays |= store.arrays_of("tensor", parts.tensor) if parts.tensor else {}
     for name, (mixture, library) in parts.heads.items():
         arrays |= store.arrays_of(f"heads.{name}.mixture", mixture) | store.arrays_of(f"heads.{name}.library", library)
     for name, library in parts.styles.items():
@@ -34,6 +37,7 @@ def save(parts: Parts, folder: Path) -> None:
         "heads": [*parts.heads],
         "expressions": bool(parts.expressions),
         "styles": [*parts.styles],
+        "tensor": bool(parts.tensor),
     }
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
@@ -55,6 +59,7 @@ def load(folder: Path) -> Parts:
             },
             store.read_part(folder, MoFA, "expressions") if manifest["expressions"] else None,
             {name: store.read_part(folder, PatchLibrary, f"style.{name}") for name in manifest["styles"]},
+            store.read_part(folder, ShapeTensor, "tensor") if manifest["tensor"] else None,
         )
     except (OSError, ValueError, LookupError, TypeError, EOFError) as error:
         raise ModelError(f"{folder}: not a whole model ({error})") from error

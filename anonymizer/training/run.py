@@ -15,7 +15,7 @@ from anonymizer.media import formats
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.studio import parts
 from anonymizer.synthesis import store
-from anonymizer.training import learn, prototypes, samples, studio
+from anonymizer.training import learn, prototypes, samples, studio, tensor
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ def train(
     seed: int = 0,
     base: str | PathLike[str] | None = None,
     pairs: tuple[str | PathLike[str], str | PathLike[str]] | None = None,
+    labelled: str | PathLike[str] | None = None,
     styles: Mapping[str, str | PathLike[str]] | None = None,
     progress: learn.Progress | None = None,
 ) -> Trained:
@@ -61,6 +62,7 @@ def train(
 
     `base` is a model, or "default": what `run` needs is then taken from it, and not learnt again. `pairs` are two
     folders with the same people under the same file names, neutral and smiling. `styles` are folders by name.
+    `labelled` has a subfolder for each expression or viseme, with the same file name for the same person.
     The folder must be new, empty, or a model. `progress` gets a stage's name, its steps done, and all its steps.
     """
     paths, folder, jobs = discovery.as_paths(photos), Path(output), parallel.job_count(jobs)
@@ -69,7 +71,7 @@ def train(
         raise UsageError(f"the seed cannot be negative: {seed}")
     if discovery.find([folder] if folder.is_dir() else []) and not store.is_model(folder):
         raise UsageError(f"{folder}: the output folder holds something other than a model")
-    discovery.as_paths([*(pairs or ()), *(styles or {}).values()])
+    discovery.as_paths([*(pairs or ()), *([labelled] if labelled else []), *(styles or {}).values()])
     if wrong := [name for name in styles or {} if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name)]:
         raise UsageError(f"a style's name is made of a to z, digits, - and _, and cannot be {wrong[0]!r}")
     origin = None if base is None else DEFAULT_MODEL if base == "default" else Path(base)
@@ -108,6 +110,7 @@ def train(
                 name: studio.style(model, name, list(faces_of(one).values()), jobs)
                 for name, one in (styles or {}).items()
             },
+            tensor.learn(faces_of(labelled) if labelled else {}, faces) if faces or labelled else earlier.tensor,
         )
         try:
             store.save(model, scratch, notes)

@@ -1,0 +1,221 @@
+"""Edits in 3D: a photo's face as a puppet of the morphable model, at its own pose and in its own light."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import repeat
+from os import PathLike
+
+import cv2
+import numpy as np
+
+from anonymizer.errors import ModelError, UsageError
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Expression, Head
+from anonymizer.geometry.pose import Pose
+from anonymizer.geometry.zones import ramp
+from anonymizer.pipeline import checked_rgb
+from anonymizer.studio import morphable, parts
+from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, Fit, ShapeTensor
+from anonymizer.studio.portrait import Portrait, head_in, shrunk
+from anonymizer.synthesis import camera, composite, light, poisson, pseudonym
+from anonymizer.synthesis.conditions import AGE, SEX, SMILE
+from anonymizer.synthesis.foreground import Foreground
+from anonymizer.synthesis.library import FULL
+from anonymizer.synthesis.model import FaceModel, View
+from anonymizer.synthesis.stage import Stage, resized
+from anonymizer.vision import crop
+
+# Each attribute's dial, and how far it goes either way: years; from feminine to masculine; standard deviations.
+ATTRIBUTES = {"age": 40.0, "masculine": 2.0, "width": 3.0}
+# A texture's change along a condition is that between this many entries from either end of it.
+EXAMPLES = 24
+# A photo shows nothing of what a turn would bring into view, so a head follows a clip by these degrees at most.
+MOST_TURN, PIVOT = 12, np.array([0, 1, 3.0])
+
+
+def _trend(view: View, place: int) -> np.ndarray:
+    """How texture changes with one step of a condition, the others being equal."""
+    library = view.library
+    others = np.column_stack([np.delete(library.conditions, place, axis=1), np.ones(len(library))])
+    own = library.conditions[:, place] - others @ np.linalg.lstsq(others, library.conditions[:, place])[0]
+    count = min(EXAMPLES, len(library) // 2)
+    low, high = np.argsort(own)[:count], np.argsort(own)[-count:]
+    first, second = (
+        np.mean([light.to_log(library.texture(one, FULL)) - library.tones[one] for one in end], axis=0)
+        for end in (low, high)
+    )
+    trend = (second - first) / np.float32(own[high].mean() - own[low].mean() + 1e-6)
+    return trend - resized(camera.blur(shrunk(trend), 5), trend.shape)  # what is broader is their light
+
+
+def _towards(weights: np.ndarray, names: tuple[str, ...], dials: Mapping[str, float]) -> np.ndarray:
+    asked = np.array([dials.get(name, 0) for name in names])
+    return asked / max(1, asked.sum()) + weights * max(0, 1 - asked.sum())
+
+
+def tensor_of(extra: parts.Parts) -> ShapeTensor:
+    if extra.tensor is None:
+        raise ModelError("the model has no 3D part; `train` makes one")
+    return extra.tensor
+
+
+class Puppet:
+    def __init__(self, model: FaceModel, tensor: ShapeTensor, image: np.ndarray, rng: np.random.Generator) -> None:
+        head = head_in(image)
+        self.model, self.tensor, self.view = model, tensor, model.view(head.pose.yaw)
+        self.fit = morphable.refine(tensor, self.view, image, head, morphable.fit_landmarks(tensor, head))
+        self.face, self.conditions = (
+            Portrait.of(image, head, self.view.template),
+            pseudonym.Identity.of(model, image, head).conditions,
+        )
+        self.teeth, self.smile = model.teeth(self.face.skin.mean((0, 1)), FULL, rng), _trend(self.view, SMILE)
+        zones = self.view.template.zones(FULL)
+        self.on_skin = (ramp(zones.depth, 0.3, 1.5) * np.maximum(zones.skin, 1 - zones.core))[..., None]
+
+    def show(
+        self, fit: Fit, moves: np.ndarray | float = 0, tints: np.ndarray | float = 0, turn: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The photo, changed as the model changes from its own fit to `fit`. What the model missed stays."""
+        own = self.face.head.shape[: mesh.VERTICES]
+        modelled = fit.shape(self.tensor)
+        # Faces that show a rare expression differ in other ways too, which is seen most around the eyes.
+        shape = own + (modelled - self.fit.shape(self.tensor)) * (0.3 + 0.7 * ramp(mesh.canonical()[:, 1:2], -1, 2))
+        if fit.viseme is not self.fit.viseme:  # the lips go all the way, and never through each other
+            gap = float(np.mean(shape[mesh.MOUTH[14:17], 1] - shape[mesh.MOUTH[4:7], 1]))
+            share = min(1, float(np.abs(fit.viseme - self.fit.viseme).sum()))
+            shape += max(share * (Expression.of(modelled).gap - gap), -gap) * self._opening()
+        was, now = Expression.of(own), Expression.of(shape)
+        logs = self.face.logs + (self.smile * np.float32((now.smile - was.smile) / 0.45) + tints) * self.on_skin
+        if now.gap > was.gap + 0.15:
+            self.model.opening(self.view, FULL).fill(
+                logs, self.teeth, now, self.conditions.teeth if was.gap > 0.4 else 0.05
+            )
+        shape = shape + moves
+        return self.face.render(logs, shape if turn is None else Pose.of_angles(*turn).project(shape - PIVOT) + PIVOT)
+
+    def _caused(self, **changes: object) -> np.ndarray:
+        new = replace(self.conditions, **changes)  # type: ignore[arg-type]
+        return self.model.shape.instance(new.for_shape()) - self.model.shape.instance(self.conditions.for_shape())
+
+    def _opening(self) -> np.ndarray:
+        now = self.conditions.expression
+        return self._caused(expression=now._replace(gap=now.gap + 1))
+
+    def dialled(self, dials: Mapping[str, float]) -> np.ndarray:
+        fit = replace(
+            self.fit,
+            expression=_towards(self.fit.expression, EXPRESSIONS, dials),
+            viseme=_towards(self.fit.viseme, VISEMES, dials),
+        )
+        was = self.conditions.traits
+        now = was._replace(sex=was.sex + dials.get("masculine", 0), age=max(2, was.age + dials.get("age", 0)))
+        # Width is learnt as the others are: what goes with it in the identities that the model has seen.
+        modes = self.model.shape.modes.reshape(-1, mesh.VERTICES, 3)
+        widths = (modes[:, [454, 361, 397], 0] - modes[:, [234, 132, 172], 0]).mean(1)
+        moves = self._caused(traits=now) + dials.get("width", 0) * np.tensordot(
+            widths / np.linalg.norm(widths), modes, 1
+        )
+        steps = {AGE: (np.sqrt(now.age) - np.sqrt(was.age)) / 0.5, SEX: 2 * (now.sex - was.sex)}
+        return self.show(
+            fit, moves, sum(_trend(self.view, place) * np.float32(step) for place, step in steps.items() if step)
+        )
+
+
+def check_dials(dials: Mapping[str, float]) -> None:
+    for name, value in dials.items():
+        if name not in (known := (*EXPRESSIONS, *VISEMES, *ATTRIBUTES)):
+            raise UsageError(f"there is no dial {name!r}; there are {', '.join(known)}")
+        low, high = (-ATTRIBUTES[name], ATTRIBUTES[name]) if name in ATTRIBUTES else (0, 1)
+        if not low <= value <= high:
+            raise UsageError(f"the dial {name} goes from {low:g} to {high:g}, not to {value:g}")
+
+
+def exchange(model: FaceModel, image: np.ndarray, donor: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
+    """The face of `donor`, or a generated one, on the head of `image`: in its pose, expression and light."""
+    head = head_in(image)
+    real = pseudonym.Identity.of(model, image, head)
+    new = next(pseudonym.pseudonyms(model, real, int(rng.integers(2**63))))
+    if donor is not None:
+        try:
+            other = head_in(donor)
+        except UsageError as error:
+            raise UsageError(f"the photo to take a face from: {error}") from None
+        known, face = pseudonym.Identity.of(model, donor, other), Portrait.of(donor, other, model.views[0].template)
+        # The donor's hair stays with the donor.
+        front, zones = Foreground.of(donor, other), face.template.zones(FULL)
+        places = crop.transform(cv2.invertAffineTransform(front.matrix), other.points[:, :2])
+        strange = (
+            ramp(light.strangeness(face.logs), 0.6, 1) * ((zones.depth < 2) | (zones.place[..., 1] < -5.8)) * zones.skin
+        )
+        hair = cv2.dilate(
+            np.maximum(face.template.warp(front.mask, places, FULL), strange).clip(0, 1), np.ones((13, 13))
+        )
+        face = replace(face, logs=poisson.fill(face.logs, camera.blur(1 - hair, 3) * zones.mask))
+        # The side that was turned away is a smear, so the other one stands in for it.
+        far = ramp(np.linspace(0, 1, FULL, dtype=np.float32), 0.45, 0.6)[:, None] * ramp(
+            np.array(other.pose.yaw), 10, 25
+        )
+        logs = face.template.turn_eyes(
+            (face.logs + (face.logs[:, ::-1] - face.logs) * far).astype(np.float32), -other.gaze
+        )
+        logs = logs[:, :: -1 if other.mirrored else 1].copy()
+        new = replace(new, logs=logs, tone=face.skin.mean((0, 1)), loadings=known.loadings, conditions=known.conditions)
+    person, front, result = new.posed(model, real.conditions, head, FULL), Foreground.of(image, head), image.copy()
+    stage = Stage.of(image, head, person.shape, front, np.zeros((0, 2)))
+    composite.paint(stage, head, person, front, rng)
+    stage.put_into(result)
+    return result
+
+
+def _performance(tensor: ShapeTensor, frames: Iterable[np.ndarray]) -> Iterator[tuple[Fit, np.ndarray] | None]:
+    """Each frame's fit, and how its head has turned since the first. Where the face is lost, the last one holds."""
+    last, first = None, None
+    for image in frames:
+        try:
+            head: Head = head_in(checked_rgb(image))
+        except UsageError:
+            yield last
+            continue
+        fit, angles = morphable.fit_landmarks(tensor, head), Pose.fit(head.landmarks()).angles
+        first = angles if first is None else first
+        turn = (angles - first).clip(-MOST_TURN, MOST_TURN)
+        if last:  # half of the frame before, against jitter
+            fit = replace(
+                fit, expression=(fit.expression + last[0].expression) / 2, viseme=(2 * fit.viseme + last[0].viseme) / 3
+            )
+            turn = (turn + last[1]) / 2
+        yield (last := (fit, turn))
+    if last is None:
+        raise UsageError("no face was found in a clip that is to drive it")
+
+
+def perform(
+    image: np.ndarray,
+    *,
+    pose: Iterable[np.ndarray] | None = None,
+    expression: Iterable[np.ndarray] | None = None,
+    viseme: Iterable[np.ndarray] | None = None,
+    seed: int | None = None,
+    model: str | PathLike[str] | None = None,
+) -> Iterator[np.ndarray]:
+    """Frames in which the face of an RGB photo follows clips: each of the three from its own RGB frames.
+
+    What has no clip stays as it is in the photo. It ends with the shortest clip.
+    """
+    if pose is None and expression is None and viseme is None:
+        raise UsageError("give a clip for at least one of pose, expression and viseme")
+    faces, extra = parts.both(model)
+    puppet = Puppet(faces, tensor := tensor_of(extra), checked_rgb(image), np.random.default_rng(seed))
+    sources = [repeat(None) if clip is None else _performance(tensor, clip) for clip in (pose, expression, viseme)]
+    mirror = np.array([-1, 1, -1]) if puppet.face.head.mirrored else 1
+    return (
+        puppet.show(
+            replace(
+                puppet.fit,
+                expression=(felt[0] if felt else puppet.fit).expression,
+                viseme=(said[0] if said else puppet.fit).viseme,
+            ),
+            turn=turned[1] * mirror if turned else None,
+        )
+        for turned, felt, said in zip(*sources, strict=False)
+    )

@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from batch.test_video import write
+from support import command, embedding_of, points_of, portrait, save, shows_astronaut
+
+import anonymizer
+from anonymizer import Limits, UsageError
+from anonymizer.geometry.head import Expression, Head
+from anonymizer.geometry.pose import Pose
+from anonymizer.media.video import Video
+from anonymizer.studio import morphable, parts
+from anonymizer.vision import traits
+
+
+@pytest.fixture(scope="module")
+def tensor():
+    return parts.both(None)[1].tensor
+
+
+@pytest.fixture(scope="module", params=["frontal", "three-quarter"])
+def calm(request):
+    return next(anonymizer.generate(pose=request.param, expression="neutral", seed=3))
+
+
+def head_of(image):
+    return Head.of(points_of(image))
+
+
+def mouth(image):
+    return Expression.of(head_of(image).shape)
+
+
+@pytest.mark.parametrize("angles", [(5, 0, 0), (35, -10, 20), (60, 15, -5)])
+def test_a_planted_pose_and_performance_are_recovered(tensor, angles):
+    identity = np.random.default_rng(0).normal(size=len(tensor.core) - 1)
+    shape = tensor.instance(identity, np.array([0.2, 0.8, 0]), np.array([0.1, 0.9, 0, 0]))
+    fit = morphable.fit_landmarks(tensor, Head.of(Pose.of_angles(*angles).project(shape) * 8 + 100))
+    assert np.allclose(fit.pose.angles, angles, atol=1)
+    assert np.abs(fit.shape(tensor) - shape).mean() < 0.06
+    assert (fit.expression.argmax(), fit.viseme.argmax()) == (1, 1)
+    assert np.corrcoef(fit.identity, identity)[0, 1] > 0.8
+
+
+def test_analysis_by_synthesis_draws_a_displaced_fit_back(tensor, model):
+    image, head = portrait(), head_of(portrait())
+    good = morphable.fit_landmarks(tensor, head)
+    bad = replace(good, pose=replace(good.pose, shift=good.pose.shift + np.array([1.5, 2, 0])))
+    before, after = (morphable.refine(tensor, model.views[0], image, head, bad, steps) for steps in (0, 5))
+    assert after.error < 0.95 * before.error
+    assert np.linalg.norm((after.pose.shift - good.pose.shift)[:2]) < 2
+    assert after.light.shape == (10, 3)
+
+
+def test_dials_move_what_they_name_and_keep_the_person(calm):
+    smiling, opened, wide, old = (
+        anonymizer.edit(calm, dials=dials, seed=0) for dials in ({"smile": 1}, {"open": 1}, {"width": 3}, {"age": 35})
+    )
+    assert mouth(smiling).smile > mouth(calm).smile + 0.2
+    assert mouth(opened).gap > 0.7
+    assert np.linalg.norm(embedding_of(smiling) - embedding_of(calm)) < 0.5
+    assert np.ptp(head_of(wide).shape[:, 0]) > np.ptp(head_of(calm).shape[:, 0]) + 0.2
+    assert traits.estimate(embedding_of(old)).age > traits.estimate(embedding_of(calm)).age + 4
+    for dials, message in (({"grin": 1}, "no dial 'grin'"), ({"smile": 3}, "from 0 to 1")):
+        with pytest.raises(UsageError, match=message):
+            anonymizer.edit(calm, dials=dials)
+
+
+def test_an_exchanged_face_is_nearer_its_donor_and_keeps_the_pose(calm):
+    result = anonymizer.edit(calm, face=portrait(), seed=0)
+    assert (
+        np.linalg.norm(embedding_of(result) - embedding_of(portrait()))
+        < np.linalg.norm(embedding_of(calm) - embedding_of(portrait())) - 0.12
+    )
+    assert head_of(result).pose.yaw == pytest.approx(head_of(calm).pose.yaw, abs=5)
+    assert not shows_astronaut(anonymizer.edit(portrait(), face="generated", seed=0))
+
+
+def test_pose_and_mouth_come_each_from_its_own_clip(tmp_path):
+    still, turned = (
+        next(anonymizer.generate(pose=pose, expression="neutral", seed=3)) for pose in ("frontal", "three-quarter")
+    )
+    save(tmp_path / "a.png", still)
+    write(tmp_path / "turn.mp4", [still] + [turned] * 4)
+    write(tmp_path / "talk.mp4", [portrait()] * 6)
+    done = command("edit", "a.png", "--pose-from", "turn.mp4", "--viseme-from", "talk.mp4", "-o", "b.mp4", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    first, *_, last = frames = list(Video(tmp_path / "b.mp4", Limits()).frames())
+    assert len(frames) == 5
+    assert mouth(first).gap > 0.3 > mouth(still).gap
+    change = Pose.fit(points_of(last)).yaw - Pose.fit(points_of(first)).yaw
+    assert change * np.sign(Pose.fit(points_of(turned)).yaw) > 4
+    assert b"compositeSynthetic" in (tmp_path / "b.mp4").read_bytes()
+    assert command("check", tmp_path / "b.mp4").returncode == 1
