@@ -13,9 +13,9 @@ from anonymizer.vision import detector, glasses, landmarks, occlusion, recognise
 CHEEK = np.s_[112:126, 98:112]  # in `portrait`
 
 
-def fine_detail(image):
+def fine_detail(image, scale=1.5):
     grey = image.mean(2)
-    return np.abs(grey - cv2.GaussianBlur(grey, (0, 0), 1.5)).mean()
+    return np.abs(grey - cv2.GaussianBlur(grey, (0, 0), scale)).mean()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -138,10 +138,12 @@ def test_skin_colour_stays(anonymizer, cast):
 
 def test_blur_and_grain_follow_the_photo(anonymizer):
     grainy = (portrait() + np.random.default_rng(0).normal(0, 7, (224, 256, 1))).clip(0, 255).astype(np.uint8)
-    for before, part in ((cv2.GaussianBlur(portrait(), (0, 0), 1.8), np.s_[90:160, 98:160]), (grainy, CHEEK)):
+    soft = cv2.GaussianBlur(portrait(), (0, 0), 1.8)
+    # Grain is measured at its own scale; a coarser one would count the shading of the old cheek.
+    for before, part, scale in ((soft, np.s_[90:160, 98:160], 1.5), (grainy, CHEEK, 0.7)):
         after, [face] = anonymizer.anonymize(before, seed=0)
         assert face.action == "synthesized"
-        assert fine_detail(after[part]) == pytest.approx(fine_detail(before[part]), rel=0.4)
+        assert fine_detail(after[part], scale) == pytest.approx(fine_detail(before[part], scale), rel=0.3)
 
 
 def test_a_microphone_stays_in_front(anonymizer):

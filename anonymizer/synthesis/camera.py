@@ -94,7 +94,9 @@ def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: 
     for sigma in GRAIN_BANDS:
         smoother = [blur(grey, sigma) for grey in greys]
         bands = [grey - smooth for grey, smooth in zip(greys, smoother, strict=True)]
-        was, now, noise = (1.48 * float(np.median(np.abs(band.ravel()[places]))) for band in bands)
+        # The noise is gauged as the finest band will measure it once it is in the picture.
+        gauged = (*bands[:2], bands[2] - blur(bands[2], sigma) if sigma == GRAIN_BANDS[0] else bands[2])
+        was, now, noise = (1.48 * float(np.median(np.abs(band.ravel()[places]))) for band in gauged)
         result += bands[2] * (min(max(was**2 - now**2, 0) ** 0.5, MOST_GRAIN) / noise)
         greys = smoother
         if 2 * sigma > COARSEST_GRAIN * unit:

@@ -1,5 +1,6 @@
 import os
 import pty
+import select
 import shutil
 import subprocess
 
@@ -94,8 +95,12 @@ def test_a_model_from_a_later_release_is_refused(photos, tmp_path):
 def test_the_progress_bar_shows_on_a_terminal_only(photos, tmp_path):
     reader, terminal = pty.openpty()
     arguments = ["run", str(photos / "view.jpg"), "--force", "-o", str(tmp_path / "out")]
-    subprocess.run(COMMAND + arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
-    assert b"Anonymizing" in os.read(reader, 1 << 16)
+    run, printed = subprocess.Popen(COMMAND + arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}), b""
+    while run.poll() is None or select.select([reader], [], [], 0)[0]:
+        if select.select([reader], [], [], 0.1)[0]:
+            printed += os.read(reader, 1 << 16)
+    assert run.returncode == 0
+    assert b"Anonymizing" in printed
     assert command(*arguments).stderr == ""
 
 
