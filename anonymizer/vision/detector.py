@@ -11,8 +11,6 @@ from anonymizer.vision.yunet import SCORE, TURNS
 
 # YuNet's scores: the least that is looked at again, the least in a turned pass, and the least that needs no judge.
 FAINTEST, FAINTEST_TURNED, CERTAIN = 0.07, 0.6, 0.85
-# Under this score a proposal is looked at again only if it has this much company.
-FAINTEST_ALONE, COMPANIONS = 0.14, 0.3
 # Upright is the likelier way to lie, so a turned pass must win by this much.
 TURN_HANDICAP = 0.03
 # Turned passes see the picture this large, in pixels: while an upright face says which way is up, and when none does.
@@ -24,10 +22,15 @@ PROPOSER, JUDGE, BIAS = 5.1, 7.0, -7.7
 COMPANY, BULK, LARGE = 0.2, 0.6, 40
 # What it loses by lying wholly inside a likelier face, of which it is then mostly a part.
 OVERLAP = 4.0
-# Proposals are one from this overlap on; and a faint one goes if this much of it lies inside a strong one.
+# Boxes that overlap this much once the judge has moved them are one face. The second would blur the first's new face.
+TWICE = 0.5
+# Proposals are one from this overlap on; and a faint one goes if this much of it lies inside a certain one.
 SAME, NESTED = 0.3, 0.6
-# Narrower boxes, in pixels, are noise.
-NARROWEST = 9
+# What it loses for each pixel that it is narrower than NARROW. A hard limit would let a face that `run` passes over
+# turn up in `check`, once it is a hair wider.
+THIN, NARROW = 0.8, 10
+# The judge is asked only if the logit is this high without it: at even odds, and more for each step of the threshold's.
+WORTHY, WORTHY_STEP = -5.25, 0.25
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ def _propose(image: np.ndarray, turned: bool) -> np.ndarray:
             rows[:, SCORE] -= TURN_HANDICAP
         found.append(rows)
     rows = np.vstack(found)
-    return rows[((rows[:, 2:4] - rows[:, :2]) >= NARROWEST).all(1)]
+    return rows[((rows[:, 2:4] - rows[:, :2]) >= NARROW / 2).all(1)]
 
 
 def _merge(rows: np.ndarray) -> np.ndarray:
@@ -101,7 +104,7 @@ def _merge(rows: np.ndarray) -> np.ndarray:
             continue
         weights = (yunet.overlaps(row, rows)[0] > 0.45) * (rows[:, TURNS] == row[TURNS]) * rows[:, SCORE] ** 4
         row[:4] = weights @ rows[:, :4] / weights.sum()
-        if row[SCORE] > FAINTEST_TURNED:
+        if row[SCORE] >= CERTAIN:  # one that the judge may yet turn down must not take real faces with it
             later = best[index + 1 :]
             keep[index + 1 :] &= (yunet.overlaps(row, later)[1] < NESTED) | (later[:, SCORE] > FAINTEST_TURNED)
     return best[keep]
@@ -118,26 +121,31 @@ def _company(rows: np.ndarray) -> np.ndarray:
     return company
 
 
-def _logits(image: np.ndarray, rows: np.ndarray, company: np.ndarray) -> np.ndarray:
-    """The logit of each proposal. The boxes in `rows` move towards the judge's."""
+def _priors(rows: np.ndarray) -> np.ndarray:
+    """The logit of each proposal, before the judge has spoken."""
+    sizes, scores = rows[:, 2:4] - rows[:, :2], rows[:, SCORE]
+    logits = BIAS + PROPOSER * np.sqrt(scores) + COMPANY * np.log(0.1 + _company(rows))
+    logits -= THIN * np.maximum(NARROW - sizes.min(1), 0)
+    return logits - BULK * (scores < CERTAIN) * np.log(sizes[:, 0] / LARGE).clip(0, 1.5)
+
+
+def _opinions(image: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The judge's score for each proposal. The boxes in `rows` move towards its own."""
     opinions, doubtful = rows[:, SCORE].copy(), rows[:, SCORE] < CERTAIN
     judged = centerface.judge(image, rows[doubtful, :4], rows[doubtful, TURNS])
+    share = judged[:, 4] / (judged[:, 4] + opinions[doubtful])
+    rows[doubtful, :4] += (judged[:, :4] - rows[doubtful, :4]) * share[:, None]
     opinions[doubtful] = judged[:, 4]
-    rows[doubtful, :4] += (judged[:, :4] - rows[doubtful, :4]) * (
-        judged[:, 4] / (judged[:, 4] + rows[doubtful, SCORE])
-    )[:, None]
-    logits = PROPOSER * np.sqrt(rows[:, SCORE]) + JUDGE * np.sqrt(opinions) + BIAS
-    logits += COMPANY * np.log(0.1 + company)
-    return logits - BULK * doubtful * np.log((rows[:, 2] - rows[:, 0]) / LARGE).clip(0, 1.5)
+    return opinions
 
 
 def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: bool = True) -> list[Detection]:
     """The faces of an RGB picture that score at least `threshold`, likeliest first; `turned` ones too."""
     rows = _merge(_propose(image, turned))
-    company = _company(rows)
-    worthy = (rows[:, SCORE] > FAINTEST_ALONE) | (company > COMPANIONS)
+    priors = _priors(rows)
+    worthy = priors > WORTHY + WORTHY_STEP * np.log(threshold / (1 - threshold))
     rows = rows[worthy]
-    logits = _logits(image, rows, company[worthy])
+    logits = priors[worthy] + JUDGE * np.sqrt(_opinions(image, rows))
     order = np.argsort(-logits)
     rows, logits, faces = rows[order], logits[order], []
     for index, row in enumerate(rows):
@@ -145,5 +153,6 @@ def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: b
         inside = (row[2:4] > 1).all() and (row[:2] < np.array(image.shape[1::-1]) - 1).all()
         if score >= threshold and inside:
             faces.append(Detection(row[:4], row[4:SCORE].reshape(5, 2), score))
-            logits[index + 1 :] -= OVERLAP * yunet.overlaps(row, rows[index + 1 :])[1]
+            alike, nested = yunet.overlaps(row, rows[index + 1 :])
+            logits[index + 1 :] -= np.where(alike > TWICE, np.inf, OVERLAP * nested)
     return sorted(faces, key=lambda face: -face.score)
