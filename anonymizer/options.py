@@ -86,6 +86,11 @@ class Settings:
         folder = None if model is None else Path(model).absolute()
         return cls(choose(Method, method), threshold, min_face, folder, verify)
 
+    @property
+    def thorough(self) -> bool:
+        """Whether every face is sought that the gate would find."""
+        return self.threshold <= CHECK_THRESHOLD and not self.min_face
+
 
 class Turn(StrEnum):
     FRONTAL = "frontal"

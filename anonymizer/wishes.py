@@ -13,6 +13,9 @@ from anonymizer.vision.panorama import Sighting
 
 # A face is in an area if this much of its box is.
 INSIDE = 0.85
+# A face is ours if marked areas hold this much of its middle, where eyes, nose and mouth are. A detector draws its box
+# around a soft fill and the hair beside it, so not all will do; and a face pasted that near would void the digest.
+MARKED, MIDDLE = 1 / 3, np.linspace(0.2, 0.8, 12)
 # A named face is one that was detected if their boxes overlap this much.
 SAME_FACE = 0.7
 # Reasons for keeping a face, in the report.
@@ -45,6 +48,15 @@ def within(box: Box, areas: Sequence[Box], width: int) -> bool:
     return shared >= INSIDE * box[2] * box[3]
 
 
+def marked(box: Box, areas: Sequence[Box], width: int) -> bool:
+    """Whether what is found in `box` is the work of the run that vouched for `areas`."""
+    if not areas:
+        return False
+    left, top, across, down = np.array(areas).T[..., None]
+    x, y = (box[0] + MIDDLE * box[2]) % width - left, box[1] + MIDDLE * box[3] - top
+    return bool((((x >= 0) & (x < across)).T @ ((y >= 0) & (y < down))).mean() >= MARKED)
+
+
 def boxes_of(regions: Iterable[Region], kind: RegionKind, shape: tuple[int, ...], wraps: bool = False) -> list[Box]:
     """Those of one kind, cut to the picture. One that misses it was measured on another, and is an error."""
     found = []
@@ -75,13 +87,9 @@ def reason_to_keep(box: Box, boxes: Mapping[RegionKind, list[Box]], width: int) 
     """A face that is named as one is replaced wherever it lies."""
     if within(box, boxes[RegionKind.FACE], width):
         return None
-    return (
-        "region"
-        if within(box, boxes[RegionKind.KEEP], width)
-        else DONE
-        if within(box, boxes[RegionKind.DONE], width)
-        else None
-    )
+    if within(box, boxes[RegionKind.KEEP], width):
+        return "region"
+    return DONE if marked(box, boxes[RegionKind.DONE], width) else None
 
 
 def restore(result: np.ndarray, image: np.ndarray, areas: list[Box], faces: list[Face]) -> None:

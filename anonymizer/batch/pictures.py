@@ -19,12 +19,15 @@ from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.synthesis.pseudonym import pseudonyms
 from anonymizer.vision import detector, network
 
-# A marked area is a face's box grown by this share on each side, as the new face is found in a slightly other box.
+# A marked area is a face's box grown by this share on each side, which is as far as a soft fill reaches.
 GROWTH = 0.2
 
 
-def areas(number: int, size: tuple[int, int], faces: list[Face]) -> list[mark.Area]:
-    """What the mark may vouch for in a frame. It never reaches over a real face that was kept."""
+def areas(number: int, size: tuple[int, int], faces: list[Face], *, thorough: bool) -> list[mark.Area]:
+    """What the mark may vouch for in a frame. It never takes in a real face that was kept.
+
+    After a search that was not `thorough`, a real face may lie just beside any box, so none is grown.
+    """
     real = [face.box for face in faces if face.action is Action.KEPT and face.reason != wishes.DONE]
     found: list[Box] = []
     for face in faces:
@@ -33,8 +36,10 @@ def areas(number: int, size: tuple[int, int], faces: list[Face]) -> list[mark.Ar
                 across, down = round(GROWTH * width), round(GROWTH * height)
                 left, top = max(x - across, 0), max(y - down, 0)
                 grown = (left, top, min(x + width + across, size[0]) - left, min(y + height + down, size[1]) - top)
-                options = (grown, (x, y, width, height))
-                found += [box for box in options if not any(wishes.within(one, [box], size[0]) for one in real)][:1]
+                options = [grown] * thorough + [(x, y, width, height)]
+                found += [
+                    box for box in options if not any(wishes.marked(one, [*found, box], size[0]) for one in real)
+                ][:1]
     return [mark.Area(number, box) for box in found]
 
 
@@ -79,7 +84,7 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
         wanted = [region for region in regions if region.frame in (None, number)]
         replace_faces = partial(anonymizer._anonymize, top=picture.tags.panorama_top(frame.size, job.panorama))
         found = _frame(replace_faces, frame, wanted, seed, tracked=known, casts=casts)
-        ours += areas(number, frame.size, found)
+        ours += areas(number, frame.size, found, thorough=job.settings.thorough)
         faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
     if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):
         frames[0].touch(np.zeros(frames[0].samples.shape[:2], bool))

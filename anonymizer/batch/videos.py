@@ -11,7 +11,6 @@ from anonymizer import clips
 from anonymizer.batch.pictures import anonymizer_for
 from anonymizer.batch.worker import Job
 from anonymizer.media.video import Video
-from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.pipeline import Anonymized, Known
 from anonymizer.records import Action, Face, Region
 from anonymizer.vision import network
@@ -48,8 +47,7 @@ def anonymize(job: Job, video: Video, regions: tuple[Region, ...], seed: list[in
         video.encode(changes(), pictures)
         faces = list(records.values())
         # The mark speaks for the whole video, so only if nothing that the gate would find was let through.
-        thorough = job.settings.threshold <= CHECK_THRESHOLD and not job.settings.min_face
-        vouch = thorough and not any(face.action is Action.KEPT for face in faces)
+        vouch = job.settings.thorough and not any(face.action is Action.KEPT for face in faces)
         video.finish(pictures, staged, job.metadata, audio=job.audio, synthetic=bool(faces), vouch=vouch)
     finally:
         pictures.unlink(missing_ok=True)

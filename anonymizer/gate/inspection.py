@@ -54,14 +54,14 @@ def is_picture(path: Path) -> bool:
 
 def _faces(policy: Policy, frame: "Frame", place: str | None, ours: list[Box], top: float | None) -> Iterator[Finding]:
     from anonymizer.vision import panorama
-    from anonymizer.wishes import within
+    from anonymizer.wishes import marked
 
     for layer in filter(None, (frame, frame.stencil())):
         image = layer.shown()
         for sighting in panorama.find(image, policy.threshold, top):
             for face in sighting.faces:
                 box = sighting.view.box(face)
-                if face.side >= policy.min_face and not within(box, ours, image.shape[1]):
+                if face.side >= policy.min_face and not marked(box, ours, image.shape[1]):
                     yield Finding(box, round(face.score, 3), place if layer is frame else "alpha channel")
 
 

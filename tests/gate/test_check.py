@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from media.makers import MAKERS, saved, shown, wide_portrait
 from PIL import Image
 from support import COMMAND, command, contents, hopper, portrait, read, save, scaled, scenery
 
-from anonymizer import Limits, run_batch
+from anonymizer import Anonymizer, Limits, run_batch, wishes
 from anonymizer.media import formats, mark
 
 ROOT = Path(__file__).parents[2]
@@ -72,6 +73,41 @@ def test_a_copied_mark_or_a_pasted_face_fails(tmp_path, kind):
     code, rows = verdicts(tmp_path / "out")
     assert (code, [rows[name]["status"] for name in ("a", "copied", "beside")]) == (1, ["clean", "face", "face"])
     assert kind != "PNG" or [face["box"][0] > 256 for face in rows["beside"]["faces"]] == [True]
+
+
+def test_a_box_around_a_soft_fill_and_the_hair_beside_it_is_ours_and_a_neighbour_is_not():
+    fills = [(100, 100, 20, 24), (120, 100, 20, 24)]
+    assert wishes.marked((88, 84, 34, 44), fills[:1], 500)
+    assert not wishes.marked((114, 100, 20, 24), fills[:1], 500)
+    assert [wishes.marked((90, 84, 60, 70), some, 500) for some in (fills[:1], fills)] == [False, True]
+    assert wishes.marked((495, 0, 20, 20), [(0, 0, 15, 20)], 500)  # across a panorama's seam
+
+
+@pytest.mark.parametrize("method", ["synthesize", "blur"])
+def test_a_crowd_of_small_faces_passes_after_run(tmp_path, method):
+    rng, crowd = np.random.default_rng(0), scenery(300, 640)
+    for x, y in product(range(0, 570, 44), range(0, 230, 52)):
+        head = scaled((portrait(), hopper()[40:360, 130:400])[rng.integers(2)], rng.uniform(0.07, 0.2))
+        crowd[y : y + len(head), x : x + head.shape[1]] = head
+    save(tmp_path / "crowd.jpg", crowd, quality=85)
+    assert sum(run_batch(tmp_path / "crowd.jpg", tmp_path / "out", seed=0, method=method).faces.values()) > 40
+    assert statuses(tmp_path / "out") == (0, {"crowd.jpg": "clean"})
+
+
+def test_a_face_that_run_was_told_to_overlook_fails_even_right_beside_a_new_one(tmp_path):
+    image, small = scaled(portrait(), 3), scaled(portrait()[60:184, 76:180], 0.4)
+    x, y, width, _ = Anonymizer(method="solid").anonymize(image).faces[0].box
+    image[y - 54 : y - 4, x + width + 2 :][:, : small.shape[1]] = small
+    save(tmp_path / "a.png", image)
+    assert run_batch(tmp_path / "a.png", tmp_path / "out", seed=0, min_face=100).faces == {"synthesized": 1}
+    assert statuses(tmp_path / "out") == (1, {"a.png": "face"})
+
+
+@pytest.mark.parametrize(("script", "made"), [("gate.sh", "hopper.jpg"), ("street.sh", "review.html")])
+def test_the_examples_run(tmp_path, script, made):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run([ROOT / "examples" / script, tmp_path], env=environment, check=True)
+    assert (tmp_path / made).exists()
 
 
 def test_the_digest_of_format_1_is_fixed():
