@@ -47,7 +47,7 @@ class Landmarks:
 def _read(image: np.ndarray, matrix: np.ndarray) -> Landmarks:
     """One pass of the network over the crop that `matrix` maps into `image`, which may be a mirror."""
     pixels = crop.sample(image, matrix, SIZE, cv2.BORDER_CONSTANT)
-    points, presence = infer("mesh", pixels * np.float32(1 / 255))
+    points, presence = infer("mesh", pixels)
     points = points.reshape(-1, 3).astype(np.float64) - (0.5, 0.5, 0)
     if np.linalg.det(matrix[:, :2]) < 0:
         points = mesh.mirrored(points) * (-1, 1, 1)

@@ -26,17 +26,19 @@ def look(image: np.ndarray, threshold: float) -> np.ndarray:
     """All proposals of one pass, with duplicates."""
     height, width = image.shape[:2]
     padded = cv2.copyMakeBorder(image, 0, -height % 32, 0, -width % 32, cv2.BORDER_CONSTANT)
-    outputs = infer("yunet", padded, bgr=True)
     rows = []
-    for level, stride in enumerate(STRIDES):
-        kind, presence, boxes, points = (output[0] for output in outputs[level::3])
-        scores = np.sqrt(np.maximum(kind * presence, 0))[:, 0]
+    for stride, heads in zip(STRIDES, infer("yunet", padded, bgr=True), strict=True):
+        heads = heads.reshape(16, -1)
+        # The geometric mean of two sigmoids.
+        scores = 0.5 * np.sqrt((1 + np.tanh(heads[0] / 2)) * (1 + np.tanh(heads[1] / 2)))
         index = np.flatnonzero(scores >= threshold)
-        cell = np.column_stack(np.divmod(index, padded.shape[1] // stride)[::-1])
-        centre, half = cell + boxes[index, :2], np.exp(boxes[index, 2:]) / 2
-        places = np.hstack([centre - half, centre + half, points[index] + np.tile(cell, 5)])
-        rows.append(np.column_stack([places * stride, scores[index], np.zeros(len(index))]))
-    return np.concatenate(rows)
+        if len(index):
+            places, cell = heads[2:, index].T.reshape(-1, 7, 2), np.divmod(index, padded.shape[1] // stride)[::-1]
+            half = np.exp(places[:, 1]) / 2
+            places[:, 0], places[:, 1] = places[:, 0] - half, places[:, 0] + half
+            places = (places + np.transpose(cell)[:, None]).reshape(-1, SCORE)
+            rows.append(np.column_stack([places * stride, scores[index], np.zeros(len(index))]))
+    return np.concatenate([np.zeros((0, TURNS + 1)), *rows])
 
 
 def mapped(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

@@ -1,7 +1,9 @@
 """MediaPipe's Face Mesh v2 network from TFLite to ONNX, and its canonical mesh to arrays."""
 
 import struct
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import onnx
@@ -17,61 +19,88 @@ def _options(operator: Any, kind: Any) -> Any:
     return options
 
 
+class Scaled(NamedTuple):
+    """A tensor of the source network is the value `name` times a `scale` for each channel."""
+
+    name: str
+    scale: np.ndarray
+
+
+def _convolve(graph: Graph, operator: Any, kernel: np.ndarray, bias: np.ndarray, x: Scaled, scale: Any = 1) -> Scaled:
+    """The convolution of `x`, held in units of `scale`."""
+    depthwise = operator.BuiltinOptionsType() == tflite.BuiltinOptions.DepthwiseConv2DOptions
+    options = _options(operator, tflite.DepthwiseConv2DOptions if depthwise else tflite.Conv2DOptions)
+    kernel = (kernel * x.scale).transpose((3, 0, 1, 2) if depthwise else (0, 3, 1, 2))
+    scale = np.ones(len(kernel)) * scale
+    name = graph.add(
+        "Conv",
+        x.name,
+        graph.constant(kernel / scale[:, None, None, None]),
+        graph.constant(bias / scale),
+        group=len(kernel) if depthwise else 1,
+        strides=[options.StrideH(), options.StrideW()],
+        auto_pad="SAME_UPPER" if options.Padding() == tflite.Padding.SAME else "VALID",
+    )
+    return Scaled(name, scale)
+
+
+def _times(graph: Graph, x: str, factors: np.ndarray) -> str:
+    return graph.add("Conv", x, graph.constant(factors.reshape(-1, 1, 1, 1)), group=len(factors))
+
+
+def _prelu(graph: Graph, x: Scaled, slopes: np.ndarray) -> Scaled:
+    """PReLU is p x + q relu(x). The factor q is left to the layers that follow, which have weights to take it in.
+
+    ONNX Runtime has no PReLU for its fast blocked layout, and would reorder memory around each one.
+    """
+    p, q = np.where(x.scale > 0, slopes, 1), (1 - slopes) * np.sign(x.scale)
+    q = np.where(q == 0, 1e-5, q)
+    return Scaled(graph.add("Add", _times(graph, x.name, p / q), graph.add("Relu", x.name)), x.scale * q)
+
+
 def convert(data: bytes) -> onnx.ModelProto:
-    """The network for one (1, 3, 256, 256) RGB crop in 0..1: 478 points and a presence logit."""
+    """The network for one (1, 3, 256, 256) RGB crop in 0..255: 478 points and a presence logit."""
     model = tflite.Model.GetRootAsModel(data, 0)
     source, graph = model.Subgraphs(0), Graph()
-    values: dict[int, str] = {source.Inputs(0): "x"}
+    # A convolution is added when it is used, since a sum needs it in the units of the other term.
+    values: dict[int, Scaled | Callable[..., Scaled]] = {source.Inputs(0): Scaled("x", np.full(3, 1 / 255))}
     arrays: dict[int, np.ndarray] = {}
     for index in range(source.TensorsLength()):
         tensor = source.Tensors(index)
         if (buffer := model.Buffers(tensor.Buffer())).DataLength():
             arrays[index] = buffer.DataAsNumpy().view(DTYPES[tensor.Type()]).reshape(tensor.ShapeAsNumpy())
 
+    def value(index: int) -> Scaled:
+        if callable(values[index]):
+            values[index] = values[index]()
+        return values[index]
+
     for index in range(source.OperatorsLength()):
         operator = source.Operators(index)
         name = tflite.opcode2name(model.OperatorCodes(operator.OpcodeIndex()).BuiltinCode())
         (first, *rest), out = operator.InputsAsNumpy(), operator.Outputs(0)
         if name == "DEQUANTIZE":
-            arrays[out] = arrays[first]
+            arrays[out] = arrays[first].astype(float)
         elif name in ("CONV_2D", "DEPTHWISE_CONV_2D"):
-            depthwise = name != "CONV_2D"
-            options = _options(operator, tflite.DepthwiseConv2DOptions if depthwise else tflite.Conv2DOptions)
-            kernel = arrays[rest[0]].transpose((3, 0, 1, 2) if depthwise else (0, 3, 1, 2))
-            values[out] = graph.add(
-                "Conv",
-                values[first],
-                graph.half(kernel),
-                graph.constant(arrays[rest[1]]),
-                group=len(kernel) if depthwise else 1,
-                strides=[options.StrideH(), options.StrideW()],
-                auto_pad="SAME_UPPER" if options.Padding() == tflite.Padding.SAME else "VALID",
-            )
+            values[out] = partial(_convolve, graph, operator, arrays[rest[0]], arrays[rest[1]], value(first))
         elif name == "PRELU":
-            values[out] = _prelu(graph, values[first], arrays[rest[0]].ravel().astype(np.float32))
+            values[out] = _prelu(graph, value(first), arrays[rest[0]].ravel())
         elif name == "ADD":
-            values[out] = graph.add("Add", values[first], values[rest[0]])
+            skip, convolution = sorted((values[first], values[rest[0]]), key=callable)
+            values[out] = Scaled(graph.add("Add", convolution(skip.scale).name, skip.name), skip.scale)
         elif name == "MAX_POOL_2D":
-            values[out] = graph.add("MaxPool", values[first], kernel_shape=[2, 2], strides=[2, 2])
+            x = value(first)
+            pooled = graph.add("MaxPool", _times(graph, x.name, x.scale), kernel_shape=[2, 2], strides=[2, 2])
+            values[out] = Scaled(pooled, np.ones(len(x.scale)))
         elif name == "PAD":
-            pads = arrays[rest[0]][[0, 3, 1, 2]].T.ravel()
-            values[out] = graph.add("Pad", values[first], graph.constant(pads, np.int64))
+            # Channels of zeros, by a convolution: a Pad would take all that follows out of the blocked layout.
+            x = value(first)
+            kernel = np.pad(np.diag(x.scale), (arrays[rest[0]][3], (0, 0)))[..., None, None]
+            values[out] = Scaled(graph.add("Conv", x.name, graph.constant(kernel)), np.ones(len(kernel)))
         elif name not in ("LOGISTIC", "RESHAPE"):  # these two serve an output that we do not use
             raise ValueError(f"no conversion for the TFLite operator {name}")
-    outputs = {"points": values[source.Outputs(0)], "presence": values[source.Outputs(1)]}
+    outputs = {"points": value(source.Outputs(0)).name, "presence": value(source.Outputs(1)).name}
     return graph.model([1, 3, 256, 256], outputs)
-
-
-def _prelu(graph: Graph, x: str, slopes: np.ndarray) -> str:
-    """PReLU as a x + (1 - a) relu(x), by depthwise convolutions.
-
-    ONNX Runtime has no PReLU for its fast blocked layout, and would reorder memory around each one.
-    """
-
-    def scale(value: str, factors: np.ndarray) -> str:
-        return graph.add("Conv", value, graph.constant(factors.reshape(-1, 1, 1, 1)), group=len(factors))
-
-    return graph.add("Add", scale(graph.add("Relu", x), 1 - slopes), scale(x, slopes))
 
 
 def canonical_mesh(data: bytes) -> tuple[np.ndarray, np.ndarray]:
