@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import obscure, store
 from anonymizer.synthesis.pseudonym import Pseudonym
-from anonymizer.vision import panorama, recogniser
+from anonymizer.vision import network, panorama, recogniser
 from anonymizer.vision.detector import Detection
 
 
@@ -104,12 +105,11 @@ class Anonymizer:
         for view, found in self._find(image, boxes[RegionKind.FACE], top, tracked):
             source, canvas = view.render(image), view.render(result)
             known = {id(one.face): one for one in tracked or ()}
-            jobs = [
-                self._plan(
-                    source, known.get(id(face)) or Known(face, cast=(casts or {}).get(box)), box, boxes, image.shape[1]
-                )
+            placed = [
+                (known.get(id(face)) or Known(face, cast=(casts or {}).get(box)), box)
                 for face, box in zip(found, map(view.box, found), strict=True)
             ]
+            jobs = network.spread(partial(self._plan, source, boxes, image.shape[1]), placed)
             before = canvas if canvas is result else canvas.copy()
             self._cover(source, canvas, jobs, rng)
             if canvas is not result:
@@ -133,7 +133,10 @@ class Anonymizer:
         wishes.add_faces(sightings, named)
         return sightings
 
-    def _plan(self, image: np.ndarray, known: Known, box: Box, boxes: dict[RegionKind, list[Box]], width: int) -> _Job:
+    def _plan(
+        self, image: np.ndarray, boxes: dict[RegionKind, list[Box]], width: int, placed: tuple[Known, Box]
+    ) -> _Job:
+        known, box = placed
         face, synthesize = known.face, self._settings.method is Method.SYNTHESIZE
         record = Face(box, round(face.score, 3), Action.OBSCURED, track=known.track)
         if why := wishes.reason_to_keep(box, boxes, width):

@@ -1,6 +1,7 @@
 """One face's way, from its detection to a new person who is not taken for the old one."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -47,9 +48,9 @@ def head_of(image: np.ndarray, face: Detection) -> Head:
     return Head.of(found.points)
 
 
-def _distance(stage: Stage, head: Head, new: person.Person, embedding: np.ndarray) -> float:
-    points = head.landmarks(new.shape) - (*stage.corner, 0)
-    return float(np.linalg.norm(recogniser.embed(stage.part, points) - embedding))
+def _distance(stage: Stage, head: Head, new: person.Person, embedding: np.ndarray, *, exact: bool = False) -> float:
+    embed = recogniser.embed if exact else recogniser.embed_quickly
+    return float(np.linalg.norm(embed(stage.part, head.landmarks(new.shape) - (*stage.corner, 0)) - embedding))
 
 
 def audition(model: FaceModel, image: np.ndarray, head: Head, real: Identity, pseudonym: Pseudonym) -> float:
@@ -79,22 +80,26 @@ def synthesize(
     front = Foreground.of(image, head)
     if front.hidden > MOST_HIDDEN:
         raise Unfit("too little of the face shows")
-    embedding = recogniser.embed(image, head.landmarks())
+    embedding = recogniser.embed_quickly(image, head.landmarks())
     conditions = person.condition(model, image, head, embedding)
     size = composite.texture_size(head)
     people = person.candidates(model, conditions, head, embedding, size, rng)
     if cast is not None:
         people = (one.posed(model, conditions, head, size) for one in cast)
-    farthest = 0.0
+    farthest, needed = 0.0, partial(recogniser.stranger_distance, head, conditions.traits.age)
     for attempt, (margin, new) in enumerate(zip(MARGINS, people, strict=False), 1):
         stage = Stage.of(result, head, new.shape, front, still)
         composite.paint(stage, head, new, front, rng)
         distance = _distance(stage, head, new, embedding) if verify else np.inf
         if distance > farthest:
-            farthest, best = distance, stage
-        if farthest > recogniser.stranger_distance(head, conditions.traits.age, margin * (cast is None)):
+            farthest, best, chosen, exact = distance, stage, new, False
+        enough = needed(margin * (cast is None))
+        if enough < farthest < needed() + recogniser.QUICK_ERROR and not exact:
+            exact = True
+            farthest = _distance(best, head, chosen, recogniser.embed(image, head.landmarks()), exact=exact)
+        if farthest > enough:
             best.put_into(result)
             return attempt
-        if attempt >= 4 and farthest < recogniser.stranger_distance(head, conditions.traits.age, HOPELESS_MARGIN):
+        if attempt >= 4 and farthest < needed(HOPELESS_MARGIN):
             break
     raise Unfit("still recognised")

@@ -1,5 +1,6 @@
 """What the benchmarks share: running both tools as whole processes, and printing tables."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -10,8 +11,8 @@ from pathlib import Path
 
 def timed(command: Sequence[object]) -> float:
     """The seconds that a command takes."""
-    start = time.perf_counter()
-    subprocess.run([str(word) for word in command], check=True, capture_output=True)
+    start, quiet = time.perf_counter(), os.environ | {"ORT_DISABLE_TELEMETRY": "1"}
+    subprocess.run([str(word) for word in command], check=True, capture_output=True, env=quiet)
     return time.perf_counter() - start
 
 

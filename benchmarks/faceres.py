@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import onnxruntime
 
 from anonymizer.evaluation.observe import Reading
 from anonymizer.geometry import mesh
-from anonymizer.vision import crop
+from anonymizer.vision import crop, network
 
 BGR_MEANS = np.float32([103.939, 116.779, 123.68])
 LEFT_EYE, EYES_APART, SIZE = (75, 96), 74, 224
@@ -18,9 +17,9 @@ LEFT_EYE, EYES_APART, SIZE = (75, 96), 74, 224
 
 @cache
 def _session(path: Path) -> Any:
-    options = onnxruntime.SessionOptions()
+    options = network.runtime().SessionOptions()
     options.intra_op_num_threads = 1
-    return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+    return network.runtime().InferenceSession(path, options, providers=["CPUExecutionProvider"])
 
 
 @dataclass(frozen=True)

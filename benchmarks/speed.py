@@ -17,6 +17,8 @@ from PIL import Image
 
 from benchmarks import common
 
+# Times that are compared are each the median of this many, taken in turn.
+TURNS = 3
 MEGAPIXELS = (2, 2, 3, 3, 4, 5, 5, 6, 8, 9, 12, 13)
 # Functions whose time is a stage's. The first three are the floor that codecs and networks set.
 STAGES = {
@@ -28,7 +30,7 @@ STAGES = {
     "conditions, foreground": [("person.py", "condition"), ("foreground.py", "of")],
     "drawing, quilting": [("person.py", "candidates")],
     "compositing": [("stage.py", "of"), ("composite.py", "paint")],
-    "recogniser": [("recogniser.py", "embed")],
+    "recogniser": [("recogniser.py", "embed"), ("recogniser.py", "embed_quickly")],
     "all": [("worker.py", "process")],
 }
 PEAK = (
@@ -78,10 +80,11 @@ def peak(source: Path, work: Path) -> float:
 def folders(data: Path, work: Path, deface: Path | None) -> None:
     rows = []
     for name, folder in inputs(data, work).items():
-        theirs, ours = (
-            common.deface(deface, folder, work / "deface") if deface else np.nan,
-            common.ours(folder, work / "out"),
-        )
+        turns = [
+            (common.deface(deface, folder, work / "deface") if deface else np.nan, common.ours(folder, work / "out"))
+            for _ in range(TURNS)
+        ]
+        theirs, ours = np.median(turns, axis=0)
         rows.append((name, f"{theirs:.1f} s", f"{ours:.1f} s", f"{theirs / ours:.2f}"))
     common.table("Whole processes", ["", "deface", "anonymizer", "Times as fast"], rows)
 
@@ -92,7 +95,8 @@ def jobs(data: Path, work: Path, _: Path | None) -> None:
         ("200 LFW portraits", inputs(data, work)["200 LFW portraits"]),
         ("one 13 MP photo", work / "large/11.jpg"),
     ):
-        one, two = (common.ours(source, work / "out", "--jobs", count) for count in (1, 2))
+        turns = [[common.ours(source, work / "out", "--jobs", count) for count in (1, 2)] for _ in range(TURNS)]
+        one, two = np.median(turns, axis=0)
         rows.append((name, f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"))
     common.table("Cores", ["", "1 job", "2 jobs", "Times as fast"], rows)
 

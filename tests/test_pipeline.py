@@ -1,3 +1,5 @@
+from itertools import chain, repeat
+
 import cv2
 import numpy as np
 import pytest
@@ -92,6 +94,15 @@ def test_what_cannot_be_synthesized_is_obscured(anonymizer, monkeypatch, module,
     assert fine_detail(after[90:160, 98:160]) < 0.5
 
 
+def test_a_close_call_is_the_exact_recogniser_s(anonymizer, monkeypatch):
+    answers = chain([np.zeros(128)], repeat(np.full(128, 0.61 / 128**0.5)))
+    monkeypatch.setattr(recogniser, "embed_quickly", lambda *_: next(answers))
+    monkeypatch.setattr(recogniser, "stranger_distance", lambda *_: 0.6)
+    monkeypatch.setattr(composite, "paint", lambda *_: None)
+    _, [face] = anonymizer.anonymize(portrait(), seed=0)
+    assert (face.action, face.reason) == ("obscured", "still recognised")
+
+
 def test_a_tiny_face_is_obscured(anonymizer):
     image = cv2.copyMakeBorder(scaled(portrait(), 0.16), 30, 30, 30, 30, cv2.BORDER_REPLICATE)
     after, faces = anonymizer.anonymize(image)
@@ -177,8 +188,8 @@ def test_a_wrong_array_is_refused(anonymizer, image):
 @pytest.mark.parametrize("step", [1, -1], ids=["as it is", "in a mirror"])
 def test_the_verify_sees_the_face_upright_whichever_way_it_looks(anonymizer, monkeypatch, step):
     image, chips = portrait()[:, ::step].copy(), []
-    wanted, embed = recogniser.chip(image, points_of(image)), recogniser.embed_chip
-    monkeypatch.setattr(recogniser, "embed_chip", lambda chip: chips.append(chip) or embed(chip))
+    wanted, embed = recogniser.quick_chip(image, points_of(image)), recogniser.infer
+    monkeypatch.setattr(recogniser, "infer", lambda name, chip: chips.append(chip) or embed(name, chip))
     anonymizer.anonymize(image, seed=0)
     assert np.abs(chips[0].astype(int) - wanted).mean() < 1
     assert np.abs(chips[1].astype(int) - wanted).mean() < 30

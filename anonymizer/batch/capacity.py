@@ -36,7 +36,7 @@ def memory() -> float:
     return min(found)
 
 
-def _size(path: str) -> int:
+def file_size(path: str) -> int:
     try:
         return Path(path).stat().st_size
     except OSError:
@@ -49,7 +49,7 @@ def _pixels(path: str) -> float:
     Image.MAX_IMAGE_PIXELS = None
     with suppress(Exception), Image.open(path) as image:
         return image.width * image.height
-    return 8 * _size(path)  # a compressed photo takes about a bit a pixel
+    return 8 * file_size(path)  # a compressed photo takes about a bit a pixel
 
 
 def default_jobs(files: list[str]) -> int:
@@ -57,5 +57,5 @@ def default_jobs(files: list[str]) -> int:
     cores, room = parallel.job_count(None), memory()
     if room >= cores * PLENTY:
         return cores
-    largest = max(map(_pixels, nlargest(20, files, key=_size)), default=0)
+    largest = max(map(_pixels, nlargest(20, files, key=file_size)), default=0)
     return max(1, min(cores, int(room // (WORKER + PIXEL * largest))))

@@ -151,6 +151,7 @@ def run_batch(
 
             roles = people.roles(everyone, settings, job.limits, job.seed, jobs, scheduler)
         unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
+        # Large files first, so that no worker is left alone with one at the end.
         tasks = (
             worker.Task(
                 entry,
@@ -158,7 +159,7 @@ def run_batch(
                 (*asked.get(entry.name, ()), *asked.get(region_files.EVERY_FILE, ())),
                 roles.get(entry.name, ()),
             )
-            for entry in entries
+            for entry in sorted(entries, key=lambda entry: -capacity.file_size(entry.source))
             if entry.wanted
         )
         with closing(

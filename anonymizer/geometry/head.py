@@ -1,6 +1,7 @@
 """A landmarked head, split into pose, shape, expression and gaze."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Head:
         points = self.pose.project(self.shape if shape is None else shape)
         return mesh.mirrored(points) if self.mirrored else points
 
-    @property
+    @cached_property
     def points(self) -> np.ndarray:
         return self.place(self.shape)
 

@@ -46,12 +46,18 @@ def _opposite() -> np.ndarray:
 
 def mirrored(points: np.ndarray) -> np.ndarray:
     """The mesh of the same face in a mirror at x = 0."""
-    return points[_opposite()[: len(points)]] * (-1, 1, 1)
+    return points.take(_opposite()[: len(points)], axis=0) * (-1, 1, 1)
+
+
+def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest (x, y)."""
+    rows = points[:, :2].T.copy()  # NumPy is ten times as quick along rows
+    return rows.min(1), rows.max(1)
 
 
 def normals(vertices: np.ndarray) -> np.ndarray:
     """Unit normals (468, 3) that point out of the face."""
-    a, b, c = vertices[triangles().T]
-    faces = np.cross(b - a, c - a).repeat(3, axis=0)
-    summed = np.column_stack([np.bincount(triangles().ravel(), axis) for axis in faces.T])
-    return summed / np.maximum(np.linalg.norm(summed, axis=1, keepdims=True), 1e-12)
+    a, b, c = vertices.take(triangles().T, axis=0)
+    faces = np.cross(b - a, c - a).T.repeat(3, axis=1)
+    summed = np.array([np.bincount(triangles().ravel(), axis) for axis in faces])
+    return (summed / np.maximum(np.linalg.norm(summed, axis=0), 1e-12)).T

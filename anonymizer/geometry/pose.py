@@ -19,14 +19,13 @@ class Pose:
     @classmethod
     def fit(cls, points: np.ndarray, shape: np.ndarray | None = None) -> "Pose":
         """The pose that lays `shape`, or the canonical mesh, on `points` (468 or more, 3), by weighted Procrustes."""
-        weights, source, target = _rigidity(), mesh.canonical() if shape is None else shape, points[: mesh.VERTICES]
-        source_centre, target_centre = weights @ source, weights @ target
-        source = source - source_centre
-        u, singular, vt = np.linalg.svd(((target - target_centre).T * weights) @ source)
+        source_centre, weighted = _canonical() if shape is None else _centred(shape)
+        target = points[: mesh.VERTICES]
+        u, singular, vt = np.linalg.svd(target.T @ weighted)
         signs = np.array([1, 1, np.sign(np.linalg.det(u @ vt))])
         rotation = (u * signs) @ vt
-        scale = float(singular @ signs / (weights @ (source**2).sum(1)))
-        return cls(rotation, scale, target_centre - scale * rotation @ source_centre)
+        scale = float(singular @ signs)
+        return cls(rotation, scale, _rigidity() @ target - scale * rotation @ source_centre)
 
     @classmethod
     def of_angles(cls, yaw: float, pitch: float = 0, roll: float = 0) -> "Pose":
@@ -54,7 +53,7 @@ class Pose:
         return float(self.angles[2])
 
     def project(self, shape: np.ndarray) -> np.ndarray:
-        return self.scale * shape @ self.rotation.T + self.shift
+        return shape @ (self.scale * self.rotation.T).copy() + self.shift
 
     def unproject(self, points: np.ndarray) -> np.ndarray:
         return (points - self.shift) @ self.rotation / self.scale
@@ -66,3 +65,15 @@ def _rigidity() -> np.ndarray:
     weights = np.where(mesh.canonical()[:, 1] < 2.5, 1.0, 0.15)
     weights[mesh.OVAL] *= 3
     return weights / weights.sum()
+
+
+def _centred(shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Its centre, and its points about that, weighted and divided by their variance."""
+    centre = _rigidity() @ shape
+    weighted = (shape - centre) * _rigidity()[:, None]
+    return centre, weighted / np.vdot(weighted, shape)
+
+
+@cache
+def _canonical() -> tuple[np.ndarray, np.ndarray]:
+    return _centred(mesh.canonical())

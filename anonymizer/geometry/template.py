@@ -57,8 +57,9 @@ class Template:
     def warp(self, image: np.ndarray, points: np.ndarray, size: int) -> np.ndarray:
         """The texture of the face whose vertices lie at `points` in `image`, piecewise affine."""
         places = points[: mesh.VERTICES, :2]
-        low = np.clip(places.min(0) - 4, 0, np.array(image.shape[1::-1]) - 1).astype(int)
-        high = np.maximum(places.max(0) + 5, low + 1).astype(int)
+        low, high = mesh.bounds(places)
+        low = np.clip(low - 4, 0, np.array(image.shape[1::-1]) - 1).astype(int)
+        high = np.maximum(high + 5, low + 1).astype(int)
         part = image[low[1] : high[1], low[0] : high[0]]
         sides = np.array(part.shape[1::-1])
         small = np.maximum(sides * min(1, 1.3 * size / sides.max()), 1).astype(int)

@@ -12,7 +12,7 @@ from anonymizer.geometry.raster import Raster
 
 def ramp(value: np.ndarray, zero: float | np.ndarray, one: float | np.ndarray) -> np.ndarray:
     """A smooth step that is 0 at `zero` and 1 at `one`, in either order."""
-    share = np.clip((value - zero) / (one - zero), 0, 1)
+    share = np.minimum(np.maximum((value - zero) / (one - zero), 0), 1)
     return share * share * (3 - 2 * share)
 
 

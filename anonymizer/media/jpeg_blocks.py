@@ -19,6 +19,8 @@ DCT = np.kron(_COSINES, _COSINES).astype(np.float32)
 TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]], np.float32)
 # Blocks are recoded this many at a time, to bound the memory.
 BATCH = 20_000
+# How the standard's Huffman table for brightness begins, which most cameras use.
+STOCK_TABLE = bytes.fromhex("10 00 02 01 03 03 02 04 03 05 05 04 04 00 00 01 7d")
 _LOCK = threading.Lock()
 
 
@@ -26,7 +28,8 @@ _LOCK = threading.Lock()
 def _scratch(library: str = "turbo210") -> Iterator[Path]:
     """A private file, since jpeglib works on files only. Which library it uses is one setting for all threads."""
     with _LOCK, tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
-        jpeglib.version.set(library)
+        if jpeglib.version.get() != library:
+            jpeglib.version.set(library)
         yield Path(folder, "scratch.jpg")
 
 
@@ -68,9 +71,9 @@ def _update(blocks: jpeglib.DCTJPEG, frame: Frame) -> None:
             plane[rows, columns] = np.round((values @ DCT.T).reshape(-1, 8, 8) / steps).clip(-1023, 1023)
 
 
-def _written(blocks: jpeglib.DCTJPEG, path: Path) -> bytes:
+def _written(blocks: jpeglib.DCTJPEG, path: Path, *, optimised: bool = True) -> bytes:
     blocks.markers = []
-    blocks.write_dct(str(path), flags=["+OPTIMIZE_CODING"])
+    blocks.write_dct(str(path), flags=["+OPTIMIZE_CODING"] * optimised)
     return path.read_bytes()
 
 
@@ -120,5 +123,7 @@ class Blocks:
             with _scratch("mozjpeg403") as path:  # the one of its libraries that writes blocks progressively
                 return jpeg.coding(_written(self.blocks, path))
         self.blocks.content = None  # or it decodes the source once more
+        # Tables of its own take a second pass, so it gets them only if the source had them.
+        tables = (part.body(self.picture.data) for part in self.picture.segments if part.marker == jpeg.HUFFMAN)
         with _scratch() as path:
-            return jpeg.coding(_written(self.blocks, path))
+            return jpeg.coding(_written(self.blocks, path, optimised=STOCK_TABLE not in b"".join(tables)))

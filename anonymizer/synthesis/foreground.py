@@ -24,8 +24,10 @@ def _disc(diameter: float) -> np.ndarray:
 
 def _reaching(candidates: np.ndarray, outside: np.ndarray) -> np.ndarray:
     """The parts of `candidates` that are joined to `outside`. What floats on the face is part of it."""
-    _, labels = cv2.connectedComponents((candidates | outside).astype(np.uint8), connectivity=4)
-    return candidates & np.isin(labels, np.unique(labels[outside]))
+    count, labels = cv2.connectedComponents((candidates | outside).view(np.uint8), connectivity=4)
+    joined = np.zeros(count, bool)
+    joined[labels[outside]] = True
+    return candidates & joined.take(labels)
 
 
 @dataclass(frozen=True)

@@ -30,13 +30,13 @@ def to_bytes(pixels: np.ndarray) -> np.ndarray:
 
 def luma(colours: np.ndarray) -> np.ndarray:
     """The mean of the three channels."""
-    return colours @ _MEAN[0]
+    return (colours.reshape(-1, 3) @ _MEAN[0]).reshape(colours.shape[:-1])
 
 
 def strangeness(residual: np.ndarray) -> np.ndarray:
     """How unlike skin each pixel is, from its difference to the fitted skin. Above 1 it is not skin."""
     grey = luma(residual)
-    hue = 3 * luma((residual - grey[..., None]) ** 2) / HUE**2
+    hue = np.maximum(luma(residual * residual) - grey * grey, 0) * (3 / HUE**2)
     return np.sqrt(hue + np.maximum(grey / LIGHTER, -grey / DARKER) ** 2)
 
 
@@ -59,7 +59,7 @@ class Light:
         """Weighted least squares. Colour is held stiffer than brightness, as it varies less."""
         design, share = functions.reshape(-1, functions.shape[2]), weights.ravel() / (weights.sum() + 1e-9)
         weighted = design.T * share
-        moments, cross = weighted @ design, weighted @ logs.reshape(-1, 3).astype(float)
+        moments, cross = (weighted @ design).astype(float), (weighted @ logs.reshape(-1, 3)).astype(float)
         stiffness = np.diag([1e-9] + [1.0] * (len(moments) - 1))
         grey = cross.mean(1, keepdims=True)
         terms = np.linalg.solve(moments + 0.002 * stiffness, grey)

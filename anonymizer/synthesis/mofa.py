@@ -5,6 +5,7 @@ The posterior of h has precision I + F' Sigma^-1 F; the Visio-lization paper lea
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,16 +30,30 @@ class MoFA:
     factors: np.ndarray
     noise: np.ndarray
 
+    @cached_property
+    def _inverses(self) -> dict[tuple[int, range], tuple[np.ndarray, ...]]:
+        return {}
+
+    def _inverse(self, cluster: int, seen: Index) -> tuple[np.ndarray, ...]:
+        """The noise's precision, the factors weighted by it, the posterior's covariance, and the log determinant."""
+        key = (cluster, range(self.means.shape[1])[seen]) if isinstance(seen, slice) else None
+        if key in self._inverses:
+            return self._inverses[key]
+        factors, noise = self.factors[cluster, seen].astype(float), self.noise[cluster, seen].astype(float)
+        precision = np.eye(factors.shape[1]) + (factors.T / noise) @ factors
+        log_determinant = np.linalg.slogdet(precision)[1] + np.log(2 * np.pi * noise).sum()
+        found = 1 / noise, factors / noise[:, None], np.linalg.inv(precision), log_determinant
+        if key:
+            self._inverses[key] = found
+        return found
+
     def posterior(self, cluster: int, x: np.ndarray, seen: Index = slice(None)) -> Posterior:
         """Given `x` (n, dimensions in `seen`), by Woodbury's identity: nothing of size D x D is formed."""
-        factors, noise = self.factors[cluster, seen].astype(float), self.noise[cluster, seen].astype(float)
+        weights, weighted, covariance, log_determinant = self._inverse(cluster, seen)
         centred = x - self.means[cluster, seen]
-        precision = np.eye(factors.shape[1]) + (factors.T / noise) @ factors
-        covariance = np.linalg.inv(precision)
-        projected = centred @ (factors / noise[:, None])
+        projected = centred @ weighted
         mean = projected @ covariance
-        distance = centred**2 @ (1 / noise) - (projected * mean).sum(1)
-        log_determinant = np.linalg.slogdet(precision)[1] + np.log(2 * np.pi * noise).sum()
+        distance = centred**2 @ weights - (projected * mean).sum(1)
         return Posterior(mean, covariance, -(distance + log_determinant) / 2)
 
     def expect(self, x: np.ndarray, seen: Index = slice(None)) -> tuple[np.ndarray, list[Posterior], float]:

@@ -1,43 +1,62 @@
 """Screened Poisson equations on a pixel grid (after Perez, Gangnet and Blake, 2003). Pictures are (h, w, c)."""
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
-from scipy import linalg
+
+
+@lru_cache(maxsize=256)
+def _cosines(length: int, kind: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The cosine transform as a matrix, and the eigenvalues of the second difference, which it makes diagonal."""
+    angles = np.pi * np.arange(length) / length
+    matrix = np.cos(np.outer(angles, np.arange(length) + 0.5))
+    return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(kind), (2 - 2 * np.cos(angles)).astype(kind)
+
+
+def _solve(right: np.ndarray, pull: float) -> np.ndarray:
+    """The planes u (c, h, w) for which pull u - laplacian u = `right`."""
+    (down, rows), (across, columns) = (_cosines(length, right.dtype) for length in right.shape[1:])
+    return down.T @ (down @ right @ across.T / (rows[:, None] + columns + pull)) @ across
 
 
 def integrate(across: np.ndarray, down: np.ndarray, anchor: np.ndarray, pull: float) -> np.ndarray:
     """The u that minimises |grad u - (across, down)|^2 + pull |u - anchor|^2, by cosine transform.
 
     `across` (h, w - 1, c) and `down` (h - 1, w, c) are forward differences. The anchor decides what is
-    coarser than about 1 / sqrt(pull) pixels. Height and width must be even.
+    coarser than about 1 / sqrt(pull) pixels.
     """
     right = np.float32(pull) * anchor
     right[:, :-1] -= across
     right[:, 1:] += across
     right[:-1] -= down
     right[1:] += down
-    rows, columns = (2 - 2 * np.cos(np.pi * np.arange(n, dtype=right.dtype) / n) for n in anchor.shape[:2])
-    gains = 1 / (rows[:, None] + columns + pull)
-    return cv2.merge([cv2.idct(cv2.dct(plane) * gains) for plane in cv2.split(right)])
+    return cv2.merge(list(_solve(np.array(cv2.split(right)), pull)))
 
 
-def membrane(values: np.ndarray, weights: np.ndarray, slack: float) -> np.ndarray:
-    """The u that minimises |grad u|^2 + weights |u - values|^2 + slack |u|^2, by banded Cholesky.
+def membrane(values: np.ndarray, weights: np.ndarray, slack: float, tolerance: float = 1e-3) -> np.ndarray:
+    """The u that minimises |grad u|^2 + weights |u - values|^2 + slack |u|^2, by conjugate gradients.
 
     This is the correction that Poisson compositing adds to a source, with a boundary that may be soft and
     may have gaps: `weights` (h, w) says where `values` count. It dies away over 1 / sqrt(slack) pixels.
     """
-    height, width = weights.shape
-    neighbours = np.full((height, width), 4.0)
-    for edge in (neighbours[0], neighbours[-1], neighbours[:, 0], neighbours[:, -1]):
-        edge -= 1
-    bands = np.zeros((width + 1, height * width))
-    bands[0] = (neighbours + weights + slack).ravel()
-    bands[1].reshape(height, width)[:, :-1] = -1
-    bands[width, :-width] = -1
-    right = (values * weights[..., None]).reshape(height * width, -1)
-    solved = linalg.solveh_banded(bands, right, lower=True, overwrite_ab=True, check_finite=False)
-    return np.ascontiguousarray(solved, np.float32).reshape(values.shape)
+    # The same equation with even weights is the preconditioner. `image` is what it makes of `direction`.
+    even = float(weights.mean())
+    residual = np.array(cv2.split(values)) * weights
+    solved, direction, image = (np.zeros_like(residual) for _ in range(3))
+    uneven, last, enough = weights - even, np.inf, None
+    for _ in range(weights.size * 3):
+        guess = _solve(residual, float(slack) + even)
+        error = float(np.vdot(residual, guess))
+        enough = error * tolerance**2 if enough is None else enough
+        if not error > enough:
+            break
+        direction, image, last = guess + error / last * direction, residual + error / last * image, error
+        change = image + uneven * direction
+        step = error / float(np.vdot(direction, change))
+        solved += step * direction
+        residual = residual - step * change
+    return cv2.merge(list(solved.astype(np.float32)))
 
 
 def fill(logs: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from anonymizer.geometry import mesh
 from anonymizer.geometry.template import Template
 from anonymizer.synthesis import poisson
-from anonymizer.synthesis.library import CODE, PatchLibrary
+from anonymizer.synthesis.library import CODE, SIZES, PatchLibrary
 from anonymizer.synthesis.light import to_log
 
 GRID = 9
@@ -24,6 +24,8 @@ BEST = 3
 OVERLAP_WEIGHT = 2.0
 # The target decides what is coarser than this share of the texture; the patches decide the rest.
 TARGET_REACH = 0.09
+# What the gradient domain adds to a plain cross-fade is smooth, so it is solved for at this size.
+SOLVED = SIZES[0]
 
 
 def lattice(size: int) -> tuple[int, int]:
@@ -117,28 +119,44 @@ def _fades(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _windows(size: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The weights of the gradients across and down, for each of the four sheets of `join`."""
+def _windows(size: int) -> list[tuple[np.ndarray, ...]]:
+    """The weights of the pixels, and of the gradients across and down, for each of the four sheets of `join`."""
     pixels, gaps = ((share, 1 - share) for share in _fades(size))
+    pairs = ((pixels, pixels), (pixels, gaps), (gaps, pixels))[: 3 if size == SOLVED else 1]
     return [
-        (np.dstack([np.outer(pixels[row], gaps[column])] * 3), np.dstack([np.outer(gaps[row], pixels[column])] * 3))
+        tuple(np.dstack([np.outer(rows[row], columns[column])] * 3) for rows, columns in pairs)
         for row in (0, 1)
         for column in (0, 1)
     ]
 
 
+def _faded(sheets: list[np.ndarray]) -> np.ndarray:
+    total = np.zeros_like(sheets[0])
+    for sheet, (share, *_) in zip(sheets, _windows(len(total)), strict=True):
+        cv2.accumulateProduct(sheet, share, total)
+    return total
+
+
 def join(library: PatchLibrary, sources: np.ndarray, target: np.ndarray, size: int) -> np.ndarray:
     """The texture whose gradients are those of the chosen patches, faded into each other where they overlap."""
     side, step = lattice(size)
-    textures = {entry: library.texture(entry, size) for entry in np.unique(sources).tolist()}
+    textures = {entry: library.texture(entry, size) for entry in set(sources.ravel().tolist())}
     # Patches of equal parity in row and column never touch, so four sheets hold them all.
-    sheets = np.zeros((4, size, size, 3), np.uint8)
+    pixels = np.zeros((4, size, size, 3), np.uint8)
     for (row, column), entry in np.ndenumerate(sources):
         place = np.s_[row * step : row * step + side, column * step : column * step + side]
-        sheets[row % 2 * 2 + column % 2][place] = textures[entry][place]
-    across, down = np.zeros((size, size - 1, 3), np.float32), np.zeros((size - 1, size, 3), np.float32)
-    for sheet, (across_share, down_share) in zip(map(to_log, sheets), _windows(size), strict=True):
+        pixels[row % 2 * 2 + column % 2][place] = textures[entry][place]
+    sheets = list(map(to_log, pixels))
+    *small, anchor = (_at(SOLVED, one) for one in (*sheets, target))
+    across, down = np.zeros((SOLVED, SOLVED - 1, 3), np.float32), np.zeros((SOLVED - 1, SOLVED, 3), np.float32)
+    for sheet, (_, across_share, down_share) in zip(small, _windows(SOLVED), strict=True):
         across += (sheet[:, 1:] - sheet[:, :-1]) * across_share
         down += (sheet[1:] - sheet[:-1]) * down_share
-    anchor = cv2.resize(target, (size, size), interpolation=cv2.INTER_LINEAR)
-    return poisson.integrate(across, down, anchor, (TARGET_REACH * size) ** -2)
+    solved = poisson.integrate(across, down, anchor, (TARGET_REACH * SOLVED) ** -2)
+    return solved if size == SOLVED else _faded(sheets) + _at(size, solved - _faded(small))
+
+
+def _at(size: int, logs: np.ndarray) -> np.ndarray:
+    while len(logs) >= 2 * size:
+        logs = cv2.resize(logs, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return logs if len(logs) == size else cv2.resize(logs, (size, size))

@@ -51,9 +51,10 @@ def bend(old: np.ndarray, new: np.ndarray, still: np.ndarray, unit: float, size:
     x, y = ((np.arange(FIELD, dtype=np.float32) + 0.5) * length / FIELD - 0.5 for length in size)
     near = still[((still > -unit) & (still < np.add(size, unit))).all(1)]
     moves = np.vstack([old - new, np.zeros_like(near)]).astype(np.float32)
-    across, down = (np.vstack([new, near]) / unit).astype(np.float32).T
-    squared = (x[:, None] / np.float32(unit) - across) ** 2 + (y[:, None, None] / np.float32(unit) - down) ** 2
+    across, down = (np.vstack([new, near]) / unit).astype(np.float32).T[..., None]
+    squared = np.tile((x / np.float32(unit) - across) ** 2, FIELD)
+    squared += ((y / np.float32(unit) - down) ** 2).repeat(FIELD, 1)
+    fade = ramp(np.sqrt(squared[: len(new)].min(0)), REACH, 0.5)
     pull = 1 / np.square(np.square(squared + 0.8))
-    field = pull @ moves / pull.sum(2, keepdims=True)
-    field *= ramp(np.sqrt(squared[..., : len(new)].min(2)), REACH, 0.5)[..., None]
-    return cv2.GaussianBlur(field, (0, 0), 0.7)
+    field = moves.T @ pull * (fade / pull.sum(0))
+    return cv2.GaussianBlur(cv2.merge(list(field.reshape(2, FIELD, FIELD))), (0, 0), 0.7)

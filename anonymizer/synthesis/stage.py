@@ -30,8 +30,8 @@ def resized(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
 
 
 def _box(points: np.ndarray, margin: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    low, high = points[:, :2].min(0) - margin, points[:, :2].max(0) + margin + 1
-    return np.clip(low, 0, shape[1::-1]).astype(int), np.clip(high, 0, shape[1::-1]).astype(int)
+    low, high = mesh.bounds(points)
+    return np.clip(low - margin, 0, shape[1::-1]).astype(int), np.clip(high + margin + 1, 0, shape[1::-1]).astype(int)
 
 
 @dataclass(frozen=True)

@@ -98,15 +98,17 @@ def _propose(image: np.ndarray, turned: bool) -> np.ndarray:
 def _merge(rows: np.ndarray) -> np.ndarray:
     """One proposal a face, with the mean box of those that agree with it."""
     best = yunet.suppress(rows, SAME)
+    # From left to right and a few at a time, each of which meets only the proposals of its own strip.
+    order = np.argsort(best[:, 0])
+    for some in (order[start : start + 32] for start in range(0, len(best), 32)):
+        near = rows[(rows[:, 2] >= best[some, 0].min()) & (rows[:, 0] <= best[some, 2].max())]
+        agreeing = (yunet.overlaps(best[some], near)[0] > 0.45) & (near[:, TURNS] == best[some, TURNS, None])
+        weights = agreeing * near[:, SCORE] ** 4
+        best[some, :4] = weights @ near[:, :4] / weights.sum(1, keepdims=True)
+    # One that the judge may yet turn down must not take real faces with it.
     keep = np.ones(len(best), bool)
-    for index, row in enumerate(best):
-        if not keep[index]:
-            continue
-        weights = (yunet.overlaps(row, rows)[0] > 0.45) * (rows[:, TURNS] == row[TURNS]) * rows[:, SCORE] ** 4
-        row[:4] = weights @ rows[:, :4] / weights.sum()
-        if row[SCORE] >= CERTAIN:  # one that the judge may yet turn down must not take real faces with it
-            later = best[index + 1 :]
-            keep[index + 1 :] &= (yunet.overlaps(row, later)[1] < NESTED) | (later[:, SCORE] > FAINTEST_TURNED)
+    for certain in best[best[:, SCORE] >= CERTAIN]:
+        keep &= (yunet.overlaps(certain, best)[1] < NESTED) | (best[:, SCORE] > FAINTEST_TURNED)
     return best[keep]
 
 

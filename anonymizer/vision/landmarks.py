@@ -1,6 +1,7 @@
 """478 landmarks in 3D, by MediaPipe's Face Mesh."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -36,12 +37,16 @@ class Landmarks:
     points: np.ndarray
     presence: float
 
+    @cached_property
+    def pose(self) -> Pose:
+        return Pose.fit(self.points)
+
     def frame(self) -> tuple[np.ndarray, float, float]:
         """Centre, side and angle of the upright square around the points."""
-        angle = np.radians(Pose.fit(self.points).roll)
+        angle = np.radians(self.pose.roll)
         axes = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-        upright = self.points[:, :2] @ axes
-        return axes @ (upright.min(0) + upright.max(0)) / 2, float(np.ptp(upright, axis=0).max()), angle
+        low, high = mesh.bounds(self.points[:, :2] @ axes)
+        return axes @ (low + high) / 2, float((high - low).max()), angle
 
 
 def _read(image: np.ndarray, matrix: np.ndarray) -> Landmarks:
@@ -62,7 +67,7 @@ def _read_upright(image: np.ndarray, centre: np.ndarray, side: float, angle: flo
 def _fits(found: Landmarks, face: Detection) -> bool:
     """Whether the points have a face's shape, and are those of this face and not of its neighbour."""
     centre, side, _ = found.frame()
-    shape = Pose.fit(found.points).unproject(found.points[: mesh.VERTICES])
+    shape = found.pose.unproject(found.points[: mesh.VERTICES])
     return bool(
         np.linalg.norm(centre - face.centre) < 0.3 * face.side
         and 0.7 < side / face.side < 1.5
@@ -106,7 +111,7 @@ def locate(image: np.ndarray, face: Detection, *, thorough: bool = True) -> Land
     if unsure and found.presence > (ABSENT if thorough else FAIR):
         found = max(found, _read_upright(image, centre, side, angle), key=lambda one: one.presence)
     trusted = found.presence > FAIR and _fits(found, face)
-    turned = abs(Pose.fit(found.points).yaw) > PROFILE_YAW if trusted else abs(face.turn) > 0.2
+    turned = abs(found.pose.yaw) > PROFILE_YAW if trusted else abs(face.turn) > 0.2
     if thorough and face.side >= SMALLEST_PROFILE and turned and face.turn and not (trusted and found.presence > SURE):
         profile = _read_profile(image, face)
         if profile and (not trusted or profile.presence > found.presence):

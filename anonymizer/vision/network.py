@@ -1,5 +1,6 @@
 """Running the shipped ONNX networks."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,10 +21,18 @@ _LOADING = threading.Lock()
 
 
 @cache
-def _session(name: str) -> Any:
+def runtime() -> Any:
+    """ONNX Runtime without its telemetry, which would store a device's id and report to its maker on import."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
+    return onnxruntime
+
+
+@cache
+def _session(name: str) -> Any:
+    onnxruntime = runtime()
     options = onnxruntime.SessionOptions()
     # Cores are shared out above this level; one thread also keeps results the same for any number of jobs.
     options.intra_op_num_threads = options.inter_op_num_threads = 1

@@ -15,9 +15,8 @@ SIZE, SPAN = 96, 26.0
 
 def frame(head: Head) -> np.ndarray:
     """The map from the network's upright crop into the picture."""
-    places = head.points[:, :2]
     roll = np.radians(head.pose.roll) * (-1 if head.mirrored else 1)
-    return crop.square((places.min(0) + places.max(0)) / 2, SPAN * head.pose.scale, roll, SIZE)
+    return crop.square(np.add(*mesh.bounds(head.points)) / 2, SPAN * head.pose.scale, roll, SIZE)
 
 
 def raster(head: Head, matrix: np.ndarray) -> Raster:

@@ -1,8 +1,8 @@
 """dlib's face recogniser, with its weights in a faster runtime. Embeddings identify people: never store one."""
 
-import dlib
 import numpy as np
 
+from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.vision import crop
@@ -11,6 +11,10 @@ from anonymizer.vision.network import infer
 CHIP = 150
 # The mesh's vertices for dlib's five points: the corners of the right eye, of the left eye, the nose's base.
 FIVE_POINTS = [263, 362, 33, 133, 2]
+# Where dlib's chip has them, as x + iy in pixels.
+FIVE_PLACES = np.array([110.22 + 46.04j, 89.01 + 47.58j, 36.81 + 46.06j, 58.02 + 47.59j, 73.52 + 87.2j])
+# The quick network's distances stray from the exact one's by about 0.01. Within this of a threshold, that one decides.
+QUICK_ERROR = 0.05
 # Beyond this yaw they are turned back about a point inside the face.
 WIDEST_YAW, PIVOT = 35, np.array([0, 0, -2.0])
 # dlib's own threshold is 0.6. The network tells turned heads apart less well: in profile even strangers lie close
@@ -41,9 +45,11 @@ def _five_points(landmarks: np.ndarray) -> np.ndarray:
 
 def chip(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
     """The aligned crop that the network was trained on, for the face with these mesh `landmarks`."""
+    import dlib
+
     # dlib takes whole pixels, so it gets an enlarged or reduced copy in which rounding does not matter.
-    places = landmarks[:, :2]
-    matrix = crop.square((places.min(0) + places.max(0)) / 2, 2 * np.ptp(places, axis=0).max(), 0, 256)
+    low, high = mesh.bounds(landmarks)
+    matrix = crop.square((low + high) / 2, 2 * (high - low).max(), 0, 256)
     five = np.round((_five_points(landmarks) - matrix[:, 2]) / matrix[0, 0]).astype(int)
     shape = dlib.full_object_detection(dlib.rectangle(0, 0, 255, 255), [dlib.point(*one) for one in five.tolist()])
     return dlib.get_face_chip(crop.sample(image, matrix, 256), shape, CHIP, 0.25)
@@ -56,3 +62,16 @@ def embed_chip(pixels: np.ndarray) -> np.ndarray:
 def embed(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
     """128 numbers. dlib takes two faces for one person when theirs are less than 0.6 apart."""
     return embed_chip(chip(image, landmarks))
+
+
+def quick_chip(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
+    """As `chip`, in one warp."""
+    five, places = _five_points(landmarks) @ (1, 1j), FIVE_PLACES - FIVE_PLACES.mean()
+    turn = np.vdot(places, five) / np.vdot(places, places)
+    shift = five.mean() - turn * FIVE_PLACES.mean()
+    return crop.sample(image, np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag]]), CHIP)
+
+
+def embed_quickly(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
+    """As `embed`, by the network in integers. It steers synthesis, and settles what is not a close call."""
+    return infer("recogniser-quick", quick_chip(image, landmarks))[0][0]

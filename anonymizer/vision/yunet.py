@@ -113,14 +113,11 @@ def propose(levels: list[np.ndarray], shape: tuple[int, ...], threshold: float, 
 
 
 def overlaps(box: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What `box` shares with each of `boxes` (corners): over their union, and over the smaller one."""
-    (x0, y0, x1, y1), (left, top, right, bottom) = box[:4].tolist(), boxes.T[:4]
+    """What `box`, or each of several, shares with each of `boxes` (corners): over their union, and over the smaller."""
+    (x0, y0, x1, y1), (left, top, right, bottom) = box.T[:4, ..., None], boxes.T[:4].copy()
     across, down = np.minimum(right, x1) - np.maximum(left, x0), np.minimum(bottom, y1) - np.maximum(top, y0)
-    shared, area, areas = (
-        np.maximum(across, 0) * np.maximum(down, 0),
-        (x1 - x0) * (y1 - y0),
-        (right - left) * (bottom - top),
-    )
+    shared = np.maximum(across, 0) * np.maximum(down, 0)
+    area, areas = (x1 - x0) * (y1 - y0), (right - left) * (bottom - top)
     return shared / np.maximum(area + areas - shared, 1e-9), shared / np.maximum(np.minimum(area, areas), 1e-9)
 
 

@@ -33,4 +33,4 @@ def test_the_membrane_matches_a_direct_solve(height, width, seed):
     d = gradient(height, width)
     system = d.T @ d + sparse.diags(weights.ravel() + 0.01)
     direct = spsolve(system.tocsc(), (values * weights[..., None]).reshape(-1, 3))
-    assert np.allclose(poisson.membrane(values, weights, 0.01).reshape(-1, 3), direct, atol=1e-5)
+    assert np.allclose(poisson.membrane(values, weights, 0.01, 1e-9).reshape(-1, 3), direct, atol=1e-5)

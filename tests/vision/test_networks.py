@@ -1,10 +1,11 @@
+import os
 from importlib.metadata import distribution
 
 import cv2
 import dlib
 import numpy as np
 import pytest
-from support import astronaut, hopper, points_of, portrait, scaled, scenery
+from support import PHOTOS, astronaut, command, hopper, points_of, portrait, scaled, scenery
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
@@ -20,6 +21,25 @@ def test_the_recogniser_equals_dlib():
     for image in (astronaut(), hopper()):
         chip = recogniser.chip(image, points_of(image))
         assert np.linalg.norm(recogniser.embed_chip(chip) - original.compute_face_descriptor(chip)) < 0.002
+
+
+@pytest.mark.parametrize("factor", [0.4, 1, 3])
+def test_the_quick_recogniser_s_distances_are_near_the_exact_ones(factor):
+    images = [scaled(photo(), factor) for photo in (astronaut, hopper)]
+    exact, quick = (
+        np.array([embed(image, points_of(image)) for image in images])
+        for embed in (recogniser.embed, recogniser.embed_quickly)
+    )
+    assert np.linalg.norm(exact - quick, axis=1).max() < 0.15
+    assert abs(np.linalg.norm(exact[0] - exact[1]) - np.linalg.norm(quick[0] - quick[1])) < recogniser.QUICK_ERROR
+
+
+def test_the_runtime_keeps_no_telemetry(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    bare = {name: value for name, value in os.environ.items() if not name.startswith(("ORT_", "XDG_"))}
+    done = command("run", PHOTOS, "-o", tmp_path / "out", env=bare | {"HOME": str(home)})
+    assert done.returncode == 0
+    assert list(home.rglob("*")) == []
 
 
 def test_a_profile_s_chip_has_the_scale_of_a_three_quarter_one():
