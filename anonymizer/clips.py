@@ -12,7 +12,7 @@ import numpy as np
 from anonymizer import replacement
 from anonymizer.geometry.head import Head
 from anonymizer.options import Method
-from anonymizer.pipeline import Anonymizer, Known
+from anonymizer.pipeline import Known, Pipeline
 from anonymizer.synthesis import pseudonym
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.pseudonym import Identity
@@ -61,14 +61,14 @@ def _landmark(wanted: bool, image: np.ndarray, face: Detection) -> Head | str:
         return replacement.reason(error)
 
 
-def follow(anonymizer: Anonymizer, frames: Iterable[np.ndarray], rng: np.random.Generator) -> Iterator[list[Known]]:
+def follow(pipeline: Pipeline, frames: Iterable[np.ndarray], rng: np.random.Generator) -> Iterator[list[Known]]:
     """Read all `frames`, then give each one's faces. A track is cast only when it is over, from its clearest views.
 
     What waits meanwhile goes to a temporary file that has no name, so memory does not grow with length.
     """
-    settings, model = anonymizer._settings, anonymizer._model
+    settings, model = pipeline.settings, pipeline.model
     synthesize = settings.method is Method.SYNTHESIZE
-    landmark: Callable = partial(_landmark, synthesize or bool(anonymizer._consenting))
+    landmark: Callable = partial(_landmark, synthesize or bool(pipeline.consenting))
     with tempfile.TemporaryFile() as sightings, tempfile.TemporaryFile() as casts:
         open_tracks, places, total = dict[int, _Track](), dict[int, int](), count()
 

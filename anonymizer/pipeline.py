@@ -70,9 +70,8 @@ class Anonymizer:
         verify: bool = True,
         keep: Iterable[np.ndarray] = (),
     ) -> None:
-        self._settings = Settings.of(method, threshold, min_face, model, verify)
-        self._model = store.load(self._settings.model or DEFAULT_MODEL)
-        self._consenting = [wishes.portrait(checked_rgb(photo)) for photo in keep]
+        settings = Settings.of(method, threshold, min_face, model, verify)
+        self._pipeline = Pipeline(settings, (wishes.portrait(checked_rgb(photo)) for photo in keep))
 
     def anonymize(
         self,
@@ -89,9 +88,18 @@ class Anonymizer:
         """
         image = checked_rgb(image)
         top = (image.shape[1] / 2 - len(image)) / 2 if panorama else None
-        return self._anonymize(image, np.random.default_rng(seed), list(regions), top)
+        return self._pipeline.run(image, np.random.default_rng(seed), list(regions), top)
 
-    def _anonymize(
+
+class Pipeline:
+    """What `Anonymizer`, batches and clips share. `consenting` are the embeddings of people to keep."""
+
+    def __init__(self, settings: Settings, consenting: Iterable[np.ndarray]) -> None:
+        self.settings = settings
+        self.model = store.load(settings.model or DEFAULT_MODEL)
+        self.consenting = list(consenting)
+
+    def run(
         self,
         image: np.ndarray,
         rng: np.random.Generator,
@@ -100,6 +108,7 @@ class Anonymizer:
         tracked: Sequence[Known] | None = None,
         casts: Mapping[Box, Iterable[Pseudonym]] | None = None,
     ) -> Anonymized:
+        """`top` is a panorama's, `tracked` stand in for a detection, and `casts` say who plays the face in a box."""
         boxes = {kind: wishes.boxes_of(regions, kind, image.shape, top is not None) for kind in RegionKind}
         result, faces = image.copy(), []
         for view, found in self._find(image, boxes[RegionKind.FACE], top, tracked):
@@ -116,7 +125,7 @@ class Anonymizer:
                 view.paste(result, before, canvas)
             faces += [job.record for job in jobs]
         for box in boxes[RegionKind.OBSCURE]:
-            obscure.hide(result, wishes.corners(box), self._settings.method, square=True)
+            obscure.hide(result, wishes.corners(box), self.settings.method, square=True)
             faces.append(Face(box, 1.0, Action.OBSCURED, "region"))
         wishes.restore(result, image, boxes[RegionKind.KEEP], faces)
         return Anonymized(result, faces)
@@ -125,9 +134,9 @@ class Anonymizer:
         self, image: np.ndarray, named: list[Box], top: float | None, tracked: Sequence[Known] | None
     ) -> list[panorama.Sighting]:
         if tracked is None:
-            sightings = panorama.find(image, self._settings.threshold, top)
+            sightings = panorama.find(image, self.settings.threshold, top)
             for _, faces in sightings:
-                faces[:] = [face for face in faces if face.side >= self._settings.min_face]
+                faces[:] = [face for face in faces if face.side >= self.settings.min_face]
         else:
             sightings = [panorama.Sighting(panorama.Flat(image.shape), [one.face for one in tracked])]
         wishes.add_faces(sightings, named)
@@ -137,17 +146,17 @@ class Anonymizer:
         self, image: np.ndarray, boxes: dict[RegionKind, list[Box]], width: int, placed: tuple[Known, Box]
     ) -> _Job:
         known, box = placed
-        face, synthesize = known.face, self._settings.method is Method.SYNTHESIZE
+        face, synthesize = known.face, self.settings.method is Method.SYNTHESIZE
         record = Face(box, round(face.score, 3), Action.OBSCURED, track=known.track)
         if why := wishes.reason_to_keep(box, boxes, width):
             return _Job(face, replace(record, action=Action.KEPT, reason=why))
         try:
-            head = (known.head or replacement.head_of(image, face)) if synthesize or self._consenting else None
+            head = (known.head or replacement.head_of(image, face)) if synthesize or self.consenting else None
             if isinstance(head, str):
                 raise replacement.Unfit(head)
-            if head and self._consenting:
+            if head and self.consenting:
                 embedding = recogniser.embed(image, head.landmarks())
-                if wishes.consents(head, embedding, self._consenting):
+                if wishes.consents(head, embedding, self.consenting):
                     return _Job(face, replace(record, action=Action.KEPT, reason=wishes.CONSENTING))
         except Exception as error:
             return _Job(face, replace(record, reason=replacement.reason(error) if synthesize else None))
@@ -155,7 +164,7 @@ class Anonymizer:
 
     def _cover(self, image: np.ndarray, result: np.ndarray, jobs: list[_Job], rng: np.random.Generator) -> None:
         """Fail closed: whatever keeps a new face from being painted, the old one is covered."""
-        verify = self._settings.verify
+        verify = self.settings.verify
         # Far faces first, so that a nearer one is painted over them.
         waiting = sorted(
             (job for job in jobs if job.record.action is not Action.KEPT), key=lambda job: -job.detection.side
@@ -166,10 +175,10 @@ class Anonymizer:
                 still = np.vstack([np.zeros((0, 2)), *(one.head.points[mesh.OVAL, :2] for one in waiting if one.head)])
                 try:
                     tries = replacement.synthesize(
-                        self._model, image, result, job.head, still, rng, verify=verify, cast=job.cast
+                        self.model, image, result, job.head, still, rng, verify=verify, cast=job.cast
                     )
                     job.record = replace(job.record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
                     continue
                 except Exception as error:
                     job.record = replace(job.record, reason=replacement.reason(error))
-            obscure.hide(result, job.detection.corners, self._settings.method)
+            obscure.hide(result, job.detection.corners, self.settings.method)

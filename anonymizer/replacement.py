@@ -56,7 +56,7 @@ def _distance(stage: Stage, head: Head, new: person.Person, embedding: np.ndarra
 def audition(model: FaceModel, image: np.ndarray, head: Head, real: Identity, pseudonym: Pseudonym) -> float:
     """By how much a pseudonym would pass the verify on this face."""
     front, new = Foreground.of(image, head), pseudonym.posed(model, real.conditions, head, composite.texture_size(head))
-    stage = Stage.of(image, head, new.shape, front, np.zeros((0, 2)))
+    stage = Stage.of(image, head, new.shape, front)
     composite.paint(stage, head, new, front, np.random.default_rng(0))
     return _distance(stage, head, new, real.embedding) - recogniser.stranger_distance(head, real.conditions.traits.age)
 

@@ -1,7 +1,7 @@
 """Anonymizing a parsed picture file: all its frames, what hides in them, and its mark."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from anonymizer.media.frame import Frame
 from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.pipeline import Anonymized, Anonymizer, Known
+from anonymizer.pipeline import Anonymized, Known, Pipeline
 from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.synthesis.pseudonym import pseudonyms
 from anonymizer.vision import detector, network
@@ -43,11 +43,9 @@ def areas(number: int, size: tuple[int, int], faces: list[Face], *, thorough: bo
     return [mark.Area(number, box) for box in found]
 
 
-def anonymizer_for(job: Job) -> Anonymizer:
+def pipeline_for(job: Job) -> Pipeline:
     network.THREADS.set(job.threads)
-    anonymizer = Anonymizer(**asdict(job.settings))
-    anonymizer._consenting = list(map(np.array, job.consenting))
-    return anonymizer
+    return Pipeline(job.settings, map(np.array, job.consenting))
 
 
 def _frame(
@@ -71,18 +69,18 @@ def _frame(
 
 def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, list[Face], Tags]:
     """The output file, its faces, and the metadata that it keeps."""
-    anonymizer, regions = anonymizer_for(job), task.regions
-    casts = {role.box: pseudonyms(anonymizer._model, role.identity, role.seed) for role in task.roles}
+    pipeline, regions = pipeline_for(job), task.regions
+    casts = {role.box: pseudonyms(pipeline.model, role.identity, role.seed) for role in task.roles}
     frames, faces, ours = picture.frames, [], mark.valid(picture)
     if any((region.frame or 0) >= len(frames) for region in regions):
         raise PictureError(f"a region names a frame that it does not have: they count from 0 to {len(frames) - 1}")
     regions += tuple(Region(area.box, RegionKind.DONE, area.frame) for area in ours if min(area.box[2:]))
     tracked: Iterable[list[Known] | None] = [None] * len(frames)
     if picture.animated and len(frames) > 1 and picture.tags.panorama_top(frames[0].size, job.panorama) is None:
-        tracked = clips.follow(anonymizer, (frame.shown() for frame in frames), np.random.default_rng(seed))
+        tracked = clips.follow(pipeline, (frame.shown() for frame in frames), np.random.default_rng(seed))
     for number, (frame, known) in enumerate(zip(frames, tracked, strict=True)):
         wanted = [region for region in regions if region.frame in (None, number)]
-        replace_faces = partial(anonymizer._anonymize, top=picture.tags.panorama_top(frame.size, job.panorama))
+        replace_faces = partial(pipeline.run, top=picture.tags.panorama_top(frame.size, job.panorama))
         found = _frame(replace_faces, frame, wanted, seed, tracked=known, casts=casts)
         ours += areas(number, frame.size, found, thorough=job.settings.thorough)
         faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from anonymizer import clips
-from anonymizer.batch.pictures import anonymizer_for
+from anonymizer.batch.pictures import pipeline_for
 from anonymizer.batch.worker import Job
 from anonymizer.media.video import Video
 from anonymizer.pipeline import Anonymized, Known
@@ -21,15 +21,15 @@ def anonymize(job: Job, video: Video, regions: tuple[Region, ...], seed: list[in
     if video.vouched and not regions:
         video.finish(video.path, staged, job.metadata, audio=job.audio, synthetic=True, vouch=True)
         return [Face((0, 0, 0, 0), 1.0, Action.KEPT, "already anonymized")]
-    anonymizer, rng, records = anonymizer_for(job), np.random.default_rng(seed), dict[object, Face]()
+    pipeline, rng, records = pipeline_for(job), np.random.default_rng(seed), dict[object, Face]()
 
     def replaced(item: tuple[int, tuple[list[Known], np.ndarray]]) -> tuple[int, Anonymized]:
         number, (known, image) = item
         wanted = [region for region in regions if region.frame in (None, number)]
-        return number, anonymizer._anonymize(image, np.random.default_rng([*seed, number]), wanted, None, known)
+        return number, pipeline.run(image, np.random.default_rng([*seed, number]), wanted, None, known)
 
     def in_turn() -> Iterator[tuple[int, Anonymized]]:
-        frames = enumerate(zip(clips.follow(anonymizer, video.frames(), rng), video.frames(), strict=True))
+        frames = enumerate(zip(clips.follow(pipeline, video.frames(), rng), video.frames(), strict=True))
         while some := list(islice(frames, 2 * job.threads)):
             yield from network.spread(replaced, some)
 

@@ -21,7 +21,7 @@ from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.library import CODE, FULL, PatchLibrary
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.mofa import MoFA
-from anonymizer.synthesis.stage import Stage, resized
+from anonymizer.synthesis.stage import resized
 from anonymizer.vision import recogniser
 
 # Every model has these styles: the entries that lie farthest along some conditions, this share of the library.
@@ -99,12 +99,8 @@ def _restyle(
     model.opening(view, FULL).fill(
         texture.logs, model.teeth(texture.tone, FULL, rng), conditions.expression, conditions.teeth
     )
-    front, result = Foreground.of(image, head), image.copy()
-    stage = Stage.of(image, head, shape, front, np.zeros((0, 2)))
     new = person.Person(shape, view.template, view.template.turn_eyes(texture.logs, head.gaze), texture.tone)
-    composite.paint(stage, head, new, front, rng)
-    stage.put_into(result)
-    return result
+    return composite.painted(image, head, new, Foreground.of(image, head), rng)
 
 
 def _move(face: Portrait, start: np.ndarray, end: np.ndarray, amount: float) -> np.ndarray:

@@ -19,7 +19,7 @@ from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.library import FULL, PatchLibrary
 from anonymizer.synthesis.model import FaceModel, as_code
 from anonymizer.synthesis.mofa import MoFA
-from anonymizer.synthesis.stage import Stage, resized
+from anonymizer.synthesis.stage import resized
 from anonymizer.vision import recogniser
 
 # Hair is quilted from this many entries, those nearest the target: more would be a patchwork of hairstyles.
@@ -76,12 +76,8 @@ def _with_face(
         model.shape.instance(conditions.for_shape(), loadings * np.interp(conditions.yaw, (40, 70), person.SPREAD)),
         head,
     )
-    stage = Stage.of(image, head, shape, Foreground.none(), np.zeros((0, 2)))
-    composite.paint(
-        stage, head, person.Person(shape, view.template, texture.logs, texture.tone), Foreground.none(), rng
-    )
-    stage.put_into(image)
-    return image, Head(head.pose, shape, False)
+    new = person.Person(shape, view.template, texture.logs, texture.tone)
+    return composite.painted(image, head, new, Foreground.none(), rng), Head(head.pose, shape, False)
 
 
 def _sources_map(image: np.ndarray, sources: np.ndarray) -> np.ndarray:

@@ -79,7 +79,7 @@ class Portrait:
     def render(self, logs: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
         """The photo with this texture, on its own shape or a new one. Detail that a template cannot hold stays."""
         shape = self.head.shape[: mesh.VERTICES] if shape is None else shape
-        stage = Stage.of(self.image, self.head, shape, Foreground.none(), np.zeros((0, 2)))
+        stage = Stage.of(self.image, self.head, shape, Foreground.none())
         fine, photo, result = stage.fine, stage.photo, self.image.copy()
         pixels = resized(light.from_log(self.template.unwarp(logs + self.skin, fine.raster)), photo.shape)
         pixels = pixels + photo - resized(fine.photo, photo.shape)

@@ -22,7 +22,7 @@ from anonymizer.synthesis.conditions import AGE, SEX, SMILE
 from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.library import FULL
 from anonymizer.synthesis.model import FaceModel, View
-from anonymizer.synthesis.stage import Stage, resized
+from anonymizer.synthesis.stage import resized
 from anonymizer.vision import crop
 
 # Each attribute's dial, and how far it goes either way: years; from feminine to masculine; standard deviations.
@@ -160,11 +160,8 @@ def exchange(model: FaceModel, image: np.ndarray, donor: np.ndarray | None, rng:
         )
         logs = logs[:, :: -1 if other.mirrored else 1].copy()
         new = replace(new, logs=logs, tone=face.skin.mean((0, 1)), loadings=known.loadings, conditions=known.conditions)
-    person, front, result = new.posed(model, real.conditions, head, FULL), Foreground.of(image, head), image.copy()
-    stage = Stage.of(image, head, person.shape, front, np.zeros((0, 2)))
-    composite.paint(stage, head, person, front, rng)
-    stage.put_into(result)
-    return result
+    person = new.posed(model, real.conditions, head, FULL)
+    return composite.painted(image, head, person, Foreground.of(image, head), rng)
 
 
 def _performance(tensor: ShapeTensor, frames: Iterable[np.ndarray]) -> Iterator[tuple[Fit, np.ndarray] | None]:

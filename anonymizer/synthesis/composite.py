@@ -125,3 +125,11 @@ def paint(stage: Stage, head: Head, person: Person, front: Foreground, rng: np.r
     before = photo.astype(np.float32)
     pixels = pixels + cv2.merge([camera.grain(before, pixels, bare, head.pose.scale, rng)] * 3)
     photo[:] = light.to_bytes(cv2.blendLinear(pixels, before, share, 1 - share))
+
+
+def painted(image: np.ndarray, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> np.ndarray:
+    """A copy of `image` in which `person` has the place of the face of `head`."""
+    stage, result = Stage.of(image, head, person.shape, front), image.copy()
+    paint(stage, head, person, front, rng)
+    stage.put_into(result)
+    return result

@@ -20,6 +20,7 @@ COARSE = 2.2
 # What lies this far beyond the outline, in mesh units, is drawn in under the new face: the old nose and lips
 # of a profile, which the landmarks do not follow exactly, and the corners of glasses.
 PROFILE_SLACK, GLASSES_SLACK = 0.55, 0.45
+NO_POINTS = np.zeros((0, 2))
 
 
 def resized(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
@@ -73,7 +74,9 @@ class Stage:
     front: np.ndarray  # the foreground's mask, on the fine sheet
 
     @classmethod
-    def of(cls, image: np.ndarray, head: Head, shape: np.ndarray, front: Foreground, still: np.ndarray) -> "Stage":
+    def of(
+        cls, image: np.ndarray, head: Head, shape: np.ndarray, front: Foreground, still: np.ndarray = NO_POINTS
+    ) -> "Stage":
         """The points `still` (n, 2), on faces that are yet to be replaced, stay where they are."""
         unit, points = head.pose.scale, head.place(shape)
         corner, end = _box(points, (reshape.REACH + 1) * unit, image.shape)
