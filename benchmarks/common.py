@@ -8,6 +8,11 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+PEAK = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
 
 def timed(command: Sequence[object]) -> float:
     """The seconds that a command takes."""
@@ -21,6 +26,12 @@ def ours(source: Path, output: Path, *flags: object) -> float:
     shutil.rmtree(output, ignore_errors=True)
     report = output.with_suffix(".jsonl")
     return timed([sys.executable, "-m", "anonymizer", "run", source, "-o", output, "--report", report, *flags])
+
+
+def peak(source: Path, work: Path) -> float:
+    """The megabytes of the largest process of a run."""
+    command = [sys.executable, "-c", PEAK, sys.executable, "-m", "anonymizer", "run", source, "-o", work / "out"]
+    return int(subprocess.run([*command, "--force"], check=True, capture_output=True).stdout) / 1000
 
 
 def deface(program: Path, source: Path, output: Path) -> float:

@@ -7,7 +7,6 @@ import argparse
 import cProfile
 import pstats
 import shutil
-import subprocess
 import sys
 from itertools import pairwise
 from pathlib import Path
@@ -33,10 +32,6 @@ STAGES = {
     "recogniser": [("recogniser.py", "embed"), ("recogniser.py", "embed_quickly")],
     "all": [("worker.py", "process")],
 }
-PEAK = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 def compose(data: Path, path: Path, megapixels: float, scenes: list[Path]) -> Path:
@@ -69,12 +64,6 @@ def inputs(data: Path, work: Path) -> dict[str, Path]:
         for index, size in enumerate(MEGAPIXELS):
             compose(data, work / f"large/{index:02}.jpg", size, few_faces(data)[2 * index :][:2])
     return folders
-
-
-def peak(source: Path, work: Path) -> float:
-    """The megabytes of the largest process of a run."""
-    command = [sys.executable, "-c", PEAK, sys.executable, "-m", "anonymizer", "run", source, "-o", work / "out"]
-    return int(subprocess.run([*command, "--force"], check=True, capture_output=True).stdout) / 1000
 
 
 def folders(data: Path, work: Path, deface: Path | None) -> None:
@@ -123,7 +112,9 @@ def growth(data: Path, work: Path, _: Path | None) -> None:
     }
     for name, case in cases.items():
         path = compose(data, work / "grown.jpg", *case)
-        rows.append((name, f"{common.ours(path, work / 'out', '--jobs', 1):.1f} s", f"{peak(path, work):.0f} MB"))
+        rows.append(
+            (name, f"{common.ours(path, work / 'out', '--jobs', 1):.1f} s", f"{common.peak(path, work):.0f} MB")
+        )
     common.table("Growth", ["", "Time, 1 job", "Largest process"], rows)
 
 
@@ -133,7 +124,7 @@ def files(_: Path, work: Path, __: Path | None) -> None:
         (folder := work / f"files-{count}").mkdir(parents=True, exist_ok=True)
         for index in range(count):
             Image.new("RGB", (24, 24), (index % 256, index // 256, 90)).save(folder / f"{index}.png")
-        rows.append((f"{count:,}", f"{common.ours(folder, work / 'out'):.0f} s", f"{peak(folder, work):.0f} MB"))
+        rows.append((f"{count:,}", f"{common.ours(folder, work / 'out'):.0f} s", f"{common.peak(folder, work):.0f} MB"))
     common.table("Many small files", ["Files", "Time", "Largest process"], rows)
 
 

@@ -27,12 +27,12 @@ MATCH = 0.866
 SIZE, PEOPLE = (768, 432), 15
 
 
-def portraits_clip(data: Path, path: Path) -> Path:
-    """Five London portraits, each swaying and coming nearer for 30 frames. The walkers' faces hardly show."""
+def portraits_clip(data: Path, path: Path, people: int = 5) -> Path:
+    """London portraits, each swaying and coming nearer for 30 frames. The walkers' faces hardly show."""
     with av.open(path, "w") as file:
         stream = file.add_stream("libx264", rate=10, options={"crf": "15", "preset": "veryfast"})
         stream.width, stream.height = SIZE
-        for number, photo in enumerate(sorted((data / "london/smiling_front").iterdir())[:5]):
+        for number, photo in enumerate(sorted((data / "london/smiling_front").iterdir())[:people]):
             for step in range(30):
                 matrix = cv2.getRotationMatrix2D((216, 216), 8 * np.sin(step / 4), 0.35 + step / 80)
                 matrix[0, 2] += 20 + number % 2 * 250 + 2 * step
@@ -75,6 +75,12 @@ def video(source: Path, work: Path, judge: FaceRes) -> None:
     common.table(source.name, ["", ""], rows)
 
 
+def length(data: Path, work: Path, _: FaceRes) -> None:
+    clips = {30 * people: portraits_clip(data, work / f"long-{people}.mp4", people) for people in (5, 50)}
+    rows = [(f"{frames:,}", f"{common.peak(clip, work):.0f} MB") for frames, clip in clips.items()]
+    common.table("Memory", ["Frames", "Largest process"], rows)
+
+
 def consistent(data: Path, work: Path, judge: FaceRes) -> None:
     for name, path in run.pictures(data / "london").items():
         if int(path.stem) <= PEOPLE:
@@ -97,5 +103,5 @@ if __name__ == "__main__":
     parser.add_argument("--faceres", type=Path, required=True)
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    for part in (videos, consistent):
+    for part in (videos, length, consistent):
         part(arguments.data, arguments.work, FaceRes(arguments.faceres.resolve()))

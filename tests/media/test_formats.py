@@ -10,6 +10,7 @@ from support import portrait, scenery, shows_astronaut
 
 from anonymizer import run_batch
 from anonymizer.media.frame import oriented
+from anonymizer.media.jpeg_blocks import STOCK_TABLE
 
 AWAY = np.s_[:, 272:]
 TURNED = [
@@ -80,6 +81,14 @@ def test_jpeg_blocks_away_from_the_face_keep_their_coefficients(batch, name):
         same = (getattr(before, plane) == getattr(after, plane)).all((2, 3))
         assert same[:, same.shape[1] * 2 // 3 :].all()
     assert (before.qt == after.qt).all()
+
+
+@pytest.mark.parametrize("optimize", [False, True])
+def test_a_jpeg_has_huffman_tables_of_its_own_only_if_it_had_them(tmp_path, optimize):
+    Image.fromarray(portrait()).save(tmp_path / "a.jpg", optimize=optimize)
+    summary = run_batch(tmp_path / "a.jpg", tmp_path / "out", method="solid", jobs=1)
+    assert summary.faces
+    assert (STOCK_TABLE in (tmp_path / "out/a.jpg").read_bytes()) != optimize
 
 
 def test_the_black_ink_of_a_cmyk_jpeg_does_not_keep_the_face(batch):
