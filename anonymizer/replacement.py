@@ -22,7 +22,7 @@ DOUBTFUL, HOPELESS = 0.7, 0.5
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
-MARGINS = (0.1, 0.07, 0.03, 0, 0, 0, 0, 0, 0, 0)
+MARGINS = (0.13, 0.1, 0.07, 0.04, 0, 0, 0, 0, 0, 0)
 # From the fourth draw on, falling this far short says that the likeness is not in the face.
 HOPELESS_MARGIN = -0.1
 # One who plays a whole track needs this much to spare, or the frames where they fall short are obscured.
