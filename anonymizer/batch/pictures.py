@@ -90,5 +90,8 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
     if picture.lossless or picture.changed:
         for frame in frames:
             frame.wipe_invisible()
+    # Each thread has taken working memory of its own, which encoding would add to, and no other picture waits.
+    if job.threads > 1:
+        network.unload()
     tags = picture.tags.keeping(job.metadata)
     return mark.encode(picture, tags, ours) if ours else picture.encode(tags), faces, tags

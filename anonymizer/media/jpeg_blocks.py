@@ -1,5 +1,6 @@
 """Changing some blocks of a JPEG while all others keep their coefficients."""
 
+import os
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -21,16 +22,23 @@ TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.
 BATCH = 20_000
 # How the standard's Huffman table for brightness begins, which most cameras use.
 STOCK_TABLE = bytes.fromhex("10 00 02 01 03 03 02 04 03 05 05 04 04 00 00 01 7d")
+# Where Linux gives a path to a file that is only in memory.
+OPEN_FILES = Path("/proc/self/fd")
 _LOCK = threading.Lock()
 
 
 @contextmanager
 def _scratch(library: str = "turbo210") -> Iterator[Path]:
     """A private file, since jpeglib works on files only. Which library it uses is one setting for all threads."""
-    with _LOCK, tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
+    with _LOCK:
         if jpeglib.version.get() != library:
             jpeglib.version.set(library)
-        yield Path(folder, "scratch.jpg")
+        if hasattr(os, "memfd_create") and OPEN_FILES.is_dir():
+            with open(os.memfd_create("anonymizer"), "rb") as file:
+                yield OPEN_FILES / str(file.fileno())
+        else:
+            with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
+                yield Path(folder, "scratch.jpg")
 
 
 def planes(blocks: jpeglib.DCTJPEG) -> list[np.ndarray]:

@@ -50,6 +50,12 @@ def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarr
     return session.run(None, {session.get_inputs()[0].name: planes})
 
 
+def unload() -> None:
+    """Give back the networks' working memory. They load again on their next use."""
+    with _LOADING:
+        _session.cache_clear()
+
+
 def spread(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work` on each item, on as many threads as `THREADS` allows. The results do not depend on how many."""
     threads = min(THREADS.get(), len(items))

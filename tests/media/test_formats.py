@@ -8,9 +8,10 @@ from media.makers import LOSSLESS, MAKERS, facts, saved, shown, wide_portrait
 from PIL import Image
 from support import portrait, scenery, shows_astronaut
 
-from anonymizer import run_batch
+from anonymizer import Limits, run_batch
 from anonymizer.media.frame import oriented
-from anonymizer.media.jpeg_blocks import STOCK_TABLE
+from anonymizer.media.jpeg import Jpeg
+from anonymizer.media.jpeg_blocks import STOCK_TABLE, Blocks
 
 AWAY = np.s_[:, 272:]
 TURNED = [
@@ -89,6 +90,14 @@ def test_a_jpeg_has_huffman_tables_of_its_own_only_if_it_had_them(tmp_path, opti
     summary = run_batch(tmp_path / "a.jpg", tmp_path / "out", method="solid", jobs=1)
     assert summary.faces
     assert (STOCK_TABLE in (tmp_path / "out/a.jpg").read_bytes()) != optimize
+
+
+def test_a_jpeg_is_recoded_the_same_on_a_system_without_files_in_memory(monkeypatch):
+    data = saved(portrait(), "JPEG")
+    usual = Blocks(Jpeg(data, Limits())).coded()
+    monkeypatch.delattr("os.memfd_create", raising=False)
+    assert Blocks(Jpeg(data, Limits())).coded() == usual
+    assert data.endswith(usual[-1000:] + b"\xff\xd9")
 
 
 def test_the_black_ink_of_a_cmyk_jpeg_does_not_keep_the_face(batch):
