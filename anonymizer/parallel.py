@@ -1,5 +1,6 @@
 """The one place that knows joblib."""
 
+import gc
 import os
 import signal
 import threading
@@ -20,6 +21,8 @@ Result = TypeVar("Result")
 DIED = "its worker died: the file crashed a decoder, or the system ran out of memory"
 # Seconds to wait for a scheduler.
 PATIENCE = 10
+# Set in a worker of our own, until its first item is done.
+_FRESH = threading.Event()
 
 
 def job_count(jobs: int | None) -> int:
@@ -33,6 +36,7 @@ def _start_worker(parent: int) -> None:
     """Ctrl-C is the parent's to handle, and a worker ends by itself if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
+    _FRESH.set()
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -43,7 +47,13 @@ def _start_worker(parent: int) -> None:
 
 
 def _numbered(work: Callable[[Item], Result], number: int, item: Item) -> tuple[int, Result]:
-    return number, work(item)
+    result = work(item)
+    if _FRESH.is_set():
+        # joblib collects garbage every second. What the first item imported and loaded need not be searched again.
+        _FRESH.clear()
+        gc.collect()
+        gc.freeze()
+    return number, result
 
 
 def _backend(scheduler: str | None) -> Any:

@@ -34,7 +34,7 @@ def _scratch(library: str = "turbo210") -> Iterator[Path]:
         if jpeglib.version.get() != library:
             jpeglib.version.set(library)
         if hasattr(os, "memfd_create") and OPEN_FILES.is_dir():
-            with open(os.memfd_create("anonymizer"), "rb") as file:
+            with os.fdopen(os.memfd_create("anonymizer"), "rb") as file:
                 yield OPEN_FILES / str(file.fileno())
         else:
             with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
