@@ -13,7 +13,7 @@ from anonymizer.media import mark
 from anonymizer.media.frame import Frame
 from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
-from anonymizer.options import CHECK_THRESHOLD
+from anonymizer.options import CHECK_THRESHOLD, Method, Settings
 from anonymizer.pipeline import Anonymized, Known, Pipeline
 from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.synthesis.pseudonym import pseudonyms
@@ -21,6 +21,8 @@ from anonymizer.vision import detector, network
 
 # A marked area is a face's box grown by this share on each side, which is as far as a soft fill reaches.
 GROWTH = 0.2
+# The threshold of a second look: a little under the gate's, since encoding moves scores.
+SECOND_LOOK = CHECK_THRESHOLD - 0.15
 
 
 def areas(number: int, size: tuple[int, int], faces: list[Face], *, thorough: bool) -> list[mark.Area]:
@@ -67,6 +69,13 @@ def _frame(
     return faces
 
 
+def _unsettled(settings: Settings, faces: list[Face]) -> bool:
+    """Whether a frame has lost the faces that said which way is up. The gate then searches it more widely."""
+    blurred = all(face.action is Action.OBSCURED for face in faces)
+    sure = any(face.score > CHECK_THRESHOLD for face in faces)
+    return blurred and sure and settings.thorough and settings.method is Method.SYNTHESIZE
+
+
 def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, list[Face], Tags]:
     """The output file, its faces, and the metadata that it keeps."""
     pipeline, regions = pipeline_for(job), task.regions
@@ -80,8 +89,16 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
         tracked = clips.follow(pipeline, (frame.shown() for frame in frames), np.random.default_rng(seed))
     for number, (frame, known) in enumerate(zip(frames, tracked, strict=True)):
         wanted = [region for region in regions if region.frame in (None, number)]
-        replace_faces = partial(pipeline.run, top=picture.tags.panorama_top(frame.size, job.panorama))
-        found = _frame(replace_faces, frame, wanted, seed, tracked=known, casts=casts)
+        top = picture.tags.panorama_top(frame.size, job.panorama)
+        found = _frame(partial(pipeline.run, top=top), frame, wanted, seed, tracked=known, casts=casts)
+        if _unsettled(job.settings, found):
+            again = Pipeline(
+                replace(job.settings, threshold=max(job.settings.threshold, SECOND_LOOK)), pipeline.consenting
+            )
+            left = [region for region in wanted if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
+            left += [Region(area.box, RegionKind.DONE) for area in areas(number, frame.size, found, thorough=True)]
+            more = _frame(partial(again.run, top=top), frame, left, seed)
+            found += [face for face in more if face.action is not Action.KEPT]
         ours += areas(number, frame.size, found, thorough=job.settings.thorough)
         faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
     if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):

@@ -94,6 +94,16 @@ def test_a_crowd_of_small_faces_passes_after_run(tmp_path, method):
     assert statuses(tmp_path / "out") == (0, {"crowd.jpg": "clean"})
 
 
+def test_a_turned_face_that_stands_out_once_the_upright_one_is_blurred_is_covered_too(tmp_path):
+    image = np.full((900, 1200, 3), 120, np.uint8)
+    for at, part in ((100, scaled(portrait(), 0.22)), (600, np.rot90(scaled(portrait(), 0.2), 2))):
+        image[at : at + len(part), at : at + part.shape[1]] = part
+    assert len(Anonymizer().anonymize(image).faces) == 1
+    summary = run_batch(save(tmp_path / "a.png", image), tmp_path / "out")
+    assert statuses(tmp_path / "out") == (0, {"a.png": "clean"})
+    assert summary.faces == {"obscured": 2}
+
+
 def test_a_face_that_run_was_told_to_overlook_fails_even_right_beside_a_new_one(tmp_path):
     image, small = scaled(portrait(), 3), scaled(portrait()[60:184, 76:180], 0.4)
     x, y, width, _ = Anonymizer(method="solid").anonymize(image).faces[0].box
