@@ -17,6 +17,7 @@ from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import obscure, store
 from anonymizer.synthesis.pseudonym import Pseudonym
+from anonymizer.synthesis.stage import NO_POINTS
 from anonymizer.vision import network, panorama, recogniser
 from anonymizer.vision.detector import Detection
 
@@ -172,7 +173,7 @@ class Pipeline:
         while waiting:
             job = waiting.pop()
             if job.head:
-                still = np.vstack([np.zeros((0, 2)), *(one.head.points[mesh.OVAL, :2] for one in waiting if one.head)])
+                still = np.vstack([NO_POINTS, *(one.head.points[mesh.OVAL, :2] for one in waiting if one.head)])
                 try:
                     tries = replacement.synthesize(
                         self.model, image, result, job.head, still, rng, verify=verify, cast=job.cast

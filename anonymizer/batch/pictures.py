@@ -72,8 +72,19 @@ def _frame(
 def _unsettled(settings: Settings, faces: list[Face]) -> bool:
     """Whether a frame has lost the faces that said which way is up. The gate then searches it more widely."""
     blurred = all(face.action is Action.OBSCURED for face in faces)
-    sure = any(face.score > CHECK_THRESHOLD for face in faces)
+    sure = any(face.score > CHECK_THRESHOLD and face.reason != "region" for face in faces)  # a plate is no face
     return blurred and sure and settings.thorough and settings.method is Method.SYNTHESIZE
+
+
+def _second_look(
+    first: Pipeline, frame: Frame, top: float | None, regions: list[Region], found: list[Face], seed: list[int]
+) -> list[Face]:
+    """Replace what shows in a frame outside the faces that are `found` and done."""
+    settings = replace(first.settings, threshold=max(first.settings.threshold, SECOND_LOOK))
+    left = [region for region in regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
+    left += [Region(area.box, RegionKind.DONE) for area in areas(0, frame.size, found, thorough=True)]
+    more = _frame(partial(Pipeline(settings, first.consenting).run, top=top), frame, left, seed)
+    return [face for face in more if face.action is not Action.KEPT]
 
 
 def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, list[Face], Tags]:
@@ -92,13 +103,7 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
         top = picture.tags.panorama_top(frame.size, job.panorama)
         found = _frame(partial(pipeline.run, top=top), frame, wanted, seed, tracked=known, casts=casts)
         if _unsettled(job.settings, found):
-            again = Pipeline(
-                replace(job.settings, threshold=max(job.settings.threshold, SECOND_LOOK)), pipeline.consenting
-            )
-            left = [region for region in wanted if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
-            left += [Region(area.box, RegionKind.DONE) for area in areas(number, frame.size, found, thorough=True)]
-            more = _frame(partial(again.run, top=top), frame, left, seed)
-            found += [face for face in more if face.action is not Action.KEPT]
+            found += _second_look(pipeline, frame, top, wanted, found, seed)
         ours += areas(number, frame.size, found, thorough=job.settings.thorough)
         faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
     if not picture.changed and any(detector.detect(frame.shown()) for frame in picture.unseen()):

@@ -15,6 +15,7 @@ from anonymizer.geometry.template import Template
 from anonymizer.synthesis import poisson
 from anonymizer.synthesis.library import CODE, SIZES, PatchLibrary
 from anonymizer.synthesis.light import to_log
+from anonymizer.synthesis.stage import resized
 
 GRID = 9
 FEATURES = (mesh.EYES[0] + mesh.EYES[1], mesh.MOUTH)
@@ -147,16 +148,10 @@ def join(library: PatchLibrary, sources: np.ndarray, target: np.ndarray, size: i
         place = np.s_[row * step : row * step + side, column * step : column * step + side]
         pixels[row % 2 * 2 + column % 2][place] = textures[entry][place]
     sheets = list(map(to_log, pixels))
-    *small, anchor = (_at(SOLVED, one) for one in (*sheets, target))
+    *small, anchor = (resized(one, (SOLVED, SOLVED)) for one in (*sheets, target))
     across, down = np.zeros((SOLVED, SOLVED - 1, 3), np.float32), np.zeros((SOLVED - 1, SOLVED, 3), np.float32)
     for sheet, (_, across_share, down_share) in zip(small, _windows(SOLVED), strict=True):
         across += (sheet[:, 1:] - sheet[:, :-1]) * across_share
         down += (sheet[1:] - sheet[:-1]) * down_share
     solved = poisson.integrate(across, down, anchor, (TARGET_REACH * SOLVED) ** -2)
-    return solved if size == SOLVED else _faded(sheets) + _at(size, solved - _faded(small))
-
-
-def _at(size: int, logs: np.ndarray) -> np.ndarray:
-    while len(logs) >= 2 * size:
-        logs = cv2.resize(logs, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return logs if len(logs) == size else cv2.resize(logs, (size, size))
+    return solved if size == SOLVED else _faded(sheets) + resized(solved - _faded(small), (size, size))

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from support import command, hopper, portrait, read, rows, save, scaled, scenery, shows_astronaut
 
 from anonymizer import Anonymizer, Region, UsageError, run_batch
-from anonymizer.batch import regions
+from anonymizer.batch import pictures, regions
 from anonymizer.batch.discovery import Entry
+from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.records import Action, Face
 from anonymizer.vision import detector
 
 TABLE = "file,x,y,width,height,kind\nstraße.jpg,1,2,30,40,obscure\n"
@@ -105,6 +107,13 @@ def test_a_missed_face_is_added_a_plate_obscured_and_an_area_left(anonymizer, mo
     monkeypatch.undo()
     assert [face.action for face in added.faces] == ["synthesized"]
     assert not shows_astronaut(added.image)
+
+
+def test_an_obscured_plate_alone_calls_for_no_second_search():
+    usual, box = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), (0, 0, 20, 20)
+    plate, face = Face(box, 1.0, Action.OBSCURED, "region"), Face(box, 0.9, Action.OBSCURED, "too small")
+    assert not pictures._unsettled(usual, [plate])
+    assert pictures._unsettled(usual, [plate, face])
 
 
 def test_a_face_half_in_a_kept_area_is_replaced_whole(anonymizer):

@@ -7,7 +7,6 @@ from scipy.sparse.linalg import spsolve
 from anonymizer.synthesis import poisson
 
 sides, seeds = st.integers(2, 14), st.integers(0, 10_000)
-even_sides = st.sampled_from([2, 4, 6, 14])
 
 
 def gradient(height, width):
@@ -17,7 +16,7 @@ def gradient(height, width):
     return sparse.vstack([sparse.kron(sparse.eye(height), line(width)), sparse.kron(line(height), sparse.eye(width))])
 
 
-@given(even_sides, even_sides, seeds)
+@given(sides, sides, seeds)
 def test_integration_matches_a_direct_solve(height, width, seed):
     rng = np.random.default_rng(seed)
     across, down, anchor = (rng.normal(size=(height - a, width - b, 3)) for a, b in ((0, 1), (1, 0), (0, 0)))
@@ -34,3 +33,14 @@ def test_the_membrane_matches_a_direct_solve(height, width, seed):
     system = d.T @ d + sparse.diags(weights.ravel() + 0.01)
     direct = spsolve(system.tocsc(), (values * weights[..., None]).reshape(-1, 3))
     assert np.allclose(poisson.membrane(values, weights, 0.01, 1e-9).reshape(-1, 3), direct, atol=1e-5)
+
+
+@given(seeds)
+def test_the_membrane_of_a_seam_is_within_a_grey_level_at_the_usual_tolerance(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.uniform(-0.3, 0.3, (40, 36, 3)).astype(np.float32) + np.float32(0.3)
+    rim = np.pad(np.zeros((34, 30), np.float32), 3, constant_values=0.6) * (rng.random((40, 36)) > 0.2)
+    d = gradient(40, 36)
+    system = d.T @ d + sparse.diags(rim.ravel() + 0.12)
+    direct = spsolve(system.tocsc(), (values * rim[..., None]).reshape(-1, 3))
+    assert np.abs(poisson.membrane(values, rim, 0.12).reshape(-1, 3) - direct).max() < 1 / 255
