@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Anonymized": "pipeline",
-    "Anonymizer": "pipeline",
+    "Anonymized": "pipeline.picture",
+    "Anonymizer": "pipeline.library",
     "AnonymizerError": "errors",
     "Face": "records",
     "FileResult": "records",
@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from anonymizer.errors import AnonymizerError as AnonymizerError
     from anonymizer.errors import UsageError as UsageError
     from anonymizer.options import Limits as Limits
-    from anonymizer.pipeline import Anonymized as Anonymized
-    from anonymizer.pipeline import Anonymizer as Anonymizer
+    from anonymizer.pipeline.library import Anonymizer as Anonymizer
+    from anonymizer.pipeline.picture import Anonymized as Anonymized
     from anonymizer.records import Face as Face
     from anonymizer.records import FileResult as FileResult
     from anonymizer.records import Region as Region

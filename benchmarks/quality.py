@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from anonymizer import parallel
-from anonymizer.batch import report
 from anonymizer.evaluation import boxes, drawing, figures, run
 from anonymizer.evaluation.observe import Judge
+from anonymizer.files import report
 from anonymizer.records import Action, Face
 from benchmarks import common
 from benchmarks.faceres import FaceRes

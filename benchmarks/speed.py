@@ -133,13 +133,15 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
     import cv2
     from threadpoolctl import threadpool_limits
 
-    from anonymizer.batch import discovery, worker
+    from anonymizer.batch import worker
+    from anonymizer.batch.job import Job, Task
+    from anonymizer.files import listing
     from anonymizer.options import DEFAULT_THRESHOLD, Limits, Metadata, Settings
 
     cv2.setNumThreads(1)
     (scratch := work / "scratch").mkdir(parents=True, exist_ok=True)
     settings, columns = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), {}
-    job = worker.Job(
+    job = Job(
         settings,
         Metadata.MINIMAL,
         Limits(),
@@ -156,7 +158,7 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
         guarded=False,
     )
     for name, folder in inputs(data, work).items():
-        tasks = [worker.Task(entry, None, ()) for entry in discovery.find([folder])][:: 4 if "LFW" in name else 2]
+        tasks = [Task(entry, None, ()) for entry in listing.find([folder])][:: 4 if "LFW" in name else 2]
         worker.process(job, tasks[0])
         with threadpool_limits(1), cProfile.Profile() as profile:
             for task in tasks:

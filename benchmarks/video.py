@@ -14,8 +14,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from anonymizer import Limits
-from anonymizer.batch import report
 from anonymizer.evaluation import run
+from anonymizer.files import report
 from anonymizer.media import formats
 from anonymizer.media.video import Video
 from anonymizer.vision import detector, landmarks, yunet

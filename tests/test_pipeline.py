@@ -1,11 +1,12 @@
+import hashlib
 from itertools import chain, repeat
 
 import cv2
 import numpy as np
 import pytest
-from support import astronaut, embedding_of, hopper, points_of, portrait, scaled, scenery, shows_astronaut
+from support import astronaut, embedding_of, hopper, points_of, portrait, read, save, scaled, scenery, shows_astronaut
 
-from anonymizer import Anonymizer, UsageError
+from anonymizer import Anonymizer, UsageError, run_batch
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
@@ -193,3 +194,25 @@ def test_the_verify_sees_the_face_upright_whichever_way_it_looks(anonymizer, mon
     anonymizer.anonymize(image, seed=0)
     assert np.abs(chips[0].astype(int) - wanted).mean() < 1
     assert np.abs(chips[1].astype(int) - wanted).mean() < 30
+
+
+def test_the_library_and_a_batch_give_a_picture_the_same_faces(anonymizer, tmp_path):
+    path, results = save(tmp_path / "in.png", astronaut()), []
+    run_batch(path, tmp_path / "out", seed=5, progress=lambda result, _: results.append(result))
+    rng = np.random.default_rng([5, int.from_bytes(hashlib.sha256(path.read_bytes()).digest())])
+    after, faces = anonymizer.anonymize(astronaut(), seed=rng)
+    assert faces == list(results[0].faces)
+    assert (after == read(tmp_path / "out/in.png")).all()
+
+
+def test_the_library_looks_again_once_every_face_is_obscured(anonymizer, monkeypatch):
+    image, detect, searches = np.hstack([portrait(), portrait()]), detector.detect, []
+
+    def overlooking_one_at_first(*arguments, **options):
+        searches.append(detect(*arguments, **options))
+        return searches[0][:1] if len(searches) == 1 else searches[-1]
+
+    monkeypatch.setattr(detector, "detect", overlooking_one_at_first)
+    monkeypatch.setattr(composite, "paint", broken)
+    _, faces = anonymizer.anonymize(image, seed=0)
+    assert sorted(face.box[0] // 256 for face in faces) == [0, 1]

@@ -1,1 +1,1 @@
-"""Many files: finding them, sharing out the work, writing outputs safely, and the report."""
+"""Many files: choosing them, sharing out the work, and the ledger of what is done."""

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from anonymizer.batch.discovery import OWN_PREFIX
 from anonymizer.errors import UsageError
+from anonymizer.files.listing import OWN_PREFIX
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"

@@ -11,12 +11,13 @@ from os import PathLike
 from pathlib import Path
 
 from anonymizer import __version__, parallel
-from anonymizer.batch import capacity, discovery, staging, worker
-from anonymizer.batch import regions as region_files
-from anonymizer.batch import report as reports
-from anonymizer.batch.discovery import Paths, real
+from anonymizer.batch import capacity, discovery, region_files, worker
+from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Ledger
 from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.files import listing, staging
+from anonymizer.files import report as reports
+from anonymizer.files.listing import Paths, real
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method, Settings, choose
 from anonymizer.records import Face, FileResult, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
@@ -33,16 +34,16 @@ def _recipe(settings: Settings, *others: object) -> bytes:
 
 
 def _consenting(photo: Path) -> tuple[float, ...]:
-    from anonymizer import wishes
     from anonymizer.media import formats
+    from anonymizer.pipeline import consent
 
     try:
-        return tuple(wishes.portrait(formats.read_rgb(photo)).tolist())
+        return tuple(consent.embed_portrait(formats.read_rgb(photo)).tolist())
     except AnonymizerError as error:
         raise UsageError(f"{photo}: {error}") from None
 
 
-def _settle(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
+def _put_in_place(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
     """Name a staged output. It is in the ledger first, so that a kill leaves no file of ours unknown."""
     entry, note, staged, outdated = outcome
     source, target = Path(entry.source), output / entry.name
@@ -97,7 +98,7 @@ def run_batch(
     settings, level = Settings.of(method, threshold, min_face, model, verify), choose(Metadata, metadata)
     if seed is not None and seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
-    paths, folder = discovery.as_paths(inputs), Path(output)
+    paths, folder = listing.as_paths(inputs), Path(output)
     jobs = None if jobs is None else parallel.job_count(jobs)
     report_path = None if report is None else Path(report)
     if not paths:
@@ -109,9 +110,9 @@ def run_batch(
     rows = [] if regions is None else region_files.read(Path(regions))
     if regions is not None and report_path and real(report_path) == real(Path(regions)):
         raise UsageError(f"{report_path}: the report would overwrite the regions that this run reads")
-    consenting = tuple(map(_consenting, discovery.as_paths(keep)))
+    consenting = tuple(map(_consenting, listing.as_paths(keep)))
     recipe = _recipe(settings, level, seed, panorama, consenting, audio)
-    entries = discovery.find(paths, [folder, *filter(None, [report_path])])
+    entries = listing.find(paths, [folder, *filter(None, [report_path])])
     discovery.check_targets(entries, folder)
     asked = region_files.assign(rows, entries) if rows else {}
     if consistent and shard and seed is None:
@@ -129,7 +130,7 @@ def run_batch(
         ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
         sources = [entry.source for entry in entries if entry.wanted]
         jobs = jobs or threads or capacity.default_jobs(sources)
-        job = worker.Job(
+        job = Job(
             settings,
             level,
             limits or Limits(),
@@ -145,19 +146,19 @@ def run_batch(
             audio=audio,
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
-        roles = {}
+        people = {}
         if consistent and settings.method is Method.SYNTHESIZE:
-            from anonymizer.batch import people
+            from anonymizer.batch.consistent import find_people
 
-            roles = people.roles(everyone, settings, job.limits, job.seed, jobs, scheduler)
+            people = find_people(everyone, settings, job.limits, job.seed, jobs, scheduler)
         unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
         # Large files first, so that no worker is left alone with one at the end.
         tasks = (
-            worker.Task(
+            Task(
                 entry,
                 ledger.get(entry.name),
                 (*asked.get(entry.name, ()), *asked.get(region_files.EVERY_FILE, ())),
-                roles.get(entry.name, ()),
+                people.get(entry.name, ()),
             )
             for entry in sorted(entries, key=lambda entry: -capacity.file_size(entry.source))
             if entry.wanted
@@ -172,7 +173,7 @@ def run_batch(
             )
         ) as done:
             for outcome in chain(unopened, (outcome for _, outcome in done)):
-                result = _settle(outcome, folder, ledger)
+                result = _put_in_place(outcome, folder, ledger)
                 summary.add(result)
                 write_row(result)
                 if progress:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from anonymizer import clips
+from anonymizer.batch.job import Job
 from anonymizer.batch.pictures import pipeline_for
-from anonymizer.batch.worker import Job
 from anonymizer.media.video import Video
-from anonymizer.pipeline import Anonymized, Known
+from anonymizer.pipeline import clip, marked
+from anonymizer.pipeline.picture import Anonymized, FoundFace, Request
 from anonymizer.records import Action, Face, Region
 from anonymizer.vision import network
 
@@ -20,16 +20,18 @@ def anonymize(job: Job, video: Video, regions: tuple[Region, ...], seed: list[in
     """Write the output to `staged`, and give a record for each track: that of its likeliest frame."""
     if video.vouched and not regions:
         video.finish(video.path, staged, job.metadata, audio=job.audio, synthetic=True, vouch=True)
-        return [Face((0, 0, 0, 0), 1.0, Action.KEPT, "already anonymized")]
+        return [Face((0, 0, 0, 0), 1.0, Action.KEPT, marked.ALREADY_ANONYMIZED)]
     pipeline, rng, records = pipeline_for(job), np.random.default_rng(seed), dict[object, Face]()
 
-    def replaced(item: tuple[int, tuple[list[Known], np.ndarray]]) -> tuple[int, Anonymized]:
-        number, (known, image) = item
+    def replaced(item: tuple[int, tuple[list[FoundFace], np.ndarray]]) -> tuple[int, Anonymized]:
+        number, (tracked, image) = item
         wanted = [region for region in regions if region.frame in (None, number)]
-        return number, pipeline.run(image, np.random.default_rng([*seed, number]), wanted, None, known)
+        frame_rng = np.random.default_rng([*seed, number])
+        request = Request(image=image, rng=frame_rng, regions=wanted, tracked=tracked, second_look=False)
+        return number, pipeline.run(request)
 
     def in_turn() -> Iterator[tuple[int, Anonymized]]:
-        frames = enumerate(zip(clips.follow(pipeline, video.frames(), rng), video.frames(), strict=True))
+        frames = enumerate(zip(clip.follow(pipeline, video.frames(), rng), video.frames(), strict=True))
         while some := list(islice(frames, 2 * job.threads)):
             yield from network.spread(replaced, some)
 

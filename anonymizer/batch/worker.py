@@ -5,54 +5,16 @@ import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from anonymizer.batch.discovery import Entry
+from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Note
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
+from anonymizer.files.listing import Entry
 from anonymizer.media import formats
-from anonymizer.options import Limits, Metadata, Settings
-from anonymizer.records import Box, Face, Region
-
-if TYPE_CHECKING:
-    from anonymizer.synthesis.pseudonym import Identity
-
-
-@dataclass(frozen=True)
-class Job:
-    """What all files of a batch share. Paths are absolute, as a worker may be in another folder."""
-
-    settings: Settings
-    metadata: Metadata
-    limits: Limits
-    seed: int
-    recipe: bytes  # a digest of all that decides an output, besides its input
-    base: Path  # what relative inputs are relative to
-    output: Path
-    staging: Path
-    force: bool
-    panorama: bool
-    consenting: tuple[tuple[float, ...], ...]  # their embeddings
-    threads: int
-    audio: bool
-    guarded: bool  # the output folder lies inside an input, so a file in it may be an original
-
-
-class Role(NamedTuple):
-    """The real person in a box, and the seed of the one who plays them throughout the batch."""
-
-    box: Box
-    identity: "Identity"
-    seed: int
-
-
-class Task(NamedTuple):
-    entry: Entry
-    earlier: Note | None
-    regions: tuple[Region, ...]
-    roles: tuple[Role, ...] = ()
+from anonymizer.options import Metadata
+from anonymizer.records import Face
 
 
 class Outcome(NamedTuple):
@@ -126,8 +88,8 @@ def process(job: Job, task: Task) -> Outcome:
             with _opened(job, task) as work:
                 with (job.base / entry.source).open("rb") as file:
                     content = hashlib.file_digest(file, "sha256").digest()
-                wishes = repr(task.regions) + "".join(str(role.seed) for role in task.roles)
-                recipe = hashlib.sha256(content + job.recipe + wishes.encode()).hexdigest()[:32]
+                asked = repr(task.regions) + "".join(str(person.seed) for person in task.people)
+                recipe = hashlib.sha256(content + job.recipe + asked.encode()).hexdigest()[:32]
                 if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
                     return Outcome(entry, earlier)
                 if present and not ours and (job.guarded or not job.force):

@@ -14,6 +14,6 @@ def review(
     originals: Annotated[bool, Option("--originals", help="Show each original beside its output.")] = False,
 ) -> None:
     """Make a page on which a person checks a batch."""
-    from anonymizer.batch.review import write
+    from anonymizer.review.page import write
 
     console.result(f"Wrote {output} for {console.counted(write(report, output, originals=originals), 'file')}.")

@@ -33,16 +33,16 @@ def generate(
     force: Force = False,
 ) -> None:
     """Make whole new heads."""
-    from anonymizer.batch import single
+    from anonymizer.studio import files
 
     heads = anonymizer.generate(
         count, pose=pose, expression=expression, lighting=light, show=show, seed=seed, model=model
     )
     paths = [output / f"head-{number:04}.png" for number in range(1, count + 1)]
-    single.check_free(paths, force, [])
+    files.check_free(paths, force, [])
     with console.progress() as advance:
         for done, (path, head) in enumerate(zip(paths, heads, strict=True), 1):
-            single.write_new(path, head, nobody=True)
+            files.write_new(path, head, nobody=True)
             advance("Generating", done, count)
     console.result(f"Wrote {console.counted(count, 'head')} to {output}.")
 
@@ -58,15 +58,15 @@ def inpaint(
     force: Force = False,
 ) -> None:
     """Fill a missing part of a face."""
-    from anonymizer.batch import single
+    from anonymizer.studio import files
 
     paths = [output] if count == 1 else [output.with_stem(f"{output.stem}-{n}") for n in range(1, count + 1)]
-    single.check_free(paths, force, [image, mask, *filter(None, [guide])])
-    photo, hole, painted = single.read(image), single.read(mask), single.read(guide) if guide else None
-    with single.about(image):
+    files.check_free(paths, force, [image, mask, *filter(None, [guide])])
+    photo, hole, painted = files.read(image), files.read(mask), files.read(guide) if guide else None
+    with files.about(image):
         results = anonymizer.inpaint(photo, hole, count=count, guide=painted, seed=seed, model=model)
     for path, result in zip(paths, results, strict=True):
-        single.write_edited(path, result, image)
+        files.write_edited(path, result, image)
         console.result(f"Wrote {path}.")
 
 
@@ -95,21 +95,21 @@ def edit(
     force: Force = False,
 ) -> None:
     """Change a real face. It stays the same person, and does not pass `check`."""
-    from anonymizer.batch import single
+    from anonymizer.studio import files
 
     if bool(start) != bool(end):
         raise UsageError("--from and --to go together")
     clips, donor = (pose_from, expression_from, viseme_from), Path(face) if face and face != "generated" else None
-    single.check_free([output], force, [image, *filter(None, (start, end, donor, *clips))], video=any(clips))
+    files.check_free([output], force, [image, *filter(None, (start, end, donor, *clips))], video=any(clips))
     if any(clips):
         if expression or style or start or dial or face:
             raise UsageError("a face that follows a clip takes no other edit; make that one first")
-        single.write_performance(output, image, clips, seed, model)
+        files.write_performance(output, image, clips, seed, model)
         console.result(f"Wrote {output}.")
         return
-    other: Any = single.read(donor) if donor else "generated" if face else None
-    photo, between = single.read(image), (single.read(start), single.read(end)) if start and end else None
-    with single.about(image):
+    other: Any = files.read(donor) if donor else "generated" if face else None
+    photo, between = files.read(image), (files.read(start), files.read(end)) if start and end else None
+    with files.about(image):
         result = anonymizer.edit(
             photo,
             expression=expression,
@@ -121,7 +121,7 @@ def edit(
             seed=seed,
             model=model,
         )
-    single.write_edited(output, result, image)
+    files.write_edited(output, result, image)
     console.result(f"Wrote {output}.")
 
 
@@ -132,20 +132,20 @@ def prototype(
     force: Force = False,
 ) -> None:
     """Make the typical face of a set."""
-    from anonymizer.batch import single
     from anonymizer.evaluation.run import pictures
+    from anonymizer.studio import files
 
     paths = list(pictures(folder).values())
-    single.check_free([output], force, paths)
-    with console.progress() as advance, single.about(folder):
+    files.check_free([output], force, paths)
+    with console.progress() as advance, files.about(folder):
 
         def photos() -> Iterator["np.ndarray"]:
             for done, path in enumerate(paths, 1):
-                yield single.read(path)
+                yield files.read(path)
                 advance("Reading faces", done, len(paths))
 
         result = anonymizer.prototype(photos(), method=method)
-    single.write_new(output, result, nobody=False)
+    files.write_new(output, result, nobody=False)
     console.result(f"Wrote {output}.")
 
 

@@ -8,14 +8,13 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from anonymizer import parallel
-from anonymizer.batch import discovery, report
 from anonymizer.errors import UsageError
 from anonymizer.evaluation import boxes, drawing, figures
 from anonymizer.evaluation.figures import Distances
 from anonymizer.evaluation.observe import Judge, Observation, observe, own_judge
+from anonymizer.files import listing, report
 from anonymizer.media import formats
-from anonymizer.vision import detector
-from anonymizer.vision.panorama import Flat
+from anonymizer.pipeline.search import Search
 
 OWN_JUDGE: dict[str, Judge] = {"dlib": own_judge}
 # dlib's usual threshold, for when there are too few strangers to set one: that takes a thousand pairs.
@@ -28,7 +27,7 @@ Progress = Callable[[str, int, int], None]
 
 def pictures(folder: Path) -> dict[str, Path]:
     """The files under `folder` that are named like pictures, by their path within it."""
-    entries = discovery.find(discovery.as_paths(folder))
+    entries = listing.find(listing.as_paths(folder))
     paths = {entry.name: Path(entry.source).absolute() for entry in entries if entry.wanted}
     return {name: path for name, path in sorted(paths.items()) if formats.PICTURE_ENDINGS.fullmatch(path.suffix)}
 
@@ -85,7 +84,7 @@ def distances(
 
 def _detected(path: Path) -> np.ndarray:
     image = formats.read_rgb(path)
-    return np.array([Flat(image.shape).box(face) for face in detector.detect(image)])
+    return np.array([box for box, _ in Search().boxes(image)])
 
 
 def detection(originals: Path, labelled: Path, reported: Path | None, jobs: int) -> dict[str, float]:
@@ -118,8 +117,8 @@ def evaluate(
     progress: Progress,
 ) -> Evaluation:
     """Without a gallery, each output is compared with its own original."""
-    discovery.as_paths([originals, outputs, *filter(None, (gallery, labelled, reported))])
-    if discovery.real(folder).is_relative_to(discovery.real(outputs)):
+    listing.as_paths([originals, outputs, *filter(None, (gallery, labelled, reported))])
+    if listing.real(folder).is_relative_to(listing.real(outputs)):
         raise UsageError(f"{folder}: the contact sheet shows the originals, and must not lie among the outputs")
     found = {"detection": detection(originals, labelled, reported, jobs)} if labelled else {}
     pairs, drawings = observe_pairs(originals, outputs, OWN_JUDGE, jobs, progress), {}

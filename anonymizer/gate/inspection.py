@@ -53,16 +53,14 @@ def is_picture(path: Path) -> bool:
 
 
 def _faces(policy: Policy, frame: "Frame", place: str | None, ours: list[Box], top: float | None) -> Iterator[Finding]:
-    from anonymizer.vision import panorama
-    from anonymizer.wishes import marked
+    from anonymizer.pipeline import marked
+    from anonymizer.pipeline.search import Search
 
+    search = Search(policy.threshold, policy.min_face)
     for layer in filter(None, (frame, frame.stencil())):
-        image = layer.shown()
-        for sighting in panorama.find(image, policy.threshold, top):
-            for face in sighting.faces:
-                box = sighting.view.box(face)
-                if face.side >= policy.min_face and not marked(box, ours, image.shape[1]):
-                    yield Finding(box, round(face.score, 3), place if layer is frame else "alpha channel")
+        for box, score in search.boxes(layer.shown(), top):
+            if not marked.is_ours(box, ours, frame.size[0]):
+                yield Finding(box, round(score, 3), place if layer is frame else "alpha channel")
 
 
 def _search(policy: Policy, picture: "Picture", limits: Limits) -> Iterator[Finding]:

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from anonymizer.batch import discovery
 from anonymizer.errors import ExitCode
+from anonymizer.files import listing
 from anonymizer.gate.inspection import Verdict, inspect, is_picture
 from anonymizer.gate.policy import Policy
 from anonymizer.options import Limits
 
 
 def check(
-    paths: discovery.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
+    paths: listing.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
 ) -> list[Verdict]:
     """A verdict for each picture, by path. With no picture among the files, no library is loaded."""
-    inputs = discovery.as_paths(paths)
-    entries = discovery.find(inputs, [path / ".git" for path in inputs if path.is_dir()])
+    inputs = listing.as_paths(paths)
+    entries = listing.find(inputs, [path / ".git" for path in inputs if path.is_dir()])
     entries = [entry for entry in entries if not policy.excludes(entry.source, entry.name)]
     entries = [entry for entry in entries if entry.failed or is_picture(Path(entry.source))]
     verdicts = [Verdict(entry.source, fault=entry.failed or entry.skipped) for entry in entries if not entry.wanted]

@@ -2,10 +2,9 @@
 
 import io
 import re
-import struct
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import imagecodecs
 import numpy as np
@@ -13,7 +12,8 @@ from PIL import JpegImagePlugin
 
 from anonymizer.errors import PictureError
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
+from anonymizer.media.jpeg_segments import ADOBE, CODING, END, EXIF, FRAMES, ICC, JFIF, SCAN, START, segment, segments
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, damaged, unpack
 from anonymizer.media.tags import EXIF_PREFIX, Tags
 from anonymizer.options import Limits
 from anonymizer.records import Box
@@ -21,62 +21,11 @@ from anonymizer.records import Box
 if TYPE_CHECKING:
     from anonymizer.media.jpeg_blocks import Blocks
 
-START, END = b"\xff\xd8", b"\xff\xd9"
-SCAN, HUFFMAN, QUANTISATION, PROGRESSIVE = 0xDA, 0xC4, 0xDB, 0xC2
-JFIF, EXIF, ICC, ADOBE, COMMENT = 0xE0, 0xE1, 0xE2, 0xEE, 0xFE
-# Baseline, extended and progressive frames, by Huffman and by arithmetic coding.
-FRAMES = (0xC0, 0xC1, 0xC2, 0xC9, 0xCA)
-CODING = (*FRAMES, SCAN, HUFFMAN, QUANTISATION, 0xCC, 0xDD)
 XMP_PREFIX, ICC_PREFIX = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
 ICC_PART = 65519
 # A progressive file has about ten scans. Each is a pass over the whole picture, so thousands would hang us.
 MOST_SCANS = 500
-# In coded data, 0xFF is followed by zero or by a restart marker.
-_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 _CONTINUED = re.compile(rb"^(http://ns.adobe.com/xmp/extension/\0.{40}|Photoshop 3.0\0)", re.DOTALL)
-
-
-class Segment(NamedTuple):
-    """From its marker to its end; a scan runs on over its coded data."""
-
-    marker: int
-    start: int
-    end: int
-
-    def body(self, data: Data) -> bytes:
-        return data[self.start + 4 : self.end]
-
-
-def segments(data: Data) -> Iterator[Segment]:
-    """Those of the first picture. Its end marker is the last."""
-    at = 2
-    while found := _MARKER.search(data, at):
-        start = found.start()
-        marker = data[start + 1]
-        if marker == END[1]:
-            yield Segment(marker, start, start + 2)
-            return
-        (length,) = unpack(">H", data, start + 2)
-        if length < 2 or marker == START[1]:
-            raise damaged("a JPEG segment is out of place")
-        at = start + 2 + length
-        if marker == SCAN:
-            at = following.start() if (following := _MARKER.search(data, at)) else len(data) + 1
-        if at > len(data):
-            break
-        yield Segment(marker, start, at)
-    raise cut_short()
-
-
-def segment(marker: int, body: bytes) -> bytes:
-    if len(body) > 65533:
-        raise PictureError("its metadata does not fit into a JPEG segment")
-    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
-
-
-def coding(data: Data) -> bytes:
-    """The segments that the pixels are decoded from."""
-    return b"".join(data[part.start : part.end] for part in segments(data) if part.marker in CODING)
 
 
 class Jpeg(Picture):
@@ -92,7 +41,7 @@ class Jpeg(Picture):
                 limits.check_size(width * height)
                 if precision != 8 or self.components not in (1, 3, 4):
                     raise PictureError(f"a JPEG of {precision} bits and {self.components} channels is not supported")
-                self.frame_segment, frames = part, frames + 1
+                frames += 1
             elif part.marker not in CODING:
                 # Each counts as a kilobyte at least, so that millions of empty ones are refused too.
                 limits.check_metadata(metadata := metadata + max(part.end - part.start, 1000))
@@ -149,7 +98,7 @@ class Jpeg(Picture):
     def _blocks(self) -> "Blocks":
         from anonymizer.media.jpeg_blocks import Blocks
 
-        return Blocks(self)
+        return Blocks(self.bare(), self.frames[0] if self.changed else None)
 
     def written(self, tags: Tags) -> Picture:
         return self  # its blocks are the new ones already

@@ -11,7 +11,7 @@ import cv2
 import jpeglib
 import numpy as np
 
-from anonymizer.media import jpeg
+from anonymizer.media import jpeg_segments as jpeg
 from anonymizer.media.frame import Frame
 
 # The 8 x 8 cosine transform as one matrix on a block's 64 samples.
@@ -85,13 +85,17 @@ def _written(blocks: jpeglib.DCTJPEG, path: Path, *, optimised: bool = True) -> 
     return path.read_bytes()
 
 
-def _by_component(picture: jpeg.Jpeg, blocks: jpeglib.DCTJPEG, path: Path) -> bytes:
+def _frame_segment(source: bytes) -> jpeg.Segment:
+    return next(part for part in jpeg.segments(source) if part.marker in jpeg.FRAMES)
+
+
+def _by_component(source: bytes, blocks: jpeglib.DCTJPEG, path: Path) -> bytes:
     """One scan a component, each coded as a grey picture.
 
     jpeglib does not write a fourth component: it would leave the old face in the black ink.
     """
-    header = picture.frame_segment.body(picture.data)
-    parts = [picture.data[one.start : one.end] for one in picture.segments if one.marker == jpeg.QUANTISATION]
+    header = _frame_segment(source).body(source)
+    parts = [source[one.start : one.end] for one in jpeg.segments(source) if one.marker == jpeg.QUANTISATION]
     parts.append(jpeg.segment(0xC1 if blocks.qt.max() > 255 else 0xC0, header))
     for index, plane in enumerate(planes(blocks)):
         grey = _written(jpeglib.from_dct(plane, qt=np.ones((1, 8, 8), np.uint16)), path)
@@ -104,16 +108,16 @@ def _by_component(picture: jpeg.Jpeg, blocks: jpeglib.DCTJPEG, path: Path) -> by
 
 
 class Blocks:
-    """A picture's coefficients, with the blocks that hold a changed pixel quantised anew."""
+    """The coefficients of the JPEG `source`, with the blocks that hold a `changed` frame's changes quantised anew."""
 
-    def __init__(self, picture: jpeg.Jpeg) -> None:
-        self.picture = picture
+    def __init__(self, source: bytes, changed: Frame | None) -> None:
+        self.source = source
         with _scratch() as path:
-            path.write_bytes(picture.bare())
+            path.write_bytes(source)
             self.blocks = jpeglib.read_dct(str(path))
             self.blocks.load()
-        if picture.changed:
-            _update(self.blocks, picture.frames[0])
+        if changed:
+            _update(self.blocks, changed)
 
     def content(self, rows: slice, columns: slice) -> Iterator[bytes]:
         """Each component's quantisation table, and its blocks under these stored pixels."""
@@ -126,12 +130,12 @@ class Blocks:
         """Tables and scans."""
         if self.blocks.jpeg_color_space.name not in ("JCS_YCbCr", "JCS_GRAYSCALE"):
             with _scratch() as path:
-                return _by_component(self.picture, self.blocks, path)
-        if self.picture.frame_segment.marker == jpeg.PROGRESSIVE:
+                return _by_component(self.source, self.blocks, path)
+        if _frame_segment(self.source).marker == jpeg.PROGRESSIVE:
             with _scratch("mozjpeg403") as path:  # the one of its libraries that writes blocks progressively
                 return jpeg.coding(_written(self.blocks, path))
         self.blocks.content = None  # or it decodes the source once more
         # Tables of its own take a second pass, so it gets them only if the source had them.
-        tables = (part.body(self.picture.data) for part in self.picture.segments if part.marker == jpeg.HUFFMAN)
+        tables = (part.body(self.source) for part in jpeg.segments(self.source) if part.marker == jpeg.HUFFMAN)
         with _scratch() as path:
             return jpeg.coding(_written(self.blocks, path, optimised=STOCK_TABLE not in b"".join(tables)))

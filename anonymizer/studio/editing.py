@@ -12,7 +12,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.zones import ramp
 from anonymizer.options import Mood, choose
-from anonymizer.pipeline import checked_rgb
+from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import bilinear, parts, puppet
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import camera, composite, person

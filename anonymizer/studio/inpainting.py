@@ -7,7 +7,7 @@ import numpy as np
 from anonymizer.errors import UsageError
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import ramp
-from anonymizer.pipeline import checked_rgb
+from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import parts
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import camera, light, person, poisson

@@ -9,7 +9,7 @@ from anonymizer.errors import UsageError
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.options import Blend, choose
-from anonymizer.pipeline import checked_rgb
+from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import wavelets
 from anonymizer.studio.portrait import head_in
 from anonymizer.synthesis import camera, framing, light

@@ -13,7 +13,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.geometry.zones import ramp
-from anonymizer.pipeline import checked_rgb
+from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import morphable, parts
 from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, Fit, ShapeTensor
 from anonymizer.studio.portrait import Portrait, head_in, shrunk

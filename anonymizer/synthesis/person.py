@@ -29,7 +29,7 @@ AVERSION = 0.8
 # second figure down all count the same: seeking out the very opposite would point back at the person.
 LOOKALIKE, UNLIKE_ENOUGH = 6.5, -1.5
 # After a draw has failed: what its entries are set back by, and how much more the next one leans away.
-SPENT, BOLDER = 8.0, 0.4
+SPENT, LEAN_STEP = 8.0, 0.4
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
 AGES_SEEN, AGES_ASKED = (0, 22, 40, 60), (0, 23, 50, 76)
 
@@ -70,15 +70,18 @@ def unlike(model: FaceModel, own: np.ndarray, rng: np.random.Generator) -> np.nd
 
 
 def textures(
-    view: View, conditions: Conditions, embedding: np.ndarray, size: int, rng: np.random.Generator, boldness: float = 1
+    view: View, conditions: Conditions, embedding: np.ndarray, size: int, rng: np.random.Generator, lean: float = 1
 ) -> Iterator[tuple[Texture, float]]:
-    """Without end, with their boldness. Each is bolder than the last, and from other entries, since that one failed."""
+    """An endless series of textures, each with how strongly it leans away from the old face.
+
+    Asking for another means that the last one failed, so each leans more, and comes from other entries.
+    """
     alike = LOOKALIKE * np.maximum(view.likeness(conditions, embedding), UNLIKE_ENOUGH)
     spent = np.zeros(len(view.library))
-    for bolder in count(boldness, BOLDER):
-        texture = view.draw(conditions, size, rng, bolder * alike + spent)
+    for stronger in count(lean, LEAN_STEP):
+        texture = view.draw(conditions, size, rng, stronger * alike + spent)
         spent[np.unique(texture.sources)] += SPENT
-        yield texture, bolder
+        yield texture, stronger
 
 
 def candidates(
@@ -87,9 +90,9 @@ def candidates(
     """New people. Of the old face, gaze and outline are met; its shape and `embedding` are only steered clear of."""
     view, causes = model.view(conditions.yaw), conditions.for_shape()
     own = model.shape.project(head.shape[: mesh.VERTICES], causes)
-    for texture, boldness in textures(view, conditions, embedding, size, rng):
+    for texture, lean in textures(view, conditions, embedding, size, rng):
         logs = view.template.turn_eyes(texture.logs, head.gaze)
         teeth = model.teeth(texture.tone, size, rng)
         model.opening(view, size).fill(logs, teeth, conditions.expression, conditions.teeth)
-        loadings = unlike(model, own, rng) * (np.interp(conditions.yaw, (40, 70), SPREAD) * boldness**0.3)
+        loadings = unlike(model, own, rng) * (np.interp(conditions.yaw, (40, 70), SPREAD) * lean**0.3)
         yield Person(reshape.seat(model.shape.instance(causes, loadings), head), view.template, logs, texture.tone)

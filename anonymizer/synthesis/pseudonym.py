@@ -63,10 +63,10 @@ class Pseudonym:
 
 
 def pseudonyms(model: FaceModel, identity: Identity, seed: int) -> Iterator[Pseudonym]:
-    """The same ones for the same arguments, each bolder than the one before."""
+    """An endless series of new people for `identity`, the same for the same arguments."""
     rng, was = np.random.default_rng(seed), identity.conditions
     calm = was.expression._replace(gap=0.1, smile=min(was.expression.smile, 0.3), eyes=0.85, wink=0)
     conditions = replace(was, yaw=0, pitch=0, expression=calm)
-    for texture, _ in person.textures(model.views[0], conditions, identity.embedding, FULL, rng, boldness=1.4):
+    for texture, _ in person.textures(model.views[0], conditions, identity.embedding, FULL, rng, lean=1.4):
         teeth, loadings = model.teeth(texture.tone, FULL, rng), person.unlike(model, identity.loadings, rng)
         yield Pseudonym(texture.logs, texture.tone, teeth, loadings, conditions)

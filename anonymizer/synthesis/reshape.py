@@ -42,14 +42,14 @@ def facing(shape: np.ndarray, head: Head) -> np.ndarray:
     return mesh.normals(shape) @ head.pose.rotation.T
 
 
-def bend(old: np.ndarray, new: np.ndarray, still: np.ndarray, unit: float, size: tuple[int, int]) -> np.ndarray:
+def bend(old: np.ndarray, new: np.ndarray, pinned: np.ndarray, unit: float, size: tuple[int, int]) -> np.ndarray:
     """A coarse field (FIELD, FIELD, 2) over a picture of `size`: from each place to where its pixel is taken.
 
-    It takes the points `new` (n, 2) to `old` as far as a smooth field can, leaves `still` (m, 2)
+    It takes the points `new` (n, 2) to `old` as far as a smooth field can, leaves `pinned` (m, 2)
     alone, and is zero beyond REACH. `unit` is a mesh unit in pixels.
     """
     x, y = ((np.arange(FIELD, dtype=np.float32) + 0.5) * length / FIELD - 0.5 for length in size)
-    near = still[((still > -unit) & (still < np.add(size, unit))).all(1)]
+    near = pinned[((pinned > -unit) & (pinned < np.add(size, unit))).all(1)]
     moves = np.vstack([old - new, np.zeros_like(near)]).astype(np.float32)
     across, down = (np.vstack([new, near]) / unit).astype(np.float32).T[..., None]
     squared = np.tile((x / np.float32(unit) - across) ** 2, FIELD)

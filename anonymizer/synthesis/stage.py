@@ -75,9 +75,9 @@ class Stage:
 
     @classmethod
     def of(
-        cls, image: np.ndarray, head: Head, shape: np.ndarray, front: Foreground, still: np.ndarray = NO_POINTS
+        cls, image: np.ndarray, head: Head, shape: np.ndarray, front: Foreground, pinned: np.ndarray = NO_POINTS
     ) -> "Stage":
-        """The points `still` (n, 2), on faces that are yet to be replaced, stay where they are."""
+        """The points `pinned` (n, 2), on faces that are yet to be replaced, stay where they are."""
         unit, points = head.pose.scale, head.place(shape)
         corner, end = _box(points, (reshape.REACH + 1) * unit, image.shape)
         part = image[corner[1] : end[1], corner[0] : end[0]].copy()
@@ -85,7 +85,7 @@ class Stage:
             foreground.erase_temples(part, head, corner)
         old, new = _anchors(head, shape, front.glasses)
         size = part.shape[1::-1]
-        places = cv2.resize(reshape.bend(old - corner, new - corner, still - corner, unit, size), size)
+        places = cv2.resize(reshape.bend(old - corner, new - corner, pinned - corner, unit, size), size)
         places[..., 0] += np.arange(size[0], dtype=np.float32)
         places[..., 1] += np.arange(size[1], dtype=np.float32)[:, None]
         part = remap(part, places, cv2.INTER_CUBIC)

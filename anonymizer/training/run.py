@@ -9,8 +9,8 @@ from os import PathLike
 from pathlib import Path
 
 from anonymizer import __version__, parallel
-from anonymizer.batch import discovery, staging
 from anonymizer.errors import ModelError, NotAPictureError, PictureError, UsageError
+from anonymizer.files import listing, staging
 from anonymizer.media import formats
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.studio import parts
@@ -35,10 +35,10 @@ def _measure(path: Path) -> samples.Sample | str:
 
 
 def _measured(
-    photos: discovery.Paths, without: Path, jobs: int, progress: learn.Progress
+    photos: listing.Paths, without: Path, jobs: int, progress: learn.Progress
 ) -> dict[str, samples.Sample | str]:
     """By each file's name within its input."""
-    entries = [entry for entry in discovery.find(discovery.as_paths(photos), [without]) if entry.wanted]
+    entries = [entry for entry in listing.find(listing.as_paths(photos), [without]) if entry.wanted]
     files, found = [Path(entry.source).absolute() for entry in entries], {}
     for entry, one in zip(entries, parallel.each(_measure, files, jobs, lambda _: "unreadable"), strict=True):
         found[entry.name if entry.name not in found else entry.source] = one
@@ -47,7 +47,7 @@ def _measured(
 
 
 def train(
-    photos: discovery.Paths,
+    photos: listing.Paths,
     output: str | PathLike[str],
     *,
     jobs: int | None = None,
@@ -65,19 +65,19 @@ def train(
     `labelled` has a subfolder for each expression or viseme, with the same file name for the same person.
     The folder must be new, empty, or a model. `progress` gets a stage's name, its steps done, and all its steps.
     """
-    paths, folder, jobs = discovery.as_paths(photos), Path(output), parallel.job_count(jobs)
+    paths, folder, jobs = listing.as_paths(photos), Path(output), parallel.job_count(jobs)
     progress = progress or (lambda *_: None)
     if seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
-    if discovery.find([folder] if folder.is_dir() else []) and not store.is_model(folder):
+    if listing.find([folder] if folder.is_dir() else []) and not store.is_model(folder):
         raise UsageError(f"{folder}: the output folder holds something other than a model")
-    discovery.as_paths([*(pairs or ()), *([labelled] if labelled else []), *(styles or {}).values()])
+    listing.as_paths([*(pairs or ()), *([labelled] if labelled else []), *(styles or {}).values()])
     if wrong := [name for name in styles or {} if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name)]:
         raise UsageError(f"a style's name is made of a to z, digits, - and _, and cannot be {wrong[0]!r}")
     origin = None if base is None else DEFAULT_MODEL if base == "default" else Path(base)
     model, earlier = (store.load(origin), parts.load(origin)) if origin else (None, parts.Parts({}, None, {}))
 
-    def faces_of(source: discovery.Paths) -> dict[str, samples.Sample]:
+    def faces_of(source: listing.Paths) -> dict[str, samples.Sample]:
         return {
             name: one for name, one in _measured(source, folder, jobs, progress).items() if not isinstance(one, str)
         }
@@ -91,7 +91,7 @@ def train(
             reasons = "".join(f"; {count} dropped: {reason}" for reason, count in dropped.most_common())
             raise ModelError(f"too few faces: {used} usable, and a model needs at least {learn.FEWEST_FACES}{reasons}")
         model = model or learn.learn(faces, seed=seed, jobs=jobs, progress=progress)
-        sources = {"folders": [discovery.real(path).name for path in paths if path.is_dir()], "faces": used}
+        sources = {"folders": [listing.real(path).name for path in paths if path.is_dir()], "faces": used}
         notes = (
             json.loads((origin / store.MANIFEST).read_bytes())
             if origin

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.vision import crop, detector, yunet
+from anonymizer.vision import crop, yunet
 from anonymizer.vision.detector import Detection
 
 # A sure face stays covered for this many frames after it was last detected, and as many before it first was.
@@ -26,7 +26,7 @@ Landmarker = Callable[[np.ndarray, Detection], Head | str]
 
 
 @dataclass(frozen=True)
-class Seen:
+class TrackedFace:
     """A face in one frame. `head` is the reason why it has none, if it has none."""
 
     track: int
@@ -46,7 +46,7 @@ def _flow(before: np.ndarray, after: np.ndarray, face: Detection) -> np.ndarray:
     return matrix if matrix is not None and 0.8 < np.hypot(*matrix[:, 0]) < 1.25 else np.eye(2, 3)
 
 
-def _carried(seen: Seen, before: np.ndarray, after: np.ndarray) -> Seen:
+def _carried(seen: TrackedFace, before: np.ndarray, after: np.ndarray) -> TrackedFace:
     matrix, face, head = _flow(before, after, seen.face), seen.face, seen.head
     scale = np.hypot(*matrix[:, 0])
     centre, half = crop.transform(matrix, face.centre), face.size * scale / 2
@@ -66,20 +66,23 @@ def _steadied(found: Head | str, expected: Head | str) -> Head | str:
     return Head.of(old + (new - old) * np.clip(0.35 + apart / JITTER / 2, 0, 1))
 
 
-def _in_frame(seen: Seen, shape: tuple[int, ...]) -> bool:
+def _in_frame(seen: TrackedFace, shape: tuple[int, ...]) -> bool:
     return bool((seen.face.corners[2:] > 2).all() and (seen.face.corners[:2] < np.array(shape[1::-1]) - 2).all())
 
 
-def _match(expected: list[Seen], face: Detection) -> Seen | None:
+def _match(expected: list[TrackedFace], face: Detection) -> TrackedFace | None:
     shared = yunet.overlaps(face.corners, np.reshape([one.face.corners for one in expected], (-1, 4)))[0]
     return expected.pop(int(shared.argmax())) if shared.max(initial=0) > SAME_FACE else None
 
 
 def track(
-    frames: Iterable[np.ndarray], threshold: float, min_face: int, landmark: Landmarker
-) -> Iterator[tuple[np.ndarray, list[Seen]]]:
-    """Each frame with its faces, a few frames behind the input. A track never crosses a cut."""
-    held, numbers, turned = deque[tuple[np.ndarray, np.ndarray, list[Seen]]](), count(), False
+    frames: Iterable[np.ndarray], find: Callable[..., list[Detection]], landmark: Landmarker
+) -> Iterator[tuple[np.ndarray, list[TrackedFace]]]:
+    """Each frame with its faces, a few frames behind the input. A track never crosses a cut.
+
+    `find(image, turned=...)` searches one frame.
+    """
+    held, numbers, turned = deque[tuple[np.ndarray, np.ndarray, list[TrackedFace]]](), count(), False
     last = np.zeros((18, 32, 3), np.uint8)
     for index, image in enumerate(frames):
         grey, tiny = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), cv2.resize(image, (32, 18), interpolation=cv2.INTER_AREA)
@@ -88,17 +91,17 @@ def track(
             held.clear()
         last = tiny
         expected = [_carried(one, held[-1][1], grey) for one in held[-1][2]] if held else []
-        found = detector.detect(image, threshold, turned=turned or not held or index % TURNED_EVERY == 0)
+        found = find(image, turned=turned or not held or index % TURNED_EVERY == 0)
         turned = any(np.cos(face.roll) < 0.6 and face.score > SURE for face in found)
         now = []
-        for face in (face for face in found if face.side >= min_face):
+        for face in found:
             if known := _match(expected, face):
                 # A sure face that is turning away or half hidden is no wheel.
                 face = replace(face, score=max(face.score, 0.9 * known.face.score)) if known.sure else face
             head = landmark(image, face)
             sure = face.score > SURE or bool(known and known.sure)
             now.append(
-                Seen(
+                TrackedFace(
                     known.track if known else next(numbers),
                     face,
                     _steadied(head, known.head) if known else head,
@@ -118,7 +121,7 @@ def track(
     yield from ((one, faces) for one, _, faces in held)
 
 
-def _look_back(seen: Seen, grey: np.ndarray, held: deque, landmark: Landmarker) -> None:
+def _look_back(seen: TrackedFace, grey: np.ndarray, held: deque, landmark: Landmarker) -> None:
     """Cover the frames in which someone was coming into view."""
     for image, earlier, faces in reversed(held):
         seen, grey = _carried(seen, grey, earlier), earlier

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from support import command, hopper, portrait, read, rows, save, scaled, scenery, shows_astronaut
 
 from anonymizer import Anonymizer, Region, UsageError, run_batch
-from anonymizer.batch import pictures, regions
-from anonymizer.batch.discovery import Entry
+from anonymizer.batch import region_files as regions
+from anonymizer.files.listing import Entry
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.pipeline.picture import Pipeline
 from anonymizer.records import Action, Face
 from anonymizer.vision import detector
 
@@ -112,8 +113,8 @@ def test_a_missed_face_is_added_a_plate_obscured_and_an_area_left(anonymizer, mo
 def test_an_obscured_plate_alone_calls_for_no_second_search():
     usual, box = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), (0, 0, 20, 20)
     plate, face = Face(box, 1.0, Action.OBSCURED, "region"), Face(box, 0.9, Action.OBSCURED, "too small")
-    assert not pictures._unsettled(usual, [plate])
-    assert pictures._unsettled(usual, [plate, face])
+    assert not Pipeline(usual).needs_second_look([plate])
+    assert Pipeline(usual).needs_second_look([plate, face])
 
 
 def test_a_face_half_in_a_kept_area_is_replaced_whole(anonymizer):

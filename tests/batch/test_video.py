@@ -10,6 +10,7 @@ from support import command, embedding_of, hopper, portrait, read, save, scaled,
 from anonymizer import Limits, run_batch
 from anonymizer.errors import PictureError
 from anonymizer.media.video import Video
+from anonymizer.pipeline.search import Search
 from anonymizer.vision import detector, tracking
 
 KINDS = {"a.mp4": "libx264", "a.mov": "mpeg4", "a.mkv": "libx264", "a.webm": "libvpx-vp9"}
@@ -103,7 +104,7 @@ def test_a_track_covers_blinks_entries_and_exits_and_ends_at_a_cut(monkeypatch):
     monkeypatch.setattr(
         detector, "detect", lambda image, *_, **__: [] if next(calls) in (0, 1, 4, 5, 8, 9) else detect(image, 0.5)
     )
-    seen = [faces for _, faces in tracking.track(frames, 0.5, 0, lambda *_: "no head")]
+    seen = [faces for _, faces in tracking.track(frames, Search(0.5).faces, lambda *_: "no head")]
     assert [[one.track for one in faces] for faces in seen] == [[0]] * 10 + [[1]] * 2
     assert np.allclose([faces[0].face.centre[0] for faces in seen[:10]], 128 + 3 * np.arange(10), atol=4)
 

@@ -16,8 +16,9 @@ from media.makers import MAKERS, saved, shown, wide_portrait
 from PIL import Image
 from support import COMMAND, command, contents, hopper, portrait, read, save, scaled, scenery
 
-from anonymizer import Anonymizer, Limits, run_batch, wishes
+from anonymizer import Anonymizer, Limits, run_batch
 from anonymizer.media import formats, mark
+from anonymizer.pipeline import marked as marked_areas
 
 ROOT = Path(__file__).parents[2]
 
@@ -77,10 +78,10 @@ def test_a_copied_mark_or_a_pasted_face_fails(tmp_path, kind):
 
 def test_a_box_around_a_soft_fill_and_the_hair_beside_it_is_ours_and_a_neighbour_is_not():
     fills = [(100, 100, 20, 24), (120, 100, 20, 24)]
-    assert wishes.marked((88, 84, 34, 44), fills[:1], 500)
-    assert not wishes.marked((114, 100, 20, 24), fills[:1], 500)
-    assert [wishes.marked((90, 84, 60, 70), some, 500) for some in (fills[:1], fills)] == [False, True]
-    assert wishes.marked((495, 0, 20, 20), [(0, 0, 15, 20)], 500)  # across a panorama's seam
+    assert marked_areas.is_ours((88, 84, 34, 44), fills[:1], 500)
+    assert not marked_areas.is_ours((114, 100, 20, 24), fills[:1], 500)
+    assert [marked_areas.is_ours((90, 84, 60, 70), some, 500) for some in (fills[:1], fills)] == [False, True]
+    assert marked_areas.is_ours((495, 0, 20, 20), [(0, 0, 15, 20)], 500)  # across a panorama's seam
 
 
 @pytest.mark.parametrize("method", ["synthesize", "blur"])

@@ -12,7 +12,8 @@ from support import portrait, scenery
 
 from anonymizer import Limits
 from anonymizer.media import isobmff, png, webp
-from anonymizer.media.jpeg import XMP_PREFIX, segment
+from anonymizer.media.jpeg import XMP_PREFIX
+from anonymizer.media.jpeg_segments import segment
 
 FACE = saved(portrait(), "JPEG", quality=60)
 NAME = b"Eileen Private"

@@ -94,9 +94,9 @@ def test_a_jpeg_has_huffman_tables_of_its_own_only_if_it_had_them(tmp_path, opti
 
 def test_a_jpeg_is_recoded_the_same_on_a_system_without_files_in_memory(monkeypatch):
     data = saved(portrait(), "JPEG")
-    usual = Blocks(Jpeg(data, Limits())).coded()
+    usual = Blocks(Jpeg(data, Limits()).bare(), None).coded()
     monkeypatch.delattr("os.memfd_create", raising=False)
-    assert Blocks(Jpeg(data, Limits())).coded() == usual
+    assert Blocks(Jpeg(data, Limits()).bare(), None).coded() == usual
     assert data.endswith(usual[-1000:] + b"\xff\xd9")
 
 

@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from anonymizer import parallel, replacement
-from anonymizer.batch.discovery import Entry
-from anonymizer.batch.worker import Role
+from anonymizer import parallel
+from anonymizer.batch.job import PersonInPicture
 from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.files.listing import Entry
 from anonymizer.media import formats
 from anonymizer.options import Limits, Settings
+from anonymizer.pipeline.face import Unfit, fit
+from anonymizer.pipeline.search import Search
 from anonymizer.records import Box
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import store
 from anonymizer.synthesis.pseudonym import Identity
-from anonymizer.vision import detector
 from anonymizer.vision.panorama import Flat
 
 # Faces are one person when their embeddings are this near on average. Beyond MOST_YAW strangers are as near, so
@@ -34,9 +35,9 @@ def _faces(settings: Settings, limits: Limits, path: Path) -> list[tuple[Box, Id
     with suppress(AnonymizerError), formats.mapped(path) as data:
         frames = formats.parse(data, limits).frames
         image = frames[0].shown()
-        for face in detector.detect(image, settings.threshold) if len(frames) == 1 else ():
-            with suppress(replacement.Unfit):
-                found.append((Flat(image.shape).box(face), Identity.of(model, image, replacement.head_of(image, face))))
+        for face in Search(settings.threshold).faces(image) if len(frames) == 1 else ():
+            with suppress(Unfit):
+                found.append((Flat(image.shape).box(face), Identity.of(model, image, fit(image, face))))
     return found
 
 
@@ -56,9 +57,9 @@ def group(faces: list[Identity]) -> np.ndarray:
     return labels
 
 
-def roles(
+def find_people(
     entries: list[Entry], settings: Settings, limits: Limits, seed: int, jobs: int, scheduler: str | None
-) -> dict[str, tuple[Role, ...]]:
+) -> dict[str, tuple[PersonInPicture, ...]]:
     """By output name: for each face, the clearest sight of its person, and the seed of their new face."""
     wanted = sorted((entry for entry in entries if entry.wanted), key=lambda entry: entry.name)
     paths = [Path(entry.source).absolute() for entry in wanted]
@@ -69,11 +70,11 @@ def roles(
     sights = [(wanted[number].name, box, identity) for number, faces in done for box, identity in faces]
     if len(sights) > MOST_FACES:
         raise UsageError(f"--consistent can group {MOST_FACES:,} faces, and the batch has {len(sights):,}")
-    labels, found = group([identity for _, _, identity in sights]), dict[str, tuple[Role, ...]]()
+    labels, found = group([identity for _, _, identity in sights]), dict[str, tuple[PersonInPicture, ...]]()
     for label in np.unique(labels):
         members = [sights[index] for index in np.flatnonzero(labels == label)]
         best = max((identity for _, _, identity in members), key=lambda identity: identity.clearness)
         own = int.from_bytes(hashlib.sha256(f"{seed}".encode() + best.embedding.tobytes()).digest())
         for name, box, _ in members:
-            found[name] = (*found.get(name, ()), Role(box, best, own))
+            found[name] = (*found.get(name, ()), PersonInPicture(box, best, own))
     return found

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from anonymizer.batch.discovery import OWN_PREFIX
 from anonymizer.errors import UsageError
+from anonymizer.files.listing import OWN_PREFIX
 
 PREFIX = f"{OWN_PREFIX}-partial"
 # Another machine's folder counts as abandoned after this many seconds without a change.

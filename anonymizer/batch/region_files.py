@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from anonymizer.batch.discovery import Entry
 from anonymizer.errors import UsageError
+from anonymizer.files.listing import Entry
 from anonymizer.media import text
 from anonymizer.records import Region, RegionKind
 

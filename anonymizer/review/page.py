@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from anonymizer.batch import report
 from anonymizer.errors import PictureError, UsageError
+from anonymizer.files import report
 from anonymizer.media import formats
 from anonymizer.options import Limits
 from anonymizer.records import Action, FileResult, Status
@@ -78,7 +78,7 @@ def write(source: Path, page: Path, *, originals: bool) -> int:
         rows.append(item | {key: _picture(path, source.parent, page.parent) for key, path in shown.items() if path})
     rows.sort(key=lambda item: (GROUPS.index(str(item["group"])), item["name"]))
     template, script = (
-        resources.files(__package__).joinpath(f"review.{end}").read_text("utf-8") for end in ("html", "js")
+        resources.files(__package__).joinpath(f"page.{end}").read_text("utf-8") for end in ("html", "js")
     )
     parts = {
         "{{hash}}": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

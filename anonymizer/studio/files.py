@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from anonymizer.batch import staging
 from anonymizer.errors import PictureError, UsageError
+from anonymizer.files import staging
 from anonymizer.media import formats, mark
 from anonymizer.media.picture import Picture
 from anonymizer.options import Limits, Metadata

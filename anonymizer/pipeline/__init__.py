@@ -1,0 +1,1 @@
+"""All that decides what happens to a picture in memory. Read `picture` first, then `face`."""

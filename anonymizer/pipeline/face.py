@@ -1,0 +1,160 @@
+"""One face's way: fit a mesh, read the conditions, draw a person, paint them, and verify that they are a stranger."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from anonymizer.geometry.head import Head
+from anonymizer.synthesis import composite, person
+from anonymizer.synthesis.conditions import Conditions
+from anonymizer.synthesis.foreground import Foreground
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.person import Person
+from anonymizer.synthesis.pseudonym import Identity, Pseudonym
+from anonymizer.synthesis.stage import NO_POINTS, Stage
+from anonymizer.vision import landmarks, recogniser
+from anonymizer.vision.detector import Detection
+
+# A face shorter than this many pixels has too few for landmarks.
+SMALLEST = 26
+# Under this score a detection may be a wheel, and no face is painted on it unless the landmarks are sure.
+DOUBTFUL = 0.7
+# Under this score the landmarks are not asked.
+HOPELESS = 0.5
+# The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
+MOST_HIDDEN = 0.75
+# One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
+MARGINS = (0.13, 0.1, 0.07, 0.04, 0, 0, 0, 0, 0, 0)
+# After this many draws, falling this far short says that the likeness is not in the face.
+FAIR_TRIAL, HOPELESS_MARGIN = 4, -0.1
+
+NO_LANDMARKS = "no trustworthy landmarks"
+
+
+class Unfit(Exception):
+    """A face cannot be synthesized. The message is the reason for the report."""
+
+
+def reason(error: Exception) -> str:
+    """What the report says of a face whose synthesis raised `error`."""
+    return str(error) if isinstance(error, Unfit) else f"synthesis failed ({type(error).__name__})"
+
+
+def fit(image: np.ndarray, face: Detection) -> Head:
+    """The mesh of a detected face. Raises `Unfit` if no face should be painted there."""
+    if face.side < SMALLEST:
+        raise Unfit("too small")
+    found = landmarks.locate(image, face, thorough=face.score >= DOUBTFUL) if face.score >= HOPELESS else None
+    if face.score < DOUBTFUL and not (found and found.presence > landmarks.SURE):
+        raise Unfit("doubtful detection")
+    if found is None:
+        raise Unfit(NO_LANDMARKS)
+    return Head.of(found.points)
+
+
+class Draft(NamedTuple):
+    """A new person painted on a copy of the face's surroundings, and their distance from the real one."""
+
+    person: Person
+    stage: Stage
+    distance: float
+    exact: bool = False  # whether the exact recogniser measured that, and not the quick one
+
+
+@dataclass(frozen=True)
+class Verifier:
+    """Measures whether a new face on `head` is a stranger to the real one in `image`."""
+
+    image: np.ndarray
+    head: Head
+    embedding: np.ndarray
+    age: float
+
+    def needed(self, margin: float = 0) -> float:
+        """The distance beyond which a new face passes."""
+        return recogniser.stranger_distance(self.head, self.age, margin)
+
+    def measure(self, new: Person, stage: Stage) -> Draft:
+        embedding = recogniser.embed_quickly(stage.part, self._landmarks(new, stage))
+        return Draft(new, stage, float(np.linalg.norm(embedding - self.embedding)))
+
+    def settle(self, draft: Draft, margin: float) -> Draft:
+        """`draft`, measured again by the exact recogniser if it would pass by less than the quick one's error."""
+        if draft.exact or not self.needed(margin) < draft.distance < self.needed() + recogniser.QUICK_ERROR:
+            return draft
+        embedding = recogniser.embed(draft.stage.part, self._landmarks(draft.person, draft.stage))
+        return draft._replace(distance=float(np.linalg.norm(embedding - self._exact_embedding)), exact=True)
+
+    @cached_property
+    def _exact_embedding(self) -> np.ndarray:
+        return recogniser.embed(self.image, self.head.landmarks())
+
+    def _landmarks(self, new: Person, stage: Stage) -> np.ndarray:
+        return self.head.landmarks(new.shape) - (*stage.corner, 0)
+
+
+def _people(
+    model: FaceModel,
+    conditions: Conditions,
+    real: Verifier,
+    pseudonyms: Iterable[Pseudonym] | None,
+    rng: np.random.Generator,
+) -> Iterable[tuple[Person, float]]:
+    """The people to try, each with the margin to pass by. A pseudonym needs none, so that the first serves if safe."""
+    size = composite.texture_size(real.head)
+    if pseudonyms is None:
+        drawn = person.candidates(model, conditions, real.head, real.embedding, size, rng)
+        return ((new, margin) for margin, new in zip(MARGINS, drawn, strict=False))
+    return ((one.posed(model, conditions, real.head, size), 0) for _, one in zip(MARGINS, pseudonyms, strict=False))
+
+
+def replace(
+    model: FaceModel,
+    image: np.ndarray,
+    result: np.ndarray,
+    head: Head,
+    rng: np.random.Generator,
+    *,
+    verify: bool = True,
+    neighbours: np.ndarray = NO_POINTS,
+    pseudonyms: Iterable[Pseudonym] | None = None,
+) -> int:
+    """Paint a new person into `result` for the face of `image`, and return how many were drawn.
+
+    Nothing is painted if it raises. The points `neighbours` (n, 2) are on other faces, and stay where they are.
+    With `pseudonyms`, only those people are tried.
+    """
+    foreground = Foreground.of(image, head)
+    if foreground.hidden > MOST_HIDDEN:
+        raise Unfit("too little of the face shows")
+    embedding = recogniser.embed_quickly(image, head.landmarks())
+    conditions = person.condition(model, image, head, embedding)
+    verifier = Verifier(image, head, embedding, conditions.traits.age)
+
+    best: Draft | None = None
+    for tries, (new, margin) in enumerate(_people(model, conditions, verifier, pseudonyms, rng), 1):
+        stage = Stage.of(result, head, new.shape, foreground, neighbours)
+        composite.paint(stage, head, new, foreground, rng)
+        draft = verifier.measure(new, stage) if verify else Draft(new, stage, np.inf)
+        if best is None or draft.distance > best.distance:
+            best = draft
+        best = verifier.settle(best, margin)
+        if best.distance > verifier.needed(margin):
+            best.stage.put_into(result)
+            return tries
+        if tries >= FAIR_TRIAL and best.distance < verifier.needed(HOPELESS_MARGIN):
+            break
+    raise Unfit("still recognised")
+
+
+def margin_of(model: FaceModel, image: np.ndarray, head: Head, real: Identity, pseudonym: Pseudonym) -> float:
+    """By how much `pseudonym` would pass the verify on this face."""
+    foreground = Foreground.of(image, head)
+    new = pseudonym.posed(model, real.conditions, head, composite.texture_size(head))
+    stage = Stage.of(image, head, new.shape, foreground)
+    composite.paint(stage, head, new, foreground, np.random.default_rng(0))
+    verifier = Verifier(image, head, real.embedding, real.conditions.traits.age)
+    return verifier.measure(new, stage).distance - verifier.needed()

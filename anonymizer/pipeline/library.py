@@ -1,0 +1,59 @@
+"""The pipeline as programs see it."""
+
+from collections.abc import Iterable
+from os import PathLike
+
+import numpy as np
+
+from anonymizer.errors import UsageError
+from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Method, Settings
+from anonymizer.pipeline import consent
+from anonymizer.pipeline.picture import Anonymized, Pipeline, Request
+from anonymizer.records import Region
+
+
+def checked_rgb(image: np.ndarray) -> np.ndarray:
+    if not (isinstance(image, np.ndarray) and image.dtype == np.uint8 and image.shape[2:] == (3,) and image.size):
+        raise UsageError("the image must be a uint8 array of shape (height, width, 3), in RGB order")
+    return np.ascontiguousarray(image)
+
+
+class Anonymizer:
+    """Replaces the faces in pictures. One object serves any number of them, from any thread.
+
+    `method` is "synthesize", "blur", "pixelate" or "solid". Detections that score under `threshold`, or are
+    under `min_face` pixels on their longer side, are left alone. `model` is a folder that `train` made.
+    Without `verify`, a new face is not checked with the recogniser. `keep` are RGB photos, each of one person
+    who is to stay as they are.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = Method.SYNTHESIZE,
+        threshold: float = DEFAULT_THRESHOLD,
+        min_face: int = DEFAULT_MIN_FACE,
+        model: str | PathLike[str] | None = None,
+        verify: bool = True,
+        keep: Iterable[np.ndarray] = (),
+    ) -> None:
+        settings = Settings.of(method, threshold, min_face, model, verify)
+        self._pipeline = Pipeline(settings, (consent.embed_portrait(checked_rgb(photo)) for photo in keep))
+
+    def anonymize(
+        self,
+        image: np.ndarray,
+        *,
+        seed: int | np.random.Generator | None = None,
+        regions: Iterable[Region] = (),
+        panorama: bool = False,
+    ) -> Anonymized:
+        """A copy of `image` (height, width, 3; RGB uint8) with its faces replaced, and a record of each.
+
+        No detected face comes back as it was, unless its record says "kept". The same `seed` and picture give the
+        same result. A `panorama` is equirectangular, goes all the way round, and has its horizon in the middle.
+        """
+        image = checked_rgb(image)
+        top = (image.shape[1] / 2 - len(image)) / 2 if panorama else None
+        request = Request(image=image, rng=np.random.default_rng(seed), regions=list(regions), panorama_top=top)
+        return self._pipeline.run(request)

@@ -1,0 +1,181 @@
+"""One picture in memory: find its faces, plan what becomes of each, and cover them.
+
+Every detected face leaves replaced or obscured, unless the caller keeps it.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.options import CHECK_THRESHOLD, Method, Settings
+from anonymizer.pipeline import boxes, consent, face, marked
+from anonymizer.pipeline.regions import REGION, Regions
+from anonymizer.pipeline.search import Search
+from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.synthesis import obscure, store
+from anonymizer.synthesis.pseudonym import Pseudonym
+from anonymizer.synthesis.stage import NO_POINTS
+from anonymizer.vision import network
+from anonymizer.vision.detector import Detection
+from anonymizer.vision.panorama import Flat, Sighting
+
+# The threshold of a second look: a little under the gate's, since encoding moves scores.
+SECOND_LOOK = CHECK_THRESHOLD - 0.15
+
+
+class Anonymized(NamedTuple):
+    image: np.ndarray
+    faces: list[Face]
+
+
+class FoundFace(NamedTuple):
+    """A detection, and what is known of it already if it belongs to a track or to a person of the batch."""
+
+    detection: Detection
+    head: Head | str | None = None  # its mesh, or the reason why it has none
+    pseudonyms: Iterable[Pseudonym] | None = None  # the new people to try, in place of fresh ones
+    track: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """A picture (height, width, 3; RGB uint8), and all that the caller knows of it."""
+
+    image: np.ndarray
+    rng: np.random.Generator
+    regions: Sequence[Region] = ()
+    panorama_top: float | None = None  # for a panorama, the rows that were cropped off above it
+    tracked: Sequence[FoundFace] | None = None  # a clip's faces in this frame, which stand in for a search
+    pseudonyms: Mapping[Box, Iterable[Pseudonym]] = field(default_factory=dict)  # by the box of the real face
+    second_look: bool = True
+
+
+class Plan(NamedTuple):
+    """A face's record so far, and its mesh if a new face is to be painted on it."""
+
+    found: FoundFace
+    record: Face
+    head: Head | None = None
+
+
+class Pipeline:
+    """What `Anonymizer`, batches and clips share. `consenting` are the embeddings of people to keep."""
+
+    def __init__(self, settings: Settings, consenting: Iterable[np.ndarray] = ()) -> None:
+        self.settings = settings
+        self.search = Search(settings.threshold, settings.min_face)
+        self.model = store.load(settings.model or DEFAULT_MODEL)
+        self.consenting = list(consenting)
+
+    def run(self, request: Request) -> Anonymized:
+        """A copy of the picture with its faces covered, and a record of each."""
+        unused_rng = deepcopy(request.rng)
+        image, faces = self._find_and_cover(request, self.search)
+        if not (request.second_look and self.needs_second_look(faces)):
+            return Anonymized(image, faces)
+        regions = [region for region in request.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
+        done = marked.areas_of(faces, (image.shape[1], image.shape[0]), thorough=True)
+        regions += [Region(box, RegionKind.DONE) for box in done]
+        again = Request(image=image, rng=unused_rng, regions=regions, panorama_top=request.panorama_top)
+        search = replace(self.search, threshold=max(self.search.threshold, SECOND_LOOK))
+        image, more = self._find_and_cover(again, search)
+        return Anonymized(image, faces + [record for record in more if record.action is not Action.KEPT])
+
+    def needs_second_look(self, faces: list[Face]) -> bool:
+        """Whether a picture has lost the faces that said which way is up. The gate then searches it more widely."""
+        all_obscured = all(record.action is Action.OBSCURED for record in faces)
+        had_sure_face = any(record.score > CHECK_THRESHOLD and record.reason != REGION for record in faces)
+        return all_obscured and had_sure_face and self.settings.thorough and self.settings.method is Method.SYNTHESIZE
+
+    def _find_and_cover(self, request: Request, search: Search) -> Anonymized:
+        image, result, records = request.image, request.image.copy(), []
+        regions = Regions.of(request.regions, image.shape, wraps=request.panorama_top is not None)
+        for view, found in _find(request, search, regions):
+            source, canvas = view.render(image), view.render(result)
+            plans = network.spread(partial(self._plan, source, view, regions), found)
+            if canvas is result:
+                records += self._cover(source, canvas, plans, request.rng)
+            else:
+                before = canvas.copy()
+                records += self._cover(source, canvas, plans, request.rng)
+                view.paste(result, before, canvas)
+        for box in regions.obscure:
+            obscure.hide(result, boxes.corners(box), self.settings.method, square=True)
+            records.append(Face(box, 1.0, Action.OBSCURED, REGION))
+        regions.restore(result, image, records)
+        return Anonymized(result, records)
+
+    def _plan(self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace) -> Plan:
+        """Keep the face, paint on its mesh, or obscure it."""
+        synthesize = self.settings.method is Method.SYNTHESIZE
+        record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
+        if reason := regions.reason_to_keep(record.box):
+            return Plan(found, replace(record, action=Action.KEPT, reason=reason))
+        if not (synthesize or self.consenting):
+            return Plan(found, record)
+        try:
+            head = found.head or face.fit(image, found.detection)
+            if isinstance(head, str):
+                raise face.Unfit(head)
+            if consent.is_consenting(image, head, self.consenting):
+                return Plan(found, replace(record, action=Action.KEPT, reason=consent.CONSENTING))
+        except Exception as error:
+            return Plan(found, replace(record, reason=face.reason(error) if synthesize else None))
+        return Plan(found, record, head if synthesize else None)
+
+    def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
+        """Carry out `plans` in `result`, and return their records."""
+        records = [plan.record for plan in plans]
+        waiting = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
+        # Far faces are taken first, so that a nearer one is painted over them.
+        waiting.sort(key=lambda index: -plans[index].found.detection.side)
+        while waiting:
+            index = waiting.pop()
+            records[index] = self._cover_face(image, result, plans[index], [plans[other] for other in waiting], rng)
+        return records
+
+    def _cover_face(
+        self, image: np.ndarray, result: np.ndarray, plan: Plan, waiting: list[Plan], rng: np.random.Generator
+    ) -> Face:
+        """Fail closed: whatever keeps a new face from being painted, the old one is obscured."""
+        record, verify = plan.record, self.settings.verify
+        if plan.head:
+            outlines = np.vstack([NO_POINTS, *(other.head.points[mesh.OVAL, :2] for other in waiting if other.head)])
+            try:
+                tries = face.replace(
+                    self.model,
+                    image,
+                    result,
+                    plan.head,
+                    rng,
+                    verify=verify,
+                    neighbours=outlines,
+                    pseudonyms=plan.found.pseudonyms,
+                )
+                return replace(record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
+            except Exception as error:
+                record = replace(record, reason=face.reason(error))
+        obscure.hide(result, plan.found.detection.corners, self.settings.method)
+        return record
+
+
+def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat, list[FoundFace]]]:
+    """The faces that are searched for or tracked, and those that the caller names, by the view that shows them."""
+    tracked = {id(one.detection): one for one in request.tracked or ()}
+    if request.tracked is None:
+        sightings = search.sightings(request.image, request.panorama_top)
+    else:
+        sightings = [Sighting(Flat(request.image.shape), [one.detection for one in request.tracked])]
+
+    def described(view: Flat, detection: Detection) -> FoundFace:
+        pseudonyms = request.pseudonyms.get(view.box(detection))
+        return tracked.get(id(detection)) or FoundFace(detection, pseudonyms=pseudonyms)
+
+    return [(view, [described(view, one) for one in faces]) for view, faces in regions.with_named_faces(sightings)]

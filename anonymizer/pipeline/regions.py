@@ -1,0 +1,93 @@
+"""What a caller's regions mean for the faces of one picture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from anonymizer.errors import UsageError
+from anonymizer.pipeline import boxes, marked
+from anonymizer.pipeline.consent import CONSENTING
+from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.vision import yunet
+from anonymizer.vision.detector import Detection
+from anonymizer.vision.panorama import Sighting
+
+# The reason for keeping or obscuring, in the report.
+REGION = "region"
+# A named face is one that was detected if their boxes overlap this much.
+SAME_FACE = 0.7
+# A detection that fills this share of a named box is a part of that face, or the same face in too small a box.
+PART_OF_FACE = 1 / 3
+# Where the eyes, the nose and the corners of the mouth lie in the box of an upright face.
+TYPICAL_POINTS = np.array([(0.3, 0.4), (0.7, 0.4), (0.5, 0.58), (0.35, 0.76), (0.65, 0.76)])
+
+
+def _cut_to_picture(box: Box, shape: tuple[int, ...], wraps: bool) -> list[Box]:
+    """The parts of `box` in the picture. One that misses it was measured on another picture, and is an error."""
+    (x, y, width, height), (picture_height, picture_width) = box, shape[:2]
+    left, top = max(x, 0), max(y, 0)
+    right = min(x + width, 2 * picture_width if wraps else picture_width)
+    bottom = min(y + height, picture_height)
+    if right <= left or bottom <= top or x >= picture_width:
+        raise UsageError(f"the region at {x}, {y} lies outside the picture, which is {shape[1]} x {shape[0]}")
+    return boxes.split_at_seam((left, top, right - left, bottom - top), picture_width)
+
+
+@dataclass(frozen=True)
+class Regions:
+    """A caller's boxes by their kind, cut to a picture that is `width` pixels wide."""
+
+    faces: list[Box]
+    obscure: list[Box]
+    keep: list[Box]
+    done: list[Box]
+    width: int
+
+    @classmethod
+    def of(cls, regions: Sequence[Region], shape: tuple[int, ...], *, wraps: bool) -> "Regions":
+        def of_kind(kind: RegionKind) -> list[Box]:
+            return [part for one in regions if one.kind == kind for part in _cut_to_picture(one.box, shape, wraps)]
+
+        kinds = (RegionKind.FACE, RegionKind.OBSCURE, RegionKind.KEEP, RegionKind.DONE)
+        faces, obscure, keep, done = map(of_kind, kinds)
+        return cls(faces, obscure, keep, done, shape[1])
+
+    def with_named_faces(self, sightings: list[Sighting]) -> list[Sighting]:
+        """`sightings` with the faces that the caller names, unless they are found already."""
+        (flat, faces), *others = sightings
+        for box in self.faces:
+            if not self._is_found(box, [Sighting(flat, faces), *others]):
+                faces = [face for face in faces if not self._is_part(face, flat.box(face), box)]
+                faces.append(Detection(boxes.corners(box), box[:2] + TYPICAL_POINTS * box[2:], 1.0))
+        return [Sighting(flat, faces), *others]
+
+    def _is_found(self, box: Box, sightings: list[Sighting]) -> bool:
+        found = [view.box(face) for view, faces in sightings for face in faces]
+        parts = [boxes.corners(part) for one in found for part in boxes.split_at_seam(one, self.width)]
+        overlap, _ = yunet.overlaps(boxes.corners(box), np.reshape(parts, (-1, 4)))
+        return bool((overlap > SAME_FACE).any())
+
+    def _is_part(self, face: Detection, face_box: Box, named: Box) -> bool:
+        return boxes.within(face_box, [named], self.width) and face.size.prod() > PART_OF_FACE * named[2] * named[3]
+
+    def reason_to_keep(self, box: Box) -> str | None:
+        """Why the face in `box` stays, if it does. A face that is named as one is replaced wherever it lies."""
+        if boxes.within(box, self.faces, self.width):
+            return None
+        if boxes.within(box, self.keep, self.width):
+            return REGION
+        return marked.ALREADY_ANONYMIZED if marked.is_ours(box, self.done, self.width) else None
+
+    def restore(self, result: np.ndarray, original: np.ndarray, faces: list[Face]) -> None:
+        """Undo what a neighbour's replacement did to kept faces and areas, but never within a replaced face's box."""
+        parts = [(face, part) for face in faces for part in boxes.split_at_seam(face.box, self.width)]
+        replaced = [boxes.corners(part).astype(int) for face, part in parts if face.action is not Action.KEPT]
+        consenting = [part for face, part in parts if face.reason == CONSENTING]
+        for x, y, width, height in self.keep + consenting:
+            untouched = np.ones((height, width, 1), bool)
+            for corners in replaced:
+                left, top, right, bottom = (corners - (x, y, x, y)).clip(0)
+                untouched[top:bottom, left:right] = False
+            area = np.s_[y : y + height, x : x + width]
+            np.copyto(result[area], original[area], where=untouched)
