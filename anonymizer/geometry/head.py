@@ -11,6 +11,8 @@ from anonymizer.geometry.pose import Pose
 
 # An iris lies before the corners of its eye, so it seems to move this many eye widths a degree of yaw.
 PARALLAX = 0.003
+# A mouth at rest, in mesh units: its width, and how far its corners lie under the middle of the upper lip.
+RESTING_WIDTH, RESTING_DROOP = 5.3, 0.5
 
 
 class Expression(NamedTuple):
@@ -25,10 +27,12 @@ class Expression(NamedTuple):
     def of(cls, shape: np.ndarray) -> "Expression":
         y = shape[:, 1]
         left, right = (float(np.mean(y[eye[11:14]] - y[eye[3:6]])) for eye in mesh.EYES)
-        width = shape[291, 0] - shape[61, 0]
-        lift = (y[13] + y[0]) / 2 - (y[61] + y[291]) / 2
+        left_corner, right_corner = mesh.MOUTH_CORNERS
+        width = shape[right_corner, 0] - shape[left_corner, 0]
+        lift = (y[mesh.UPPER_LIP_BOTTOM] + y[mesh.UPPER_LIP_TOP]) / 2 - (y[left_corner] + y[right_corner]) / 2
+        smile = (width - RESTING_WIDTH) / 2 + lift + RESTING_DROOP
         gap = np.mean(y[mesh.MOUTH[14:17]] - y[mesh.MOUTH[4:7]])
-        return cls(max(float(gap), 0), float((width - 5.3) / 2 + lift + 0.5), (left + right) / 2, left - right)
+        return cls(max(float(gap), 0), float(smile), (left + right) / 2, left - right)
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,20 @@ from anonymizer.synthesis.stage import Stage, resized
 
 # The seam's correction dies away over this many mesh units, before it could copy the old face's shading.
 SEAM_REACH = 1.3
-# The new face fades in over this many mesh units: at the forehead, the sides, the jaw.
-FADES = (1.5, 1.1, 0.6)
-# A profile's cheek is stretched from less turned faces, and keeps this share of their shading.
-PROFILE_CALM = 0.65
+# The rim that the seam is matched on begins, and is whole, at these distances from the mesh's edge.
+RIM = (1.3, 0.6)
+# How hard the rim pulls the correction towards itself, against the correction's smoothness.
+SEAM_PULL = 0.6
+# A difference along the rim that is this strange is hair or background, and counts not at all; then, in full.
+SEAM_OUTLIER = (1.7, 0.7)
+# Beyond this distance from the mesh's edge, a pixel is surely on the face.
+INNER = 1.5
+# The new face fades in over this many mesh units, at the heights of the forehead, the sides and the jaw.
+FADES, FADE_HEIGHTS = (1.5, 1.1, 0.6), (-6, 0, 5)
+# A profile's cheek is stretched from less turned faces. At these yaws, it keeps this share of their shading.
+PROFILE_CALM = (45, 70), (1, 0.65)
+# The share of the photo's white, at the top, over which highlights are rolled off.
+HIGHLIGHT_ROOM = 0.12
 
 
 def texture_size(head: Head) -> int:
@@ -28,103 +38,134 @@ def texture_size(head: Head) -> int:
 
 
 @dataclass(frozen=True)
-class _Survey:
-    """The old face on the coarse sheet: its logarithms, its fitted light, and where hair hangs over it."""
+class _OldFace:
+    """The old face on the coarse sheet. Colours are logarithms."""
 
     zones: Zones
-    functions: np.ndarray
+    basis: np.ndarray  # the functions that light is made of
     logs: np.ndarray
-    lit: light.Light
-    skin: np.ndarray
+    lighting: light.Light
+    skin: np.ndarray  # bare skin under that light
     hair: np.ndarray
     visible: np.ndarray  # where the face's own skin and features show
 
     @classmethod
-    def of(cls, stage: Stage, front: Foreground) -> "_Survey":
+    def of(cls, stage: Stage, front: Foreground) -> "_OldFace":
         where, logs = Zones.on(stage.coarse.raster), light.to_log(stage.coarse.photo)
-        functions, visible = light.basis(where), (1 - resized(stage.front, logs.shape)) * where.mask
-        lit = light.Light.fit_skin(logs, functions, where.bare * (0.01 + visible))
-        skin = _extended(functions @ lit.terms, where.mask, 9)
+        basis = light.basis(where)
+        covered = resized(stage.front, logs.shape)
+        visible = (1 - covered) * where.mask
+        fitted = light.Light.fit_skin(logs, basis, where.bare * (0.01 + visible))
+        skin = _extended(basis @ fitted.terms, where.mask, 9)
         strangeness = light.strangeness(logs - skin)
         # Colour alone would take a shine on the forehead for hair, so away from the edge the network must agree.
-        near = cv2.dilate(resized(stage.front, logs.shape), np.ones((7, 7)))
-        hair = front.hair(strangeness, where, stage.coarse.unit) * np.maximum(
-            ramp(near, 0.1, 0.5), ramp(where.depth, 1.2, 0.5)
-        )
+        near_foreground = ramp(cv2.dilate(covered, np.ones((7, 7))), 0.1, 0.5)
+        near_edge = ramp(where.depth, 1.2, 0.5)
+        hair = front.hair(strangeness, where, stage.coarse.unit) * np.maximum(near_foreground, near_edge)
         visible *= 1 - hair * ramp(strangeness, 0.6, 1.1)
         if front.glasses:
-            visible *= (where.place[..., 1] < GLASSES[0]) | (where.place[..., 1] > GLASSES[1]) | (where.depth < 1.3)
-        return cls(where, functions, logs, lit, skin, hair, visible)
+            height = where.place[..., 1]
+            visible *= (height < GLASSES[0]) | (height > GLASSES[1]) | (where.depth < RIM[0])
+        return cls(where, basis, logs, fitted, skin, hair, visible)
 
 
 def _extended(image: np.ndarray, inside: np.ndarray, width: int = 7) -> np.ndarray:
     """`image` continued a little beyond the mask `inside`, so that no blur draws in what is outside."""
     mask = inside.view(np.uint8)
     weight = cv2.blur(mask.astype(np.float32), (width, width)) + np.float32(1e-4)
-    total = cv2.add(cv2.blur(cv2.copyTo(image, mask), (width, width)), tuple(1e-4 * np.array(cv2.mean(image, mask))))
+    total = cv2.blur(cv2.copyTo(image, mask), (width, width))
+    total = cv2.add(total, tuple(1e-4 * np.array(cv2.mean(image, mask))))  # far from the mask, its mean
     return cv2.copyTo(image, mask, total / cv2.merge([weight] * 3))
 
 
-def _relit(face: np.ndarray, tone: np.ndarray, old: _Survey, unit: float, yaw: float) -> np.ndarray:
-    """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
-    where, new = old.zones, resized(face, old.logs.shape)
-    own = _extended(old.functions @ light.Light.fit(new, old.functions, old.lit.weights).terms, where.mask, 9)
-    was, now = light.luma(old.logs - old.skin), light.luma(new - own)
-    features = camera.contrast(was, now, where.core * old.visible, camera.CONTRAST)
+def _contrast_gain(new_detail: np.ndarray, old: _OldFace, yaw: float) -> np.ndarray:
+    """For each pixel, the gain that gives a new face's detail, which is less its light, the old one's contrast."""
+    where = old.zones
+    was, now = light.luma(old.logs - old.skin), light.luma(new_detail)
+    on_features = camera.contrast(was, now, where.core * old.visible, camera.CONTRAST)
     cheeks = ramp(where.skin, 0.5, 1) * (1 - where.core)
-    smooth = camera.contrast(
-        was, now, cheeks * old.lit.weights * old.visible * (where.depth > 1.5), camera.SKIN_CONTRAST
-    )
-    smooth *= np.interp(yaw, (45, 70), (1, PROFILE_CALM)).item()
-    gain = features + (min(smooth, features) - features) * camera.blur(cheeks + ~where.mask, 1.0)
-    mixing = camera.recolouring(tone, old.lit.mean(old.logs), camera.colourfulness(old.logs, where.depth > 1))
-
-    difference = old.logs - old.skin - (new - own) @ mixing * gain[..., None]
-    rim = ramp(where.depth, 1.3, 0.6) * old.visible * ramp(light.strangeness(difference), 1.7, 0.7)
-    shading = old.skin + poisson.membrane(difference, 0.6 * rim, (SEAM_REACH * unit) ** -2)
-    shading = camera.blur(shading - own @ mixing * gain[..., None], 0.6)
-    return cv2.transform(face, mixing) * resized(cv2.merge([gain] * 3), face.shape) + resized(shading, face.shape)
+    plain_skin = cheeks * old.lighting.weights * old.visible * (where.depth > INNER)
+    on_skin = camera.contrast(was, now, plain_skin, camera.SKIN_CONTRAST)
+    on_skin *= np.interp(yaw, *PROFILE_CALM).item()
+    skin_share = camera.blur(cheeks + ~where.mask, 1.0)
+    return on_features + (min(on_skin, on_features) - on_features) * skin_share
 
 
-def _shoulder(pixels: np.ndarray, white: float) -> np.ndarray:
+def _seam_correction(difference: np.ndarray, old: _OldFace, unit: float) -> np.ndarray:
+    """Poisson compositing: the smooth field that takes up the `difference` of old and new along the rim."""
+    on_rim = ramp(old.zones.depth, *RIM) * old.visible
+    weights = on_rim * ramp(light.strangeness(difference), *SEAM_OUTLIER)
+    return poisson.membrane(difference, SEAM_PULL * weights, (SEAM_REACH * unit) ** -2)
+
+
+def _relit(face: np.ndarray, tone: np.ndarray, old: _OldFace, unit: float, yaw: float) -> np.ndarray:
+    """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
+    coarse = resized(face, old.logs.shape)
+    own_terms = light.Light.fit(coarse, old.basis, old.lighting.weights).terms
+    own_light = _extended(old.basis @ own_terms, old.zones.mask, 9)
+    detail = coarse - own_light
+
+    gain = _contrast_gain(detail, old, yaw)[..., None]
+    colourfulness = camera.colourfulness(old.logs, old.zones.depth > 1)
+    recolouring = camera.recolouring(tone, old.lighting.mean(old.logs), colourfulness)
+
+    difference = old.logs - old.skin - detail @ recolouring * gain
+    wanted_light = old.skin + _seam_correction(difference, old, unit)
+    shading = camera.blur(wanted_light - own_light @ recolouring * gain, 0.6)
+    fine_gain = resized(cv2.merge([gain] * 3), face.shape)
+    return cv2.transform(face, recolouring) * fine_gain + resized(shading, face.shape)
+
+
+def _roll_off(pixels: np.ndarray, white: float) -> np.ndarray:
     """Highlights rolled off towards the photo's own white, as a camera does."""
-    room = 0.12 * white + 1
+    room = HIGHLIGHT_ROOM * white + 1
     over = np.maximum(pixels - np.float32(white - room), 0)
     return pixels - over + room * np.tanh(over / room)
 
 
-def _opacity(stage: Stage, old: _Survey, head: Head, shape: np.ndarray) -> np.ndarray:
-    """The new face's share of each pixel of the fine sheet. It is whole on eyes, nose and mouth, unless hidden."""
-    fine, size = stage.fine, stage.fine.photo.shape
+def _fade_in(stage: Stage, head: Head, shape: np.ndarray) -> np.ndarray:
+    """On the fine sheet, from 0 at the mesh's edge to 1 within the face."""
+    fade_widths = np.interp(mesh.canonical()[:, 1], FADE_HEIGHTS, FADES)
     # Where the far side turns out of sight it is the head's own edge, which is sharp.
-    far = ramp(reshape.facing(shape, head)[:, 0], 0.3, 0.8) * ramp(np.array(head.pose.yaw), 15, 45)
-    inward = zones.depth() / np.interp(mesh.canonical()[:, 1], (-6, 0, 5), FADES) + far * ramp(zones.depth(), 0, 1)
-    share = ramp(fine.raster.interpolate(inward[:, None])[..., 0], 0, 1)
-    strange = ramp(
-        light.strangeness(light.to_log(camera.blur(fine.photo, 0.05 * fine.unit)) - resized(old.skin, size)), 0.55, 1.15
-    )
+    faces_away = ramp(reshape.facing(shape, head)[:, 0], 0.3, 0.8)
+    silhouette = faces_away * ramp(np.array(head.pose.yaw), 15, 45)
+    inward = zones.depth() / fade_widths + silhouette * ramp(zones.depth(), 0, 1)
+    return ramp(stage.fine.raster.interpolate(inward[:, None])[..., 0], 0, 1)
+
+
+def _in_front(stage: Stage, old: _OldFace) -> np.ndarray:
+    """On the fine sheet, how much of each pixel is hair, a hand or a thing that stays."""
+    photo, unit = stage.fine.photo, stage.fine.unit
+    off_skin = light.to_log(camera.blur(photo, 0.05 * unit)) - resized(old.skin, photo.shape)
+    unlike_skin = ramp(light.strangeness(off_skin), 0.55, 1.15)
     # Along the edge of the network's coarse mask, colour decides.
-    front = ramp(camera.blur(stage.front, 0.15 * fine.unit), 0.35 - 0.3 * strange, 0.9 - 0.6 * strange)
-    return share * (1 - np.maximum(front, strange * resized(old.hair, size)))
+    network_mask = camera.blur(stage.front, 0.15 * unit)
+    thing = ramp(network_mask, 0.35 - 0.3 * unlike_skin, 0.9 - 0.6 * unlike_skin)
+    hair = unlike_skin * resized(old.hair, photo.shape)
+    return np.maximum(thing, hair)
 
 
 def paint(stage: Stage, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> None:
     """Put `person` in place of the face of `head`, in the stage's own copy of the picture."""
-    fine, photo, old = stage.fine, stage.photo, _Survey.of(stage, front)
-    face = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
-    pixels = _shoulder(
-        light.from_log(_relit(face, person.tone, old, stage.coarse.unit, head.pose.yaw)), float(fine.photo.max())
-    )
-    features = resized(old.zones.core * old.visible * (old.zones.depth > 1.5), face.shape)
+    fine, photo = stage.fine, stage.photo
+    old = _OldFace.of(stage, front)
+    unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
+    relit = _relit(unwarped, person.tone, old, stage.coarse.unit, head.pose.yaw)
+    pixels = _roll_off(light.from_log(relit), float(fine.photo.max()))
+
+    features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
     sigma = camera.softness(light.luma(fine.photo), light.luma(pixels), features, fine.unit)
     pixels = camera.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
     pixels = resized(pixels, photo.shape)
-    share = resized(camera.blur(_opacity(stage, old, head, person.shape), max(0.6, sigma)), photo.shape)
 
-    bare = resized(old.lit.weights, photo.shape) > 0.5 * old.lit.weights.max()
     before = photo.astype(np.float32)
-    pixels = pixels + cv2.merge([camera.grain(before, pixels, bare, head.pose.scale, rng)] * 3)
-    photo[:] = light.to_bytes(cv2.blendLinear(pixels, before, share, 1 - share))
+    bare_skin = resized(old.lighting.weights, photo.shape) > 0.5 * old.lighting.weights.max()
+    grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
+    pixels = pixels + cv2.merge([grain] * 3)
+
+    opacity = _fade_in(stage, head, person.shape) * (1 - _in_front(stage, old))
+    opacity = resized(camera.blur(opacity, max(0.6, sigma)), photo.shape)
+    photo[:] = light.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
 
 
 def painted(image: np.ndarray, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> np.ndarray:

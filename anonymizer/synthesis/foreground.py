@@ -73,7 +73,7 @@ class Foreground:
 def erase_temples(photo: np.ndarray, head: Head, corner: np.ndarray) -> None:
     """Take the arms of glasses off the sides of the head in `photo`, a part of the picture from `corner`."""
     unit, mask = head.pose.scale, np.zeros(photo.shape[:2], np.uint8)
-    for side, (front, back) in zip((-1, 1), ((139, 127), (368, 356)), strict=True):
+    for side, front, back in zip((-1, 1), mesh.TEMPLES, mesh.ABOVE_EARS, strict=True):
         if side * head.pose.yaw < 25:  # the far arm is behind the head
             arm = head.shape[[front, back, back]] + [(side * 0.6, 0, 0), (side * 0.5, -0.4, 0), (side * 0.6, 0, 2.4)]
             line = (head.place(arm)[:, :2] - corner).round().astype(np.int32)

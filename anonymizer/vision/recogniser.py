@@ -10,7 +10,8 @@ from anonymizer.vision.network import infer
 
 CHIP = 150
 # The mesh's vertices for dlib's five points: the corners of the right eye, of the left eye, the nose's base.
-FIVE_POINTS = [263, 362, 33, 133, 2]
+_RIGHT_EYE, _LEFT_EYE = ((mesh.OUTER_EYE_CORNERS[side], mesh.INNER_EYE_CORNERS[side]) for side in (1, 0))
+FIVE_POINTS = [*_RIGHT_EYE, *_LEFT_EYE, mesh.NOSE_BASE]
 # Where dlib's chip has them, as x + iy in pixels.
 FIVE_PLACES = np.array([110.22 + 46.04j, 89.01 + 47.58j, 36.81 + 46.06j, 58.02 + 47.59j, 73.52 + 87.2j])
 # The quick network's distances stray from the exact one's by about 0.01. Within this of a threshold, that one decides.
