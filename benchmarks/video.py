@@ -18,7 +18,8 @@ from anonymizer.evaluation import run
 from anonymizer.files import report
 from anonymizer.media import formats
 from anonymizer.media.video import Video
-from anonymizer.vision import detector, landmarks, yunet
+from anonymizer.vision import detector, landmarks
+from anonymizer.vision.proposals import overlaps
 from benchmarks import common
 from benchmarks.faceres import FaceRes
 
@@ -54,7 +55,7 @@ def video(source: Path, work: Path, judge: FaceRes) -> None:
     for before, after in frames:
         total += 1
         face = next(iter(detector.detect(before, 0.5, turned=False)), None)
-        if face and (last is None or yunet.overlaps(face.corners, last[None])[0][0] < 0.3):
+        if face and (last is None or overlaps(face.corners, last[None])[0][0] < 0.3):
             tracks.append([])
         last = face and face.corners
         if face and (found := landmarks.locate(before, face)):

@@ -84,3 +84,20 @@ def rows(report):
 
 def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def verdicts(*arguments, **options):
+    done = command("check", "--format", "json", *arguments, **options)
+    return done.returncode, {Path(row["path"]).name: row for row in json.loads(done.stdout)["files"]}
+
+
+def statuses(*arguments, **options):
+    code, rows = verdicts(*arguments, **options)
+    return code, {name: row["status"] for name, row in rows.items()}
+
+
+def write_all(folder, files):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    return folder

@@ -7,7 +7,7 @@ import numpy as np
 
 from anonymizer.errors import UsageError
 from anonymizer.media import text
-from anonymizer.vision.yunet import overlaps
+from anonymizer.vision.proposals import overlaps
 
 OVERLAP, WIDTHS = 0.3, (12, 32)
 INVALID = 7
@@ -45,12 +45,16 @@ def _corners(boxes: np.ndarray) -> np.ndarray:
 
 def figures(labels: Mapping[str, np.ndarray], found: Mapping[str, np.ndarray]) -> dict[str, float]:
     """`found` has x, y, width and height by file name. A box is false if it is on no label, valid or not."""
-    hits, false = [], 0
+    hits, false_widths = [], []
     for name, boxes in found.items():
         truth, corners = labels[name], _corners(boxes.reshape(-1, 4))
         shared = np.reshape([overlaps(box, corners)[0] for box in _corners(truth)], (len(truth), len(corners)))
-        false += int((~(shared > OVERLAP).any(0)).sum())
+        false_widths += (corners[:, 2] - corners[:, 0])[~(shared > OVERLAP).any(0)].tolist()
         hits.append(np.column_stack([truth[:, 2], (shared > OVERLAP).any(1)])[truth[:, 4] == 0])
     widths, hit = np.concatenate(hits).T
     recall = {f"found_from_{least}_px": float(hit[widths >= least].mean()) for least in WIDTHS if any(widths >= least)}
-    return recall | {"false_boxes_a_picture": false / len(found)}
+    wide = sum(width >= WIDTHS[-1] for width in false_widths)
+    return recall | {
+        "false_boxes_a_picture": len(false_widths) / len(found),
+        "wide_false_boxes_a_picture": wide / len(found),
+    }

@@ -12,8 +12,9 @@ from anonymizer.errors import PictureError
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.media import formats
-from anonymizer.vision import crop, detector, landmarks, recogniser, traits, yunet
-from anonymizer.vision.detector import Detection
+from anonymizer.vision import crop, detector, landmarks, recogniser, traits
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.proposals import overlaps
 
 # A face counts as detected from this score on: plainly a face, not just worth covering.
 DETECTED = 0.5
@@ -79,7 +80,7 @@ def observe(
         raise type(error)(f"{path}: {error}") from None
     faces, middle = detector.detect(image, DETECTED), np.array(image.shape[1::-1]) / 2
     if like:
-        faces = [face for face in faces if yunet.overlaps(like.face.corners, face.corners[None])[0][0] > 0.3]
+        faces = [face for face in faces if overlaps(like.face.corners, face.corners[None])[0][0] > 0.3]
     face = min(faces, key=lambda one: float(np.linalg.norm(one.centre - middle) + 1) / one.side**2, default=None)
     found = face and landmarks.locate(image, face)
     if like:

@@ -18,7 +18,7 @@ from anonymizer.synthesis import pseudonym
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.pseudonym import Identity, Pseudonym
 from anonymizer.vision import crop, tracking
-from anonymizer.vision.detector import Detection
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.tracking import TrackedFace
 
 # A pseudonym is tried on a track's clearest view in each stretch of this many frames, for at most so many views.

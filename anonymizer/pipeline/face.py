@@ -16,7 +16,7 @@ from anonymizer.synthesis.person import Person
 from anonymizer.synthesis.pseudonym import Identity, Pseudonym
 from anonymizer.synthesis.stage import NO_POINTS, Stage
 from anonymizer.vision import landmarks, recogniser
-from anonymizer.vision.detector import Detection
+from anonymizer.vision.detection import Detection
 
 # A face shorter than this many pixels has too few for landmarks.
 SMALLEST = 26
@@ -47,6 +47,8 @@ def fit(image: np.ndarray, face: Detection) -> Head:
     """The mesh of a detected face. Raises `Unfit` if no face should be painted there."""
     if face.side < SMALLEST:
         raise Unfit("too small")
+    if face.unconfirmed:
+        raise Unfit("doubtful detection")
     found = landmarks.locate(image, face, thorough=face.score >= DOUBTFUL) if face.score >= HOPELESS else None
     if face.score < DOUBTFUL and not (found and found.presence > landmarks.SURE):
         raise Unfit("doubtful detection")

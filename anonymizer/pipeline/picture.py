@@ -23,7 +23,7 @@ from anonymizer.synthesis import obscure, store
 from anonymizer.synthesis.pseudonym import Pseudonym
 from anonymizer.synthesis.stage import NO_POINTS
 from anonymizer.vision import network
-from anonymizer.vision.detector import Detection
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat, Sighting
 
 # The threshold of a second look: a little under the gate's, since encoding moves scores.
@@ -91,7 +91,7 @@ class Pipeline:
     def needs_second_look(self, faces: list[Face]) -> bool:
         """Whether a picture has lost the faces that said which way is up. The gate then searches it more widely."""
         all_obscured = all(record.action is Action.OBSCURED for record in faces)
-        had_sure_face = any(record.score > CHECK_THRESHOLD and record.reason != REGION for record in faces)
+        had_sure_face = any(CHECK_THRESHOLD < record.score < 1 for record in faces)  # 1 is a caller's own box
         return all_obscured and had_sure_face and self.settings.thorough and self.settings.method is Method.SYNTHESIZE
 
     def _find_and_cover(self, request: Request, search: Search) -> Anonymized:
@@ -178,4 +178,5 @@ def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat
         pseudonyms = request.pseudonyms.get(view.box(detection))
         return tracked.get(id(detection)) or FoundFace(detection, pseudonyms=pseudonyms)
 
-    return [(view, [described(view, one) for one in faces]) for view, faces in regions.with_named_faces(sightings)]
+    sightings = regions.with_named_faces(request.image, sightings)
+    return [(view, [described(view, one) for one in faces]) for view, faces in sightings]

@@ -1,7 +1,7 @@
 """What a caller's regions mean for the faces of one picture."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from anonymizer.errors import UsageError
 from anonymizer.pipeline import boxes, marked
 from anonymizer.pipeline.consent import CONSENTING
 from anonymizer.records import Action, Box, Face, Region, RegionKind
-from anonymizer.vision import yunet
-from anonymizer.vision.detector import Detection
+from anonymizer.vision import detector
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Sighting
+from anonymizer.vision.proposals import overlaps
 
 # The reason for keeping or obscuring, in the report.
 REGION = "region"
@@ -53,19 +54,20 @@ class Regions:
         faces, obscure, keep, done = map(of_kind, kinds)
         return cls(faces, obscure, keep, done, shape[1])
 
-    def with_named_faces(self, sightings: list[Sighting]) -> list[Sighting]:
+    def with_named_faces(self, image: np.ndarray, sightings: list[Sighting]) -> list[Sighting]:
         """`sightings` with the faces that the caller names, unless they are found already."""
         (flat, faces), *others = sightings
         for box in self.faces:
             if not self._is_found(box, [Sighting(flat, faces), *others]):
                 faces = [face for face in faces if not self._is_part(face, flat.box(face), box)]
-                faces.append(Detection(boxes.corners(box), box[:2] + TYPICAL_POINTS * box[2:], 1.0))
+                named = Detection(boxes.corners(box), box[:2] + TYPICAL_POINTS * box[2:], 1.0)
+                faces.append(replace(named, unconfirmed=not detector.shows_face(image, named)))
         return [Sighting(flat, faces), *others]
 
     def _is_found(self, box: Box, sightings: list[Sighting]) -> bool:
         found = [view.box(face) for view, faces in sightings for face in faces]
         parts = [boxes.corners(part) for one in found for part in boxes.split_at_seam(one, self.width)]
-        overlap, _ = yunet.overlaps(boxes.corners(box), np.reshape(parts, (-1, 4)))
+        overlap, _ = overlaps(boxes.corners(box), np.reshape(parts, (-1, 4)))
         return bool((overlap > SAME_FACE).any())
 
     def _is_part(self, face: Detection, face_box: Box, named: Box) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
 from anonymizer.records import Box
 from anonymizer.vision import detector, panorama
-from anonymizer.vision.detector import Detection
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Sighting
 
 

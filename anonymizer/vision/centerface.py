@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
-from anonymizer.vision import crop, yunet
+from anonymizer.vision import crop
 from anonymizer.vision.network import infer, spread
+from anonymizer.vision.proposals import Proposals, mapped_corners, overlaps
 
 # Each crop is CELL px, and spans CONTEXT faces. They go through the network together, COLUMNS x COLUMNS at most.
 CELL, CONTEXT, COLUMNS = 80, 2.1, 4
@@ -27,28 +28,23 @@ def _judge_sheet(crops: list[np.ndarray], boxes: np.ndarray) -> np.ndarray:
     seen, scores = np.hstack([centres - halves, centres + halves]), heat[0, ys, xs]
     opinions = np.column_stack([boxes, np.zeros(len(boxes))])
     for opinion, shift in zip(opinions, np.tile(corners, 2), strict=True):
-        agreeing = scores * (yunet.overlaps(opinion[:4] + shift, seen)[0] > AGREEING)
+        agreeing = scores * (overlaps(opinion[:4] + shift, seen)[0] > AGREEING)
         if agreeing.any():
             opinion[:] = *(agreeing**2 @ seen / (agreeing**2).sum() - shift), agreeing.max()
     return opinions
 
 
-def judge(image: np.ndarray, boxes: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """Its own box (corners) and score for each of `boxes`, whose face is upright once turned left `turns` times."""
+def opinions(image: np.ndarray, proposals: Proposals) -> tuple[np.ndarray, np.ndarray]:
+    """Its own box (corners) and its score for each proposal."""
 
     def sheet(start: int) -> np.ndarray:
-        some = boxes[start : start + COLUMNS**2]
-        maps = [
-            crop.square((box[:2] + box[2:]) / 2, CONTEXT * (box[2:] - box[:2]).max(), turn * np.pi / 2, CELL)
-            for box, turn in zip(some, turns[start:], strict=False)
-        ]
+        some = proposals[start : start + COLUMNS**2]
+        maps = [crop.square(*one, CELL) for one in zip(some.centres, CONTEXT * some.sides, some.angles, strict=True)]
         crops = [crop.sample(image, matrix, CELL, cv2.BORDER_CONSTANT) for matrix in maps]
-        opinions = _judge_sheet(crops, np.array(list(map(_mapped, some, map(cv2.invertAffineTransform, maps)))))
-        opinions[:, :4] = list(map(_mapped, opinions[:, :4], maps))
-        return opinions
+        in_crops = np.array(list(map(mapped_corners, some.corners, map(cv2.invertAffineTransform, maps))))
+        judged = _judge_sheet(crops, in_crops)
+        judged[:, :4] = list(map(mapped_corners, judged[:, :4], maps))
+        return judged
 
-    return np.concatenate([np.zeros((0, 5)), *spread(sheet, range(0, len(boxes), COLUMNS**2))])
-
-
-def _mapped(box: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return np.sort(crop.transform(matrix, box.reshape(2, 2)), axis=0).ravel()
+    judged = np.concatenate([np.zeros((0, 5)), *spread(sheet, range(0, len(proposals), COLUMNS**2))])
+    return judged[:, :4], judged[:, 4]

@@ -3,6 +3,9 @@
 import cv2
 import numpy as np
 
+# For `standardised`: the grey levels of contrast that count as noise, and the share of the mean hue that is left in.
+LEAST_CONTRAST, HUE_KEPT = 8, 0.5
+
 
 def square(centre: np.ndarray, side: float, angle: float, size: int) -> np.ndarray:
     """The (2, 3) map from a `size` px crop to a square of the picture that is turned by `angle` radians."""
@@ -29,3 +32,13 @@ def sample(image: np.ndarray, matrix: np.ndarray, size: int, border: int = cv2.B
             image = cv2.resize(part, (width, height), interpolation=cv2.INTER_AREA)
             matrix = np.column_stack([matrix[:, :2], matrix[:, 2] - low - (step - 1) / 2]) / step
     return cv2.warpAffine(image, matrix, (size, size), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderMode=border)
+
+
+def standardised(pixels: np.ndarray) -> np.ndarray:
+    """A square crop as our own networks take it: less its middle's colour, and in units of its middle's contrast."""
+    quarter = len(pixels) // 4
+    means, spreads = cv2.meanStdDev(pixels[quarter:-quarter, quarter:-quarter])
+    gain = 1 / (spreads.mean() + LEAST_CONTRAST)
+    # Some of the colour stays, as skin has one.
+    centres = means - HUE_KEPT * (means - means.mean())
+    return cv2.transform(pixels.astype(np.float32), gain * np.hstack([np.eye(3), -centres])).clip(-4, 4)

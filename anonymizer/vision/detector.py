@@ -1,160 +1,181 @@
-"""Finding faces: YuNet proposes generously, and CenterFace judges what is doubtful."""
+"""Finding faces: YuNet proposes generously, and each further network is asked only about what is still in doubt.
 
-from dataclasses import dataclass
+All evidence adds to one logit a proposal. The weights were fitted on labelled scenes, pets and things.
+"""
+
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
+from anonymizer.geometry.zones import ramp
 from anonymizer.options import DEFAULT_THRESHOLD
-from anonymizer.vision import centerface, yunet
-from anonymizer.vision.yunet import SCORE, TURNS
+from anonymizer.vision import centerface, close_look, crop, judge, landmarks, nanodet, proposer
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.judge import Kind
+from anonymizer.vision.proposals import Proposals, overlaps
+from anonymizer.vision.proposer import CERTAIN
 
-# YuNet's scores: the least that is looked at again, the least in a turned pass, and the least that needs no judge.
-FAINTEST, FAINTEST_TURNED, CERTAIN = 0.07, 0.6, 0.85
-# Upright is the likelier way to lie, so a turned pass must win by this much.
-TURN_HANDICAP = 0.03
-# Turned passes see the picture this large, in pixels: while an upright face says which way is up, and when none does.
-GLANCE, SEARCH = 320, 1280
-# The logit of a face, fitted on labelled scenes: the weights of the roots of both networks' scores, and a bias.
-PROPOSER, JUDGE, BIAS = 5.1, 7.0, -7.7
-# What the logit gains with the logarithm of the faces of like size beside it, and loses with that of its size
-# over LARGE: a large face is easy, so a large doubtful box is seldom one.
-COMPANY, BULK, LARGE = 0.2, 0.6, 40
-# What it loses by lying wholly inside a likelier face, of which it is then mostly a part.
-OVERLAP = 4.0
-# Boxes that overlap this much once the judge has moved them are one face. The second would blur the first's new face.
-TWICE = 0.5
-# Proposals are one from this overlap on; and a faint one goes if this much of it lies inside a certain one.
-SAME, NESTED = 0.3, 0.6
-# What it loses for each pixel that it is narrower than NARROW. A hard limit would let a face that `run` passes over
-# turn up in `check`, once it is a hair wider.
-THIN, NARROW = 0.8, 10
-# The judge is asked only if the logit is this high without it: at even odds, and more for each step of the threshold's.
-WORTHY, WORTHY_STEP = -5.25, 0.25
-
-
-@dataclass(frozen=True)
-class Detection:
-    """`corners` is (x0, y0, x1, y1); `points` (5, 2) are the eyes, the nose's tip and the mouth's corners."""
-
-    corners: np.ndarray
-    points: np.ndarray
-    score: float
-
-    @property
-    def centre(self) -> np.ndarray:
-        return (self.corners[:2] + self.corners[2:]) / 2
-
-    @property
-    def size(self) -> np.ndarray:
-        return self.corners[2:] - self.corners[:2]
-
-    @property
-    def side(self) -> float:
-        return float(self.size.max())
-
-    @property
-    def roll(self) -> float:
-        """Radians clockwise, from the line between eyes and mouth, which a profile has too."""
-        down = self.points[3:].mean(0) - self.points[:2].mean(0)
-        return float(np.arctan2(-down[0], down[1]))
-
-    @property
-    def turn(self) -> float:
-        """How far the nose is from the middle, in face widths, positive to the upright face's right."""
-        return float((self.points[2] - self.centre) @ (np.cos(self.roll), np.sin(self.roll)) / self.size.min())
+# The weights of the roots of YuNet's and CenterFace's scores, of the judge's logit, and of the close look's.
+BIAS, YUNET, CENTERFACE, JUDGE, CLOSE_LOOK = -9.35, 10.7, 5.3, 0.61, 0.16
+# The most that the judge's and the close look's logits count, either way.
+JUDGE_RANGE, CLOSE_LOOK_RANGE = (-7, 7), (-12, 8)
+# Where the judge sees an animal or a cartoon, each step that the close look stays under CONVINCED costs this much.
+# So a face that YuNet is sure of goes only if both of them say what else it is.
+NOT_HUMAN, CONVINCED = 0.45, 3
+# What a large face gains if the close look and the mesh network are both sure of it, whatever the detectors say.
+MESH = 4.5
+# What the logit gains with the logarithm of the faces of like size beside it, and loses in a tilted or turned view.
+COMPANY, TURNED = 0.35, 1.2
+# What it loses with the logarithm of how much narrower than NARROW px it is. A hard limit would let a face that
+# `run` passes over turn up in `check`, once it is a hair wider.
+THIN, NARROW = 7.9, 12
+# Between these sides in pixels a box becomes large. A large face is easy, so a large doubtful box is seldom one.
+LARGE, LARGE_COST = (20, 44), 2.4
+# Between these it becomes huge, and covering it by mistake would ruin the picture. Then doubt costs this much more.
+HUGE, HUGE_COST = (200, 700), 2.5
+# What it loses by NanoDet's score for an animal around it, over that for a person; and if there is no person at all.
+ON_ANIMAL, NO_PERSON, PERSON_SCORE = 7.0, 1.8, 0.4
+# NanoDet sees this many pixels, which span up to this many times the box.
+SURROUNDINGS_SIZE, SURROUNDINGS = 160, 9
+# From this logit on, a face is beyond doubt.
+SURE = 3.6
+# A network is asked only if the logit is within this of the threshold's: it seldom adds more.
+JUDGE_REACH, CENTERFACE_REACH, CLOSE_LOOK_REACH = 5.6, 3.9, 2.0
+# Boxes are of one face if they overlap this much, or if this much of one lies in the other and they are of like size.
+SAME_FACE, NESTED, LIKE_SIZE = 0.5, 0.6, 2.2
+# What any other box loses by lying wholly inside a likelier face, of which it is then mostly a part.
+PART_OF_FACE = 5.0
+# No detection scores more. In a report, 1 is the score of a caller's own box.
+SUREST = 0.999
 
 
-def _close_up(level: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Proposals for a face that fills the frame, which YuNet finds only with room around it."""
-    small = yunet.resized(level, 96 / max(level.shape[:2]))
-    rows = yunet.look(cv2.copyMakeBorder(small, *[32] * 4, cv2.BORDER_CONSTANT), FAINTEST_TURNED / 2)
-    rows = yunet.mapped(
-        rows, np.array([[1, 0, -32], [0, 1, -32]]) * np.divide(shape[1::-1], small.shape[1::-1])[:, None]
-    )
-    return rows[(rows[:, 2:4] - rows[:, :2]).max(1) > 0.6 * min(shape[:2])]
-
-
-def _propose(image: np.ndarray, turned: bool) -> np.ndarray:
-    """Upright proposals at all sizes, and turned ones; all sizes again if the picture lies on its side."""
-    levels = yunet.pyramid(image)
-    upright = np.vstack([yunet.propose(levels, image.shape, FAINTEST), _close_up(levels[-1], image.shape)])
-    longest, best = max(image.shape[:2]), upright[:, SCORE].max(initial=0)
-    side = min(GLANCE, longest / 2) if best > CERTAIN else min(SEARCH, longest)
-    source = next(level for level in reversed(levels) if max(level.shape[:2]) >= side)
-    smaller = yunet.pyramid(yunet.resized(source, side / max(source.shape[:2])))
-    found = [upright]
-    for turns in (1, 2, 3) if turned else ():
-        rows = yunet.propose(smaller, image.shape, FAINTEST_TURNED, turns)
-        if rows[:, SCORE].max(initial=0) > max(best, FAINTEST_TURNED + 0.1):
-            rows = yunet.propose(levels, image.shape, 2 * FAINTEST, turns)
-        else:
-            rows[:, SCORE] -= TURN_HANDICAP
-        found.append(rows)
-    rows = np.vstack(found)
-    return rows[((rows[:, 2:4] - rows[:, :2]) >= NARROW / 2).all(1)]
-
-
-def _merge(rows: np.ndarray) -> np.ndarray:
-    """One proposal a face, with the mean box of those that agree with it."""
-    best = yunet.suppress(rows, SAME)
-    # From left to right and a few at a time, each of which meets only the proposals of its own strip.
-    order = np.argsort(best[:, 0])
-    for some in (order[start : start + 32] for start in range(0, len(best), 32)):
-        near = rows[(rows[:, 2] >= best[some, 0].min()) & (rows[:, 0] <= best[some, 2].max())]
-        agreeing = (yunet.overlaps(best[some], near)[0] > 0.45) & (near[:, TURNS] == best[some, TURNS, None])
-        weights = agreeing * near[:, SCORE] ** 4
-        best[some, :4] = weights @ near[:, :4] / weights.sum(1, keepdims=True)
-    # One that the judge may yet turn down must not take real faces with it.
-    keep = np.ones(len(best), bool)
-    for certain in best[best[:, SCORE] >= CERTAIN]:
-        keep &= (yunet.overlaps(certain, best)[1] < NESTED) | (best[:, SCORE] > FAINTEST_TURNED)
-    return best[keep]
-
-
-def _company(rows: np.ndarray) -> np.ndarray:
+def _company(found: Proposals) -> np.ndarray:
     """For each proposal, about how many sure faces of like size stand at like height in the picture."""
-    widths, heights = rows[:, 2] - rows[:, 0], rows[:, 1] + rows[:, 3]
-    sureness = np.clip((rows[:, SCORE] - 0.3) / 0.4, 0, 1)
+    widths, heights = found.sizes[:, 0], found.centres[:, 1]
+    sureness = np.clip((found.scores - 0.3) / 0.4, 0, 1)
     company = -sureness
     for index in np.flatnonzero(sureness):
-        apart = np.log(widths / widths[index]) ** 2 / 0.2 + ((heights - heights[index]) / widths[index] / 8) ** 2
+        apart = np.log(widths / widths[index]) ** 2 / 0.2 + ((heights - heights[index]) / widths[index] / 4) ** 2
         company += sureness[index] * np.exp(-apart)
     return company
 
 
-def _priors(rows: np.ndarray) -> np.ndarray:
-    """The logit of each proposal, before the judge has spoken."""
-    sizes, scores = rows[:, 2:4] - rows[:, :2], rows[:, SCORE]
-    logits = BIAS + PROPOSER * np.sqrt(scores) + COMPANY * np.log(0.1 + _company(rows))
-    logits -= THIN * np.maximum(NARROW - sizes.min(1), 0)
-    return logits - BULK * (scores < CERTAIN) * np.log(sizes[:, 0] / LARGE).clip(0, 1.5)
+def _between(sides: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    """From 0 at the first limit to 1 at the second, by the logarithm."""
+    return np.interp(np.log(sides), np.log(limits), (0, 1))
 
 
-def _opinions(image: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The judge's score for each proposal. The boxes in `rows` move towards its own."""
-    opinions, doubtful = rows[:, SCORE].copy(), rows[:, SCORE] < CERTAIN
-    judged = centerface.judge(image, rows[doubtful, :4], rows[doubtful, TURNS])
-    share = judged[:, 4] / (judged[:, 4] + opinions[doubtful])
-    rows[doubtful, :4] += (judged[:, :4] - rows[doubtful, :4]) * share[:, None]
-    opinions[doubtful] = judged[:, 4]
-    return opinions
+def _prior(found: Proposals) -> np.ndarray:
+    """The logits by YuNet's scores and the boxes alone."""
+    logits = BIAS + YUNET * np.sqrt(found.scores) + COMPANY * np.log(0.1 + _company(found))
+    logits -= THIN * np.log(NARROW / found.sizes[:, 0]).clip(0)
+    logits -= LARGE_COST * _between(found.sides, LARGE)
+    return logits - TURNED * (np.abs(found.angles) > 0.1)
+
+
+def _judge_logit(log_chances: np.ndarray) -> np.ndarray:
+    """For a face, against an animal, a cartoon or a thing. The back of a head is neither."""
+    no_head = np.logaddexp.reduce(log_chances[:, [Kind.ANIMAL, Kind.CARTOON, Kind.OTHER]], axis=1)
+    return (log_chances[:, Kind.FACE] - no_head).clip(*JUDGE_RANGE)
+
+
+def _by_centerface(image: np.ndarray, found: Proposals) -> tuple[Proposals, np.ndarray]:
+    """The proposals moved towards CenterFace's boxes, and what it adds to their logits."""
+    corners, opinions = found.corners.copy(), found.scores.copy()
+    doubtful = found.scores < CERTAIN
+    own_corners, own_scores = centerface.opinions(image, found[doubtful])
+    share = own_scores / (own_scores + found.scores[doubtful])
+    corners[doubtful] += (own_corners - corners[doubtful]) * share[:, None]
+    opinions[doubtful] = own_scores
+    return replace(found, corners=corners), CENTERFACE * np.sqrt(opinions)
+
+
+def _by_close_look(image: np.ndarray, found: Proposals, log_chances: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """What the close look, and after it the mesh network, add to the logits of the large proposals `wanted`."""
+    largeness = _between(found.sides, LARGE)
+    plain = (found.scores >= CERTAIN) & (_judge_logit(log_chances) > CONVINCED)
+    looks = np.where(plain, float(CLOSE_LOOK_RANGE[1]), 0)
+    asked = wanted & ~plain & (largeness > 0)
+    looks[asked] = close_look.face_logits(image, found[asked]).clip(*CLOSE_LOOK_RANGE)
+    not_human = np.sqrt(np.exp(log_chances[:, [Kind.ANIMAL, Kind.CARTOON]]).sum(1))
+    gains = largeness * (CLOSE_LOOK * looks - NOT_HUMAN * not_human * (CONVINCED - looks).clip(0))
+    for index in np.flatnonzero(asked & (looks > 0) & (largeness == 1)):
+        meshed = landmarks.locate(image, Detection(found.corners[index], found.points[index], 0), thorough=False)
+        gains[index] += (
+            MESH * min(meshed.presence / landmarks.SURE, 1) * min(looks[index] / CONVINCED, 1) if meshed else 0
+        )
+    return gains
+
+
+def _by_surroundings(image: np.ndarray, centre: np.ndarray, side: float, angle: float) -> float:
+    """What a doubtful box loses by lying on an animal, or on no person."""
+    span = np.clip(1.1 * max(image.shape[:2]), 3 * side, SURROUNDINGS * side)
+    matrix = crop.square(centre, span, angle, SURROUNDINGS_SIZE)
+    objects = nanodet.detect(
+        crop.sample(image, matrix, SURROUNDINGS_SIZE, cv2.BORDER_CONSTANT), SURROUNDINGS_SIZE, 0.12
+    )
+    middle = np.full((1, 2), SURROUNDINGS_SIZE / 2)
+    animal, person = (objects.score_at(middle, classes)[0] for classes in (nanodet.ANIMALS, nanodet.PERSON))
+    return ON_ANIMAL * max(animal - person, 0) + NO_PERSON * max(1 - person / PERSON_SCORE, 0)
+
+
+def _weighed(image: np.ndarray, found: Proposals, least: float) -> tuple[Proposals, np.ndarray, np.ndarray]:
+    """The proposals that may reach the logit `least`, their logits, and the judge's answers."""
+    logits = _prior(found)
+    hopeful = logits > least - JUDGE_REACH
+    found, logits = found[hopeful], logits[hopeful]
+
+    log_chances = judge.log_chances(image, found)
+    logits += JUDGE * _judge_logit(log_chances)
+    hopeful = logits > least - CENTERFACE_REACH
+    found, logits, log_chances = found[hopeful], logits[hopeful], log_chances[hopeful]
+
+    moved, gains = _by_centerface(image, found)
+    logits += gains
+    logits += _by_close_look(image, found, log_chances, logits > least - CLOSE_LOOK_REACH)
+
+    # Among people, only what the judge takes for an animal needs its surroundings seen.
+    suspect = (log_chances[:, Kind.ANIMAL] > -2) | (logits.max(initial=0) < SURE)
+    for index in np.flatnonzero(suspect & (logits > least) & (logits < SURE)):
+        logits[index] -= _by_surroundings(image, found.centres[index], found.sides[index], found.angles[index])
+    logits -= HUGE_COST * _between(found.sides, HUGE) * ramp(logits, SURE, 0.0)
+    return moved, logits, log_chances
+
+
+def _each_face_once(found: Proposals, logits: np.ndarray, least: float) -> np.ndarray:
+    """The logits, lowered for boxes that lie on a likelier face. Such a box would blur that one's new face."""
+    logits, order, sides = logits.copy(), np.argsort(-logits), found.sides
+    for rank, index in enumerate(order):
+        if logits[index] >= least:
+            others = order[rank + 1 :]
+            alike, nested = overlaps(found.corners[index], found.corners[others])
+            like_size = np.abs(np.log(sides[others] / sides[index])) < np.log(LIKE_SIZE)
+            same = (alike > SAME_FACE) | ((nested > NESTED) & like_size)
+            logits[others] -= np.where(same, np.inf, PART_OF_FACE * nested)
+    return logits
 
 
 def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: bool = True) -> list[Detection]:
     """The faces of an RGB picture that score at least `threshold`, likeliest first; `turned` ones too."""
-    rows = _merge(_propose(image, turned))
-    priors = _priors(rows)
-    worthy = priors > WORTHY + WORTHY_STEP * np.log(threshold / (1 - threshold))
-    rows = rows[worthy]
-    logits = priors[worthy] + JUDGE * np.sqrt(_opinions(image, rows))
-    order = np.argsort(-logits)
-    rows, logits, faces = rows[order], logits[order], []
-    for index, row in enumerate(rows):
-        score = float(1 / (1 + np.exp(-logits[index])))
-        inside = (row[2:4] > 1).all() and (row[:2] < np.array(image.shape[1::-1]) - 1).all()
-        if score >= threshold and inside:
-            faces.append(Detection(row[:4], row[4:SCORE].reshape(5, 2), score))
-            alike, nested = yunet.overlaps(row, rows[index + 1 :])
-            logits[index + 1 :] -= np.where(alike > TWICE, np.inf, OVERLAP * nested)
-    return sorted(faces, key=lambda face: -face.score)
+    least = float(np.log(threshold / (1 - threshold)))
+    # A stricter search weighs as the usual one does, so that a face has one score at any threshold.
+    usual = min(least, float(np.log(DEFAULT_THRESHOLD / (1 - DEFAULT_THRESHOLD))))
+    found = proposer.propose(image, turned=turned)
+    inside = (found.corners[:, 2:] > 1).all(1) & (found.corners[:, :2] < np.array(image.shape[1::-1]) - 1).all(1)
+    found, logits, log_chances = _weighed(image, found[inside], usual)
+    logits = _each_face_once(found, logits, usual)
+    scores, from_behind = 0.5 + 0.5 * np.tanh(logits / 2), np.exp(log_chances[:, Kind.BACK_OF_HEAD])
+    return [
+        Detection(
+            found.corners[index], found.points[index], min(float(scores[index]), SUREST), float(from_behind[index])
+        )
+        for index in np.argsort(-logits)
+        if min(scores[index], SUREST) >= threshold
+    ]
+
+
+def shows_face(image: np.ndarray, face: Detection) -> bool:
+    """Whether both of our own networks take a box that the search did not find for an upright face."""
+    box = Proposals(face.corners[None], face.points[None], np.zeros(1), np.zeros(1))
+    return bool(_judge_logit(judge.log_chances(image, box))[0] > 1 and close_look.face_logits(image, box)[0] > 1)

@@ -9,7 +9,7 @@ import numpy as np
 from anonymizer.geometry import mesh
 from anonymizer.geometry.pose import Pose
 from anonymizer.vision import crop
-from anonymizer.vision.detector import Detection
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.network import infer
 
 SIZE = 256

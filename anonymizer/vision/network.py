@@ -17,6 +17,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # The cores that one picture may use: more than one when a batch has fewer pictures than jobs.
 THREADS = ContextVar("threads", default=1)
+# Small pictures go through a network this many at a time.
+BATCH = 16
 _LOADING = threading.Lock()
 
 
@@ -48,6 +50,18 @@ def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarr
         session = _session(name)
     planes = np.array(cv2.split(picture)[:: -1 if bgr else 1], np.float32)[None]
     return session.run(None, {session.get_inputs()[0].name: planes})
+
+
+def infer_many(name: str, pictures: Sequence[np.ndarray]) -> np.ndarray:
+    """The one output of a network that takes batches, for float32 (height, width, channels) pictures of one size."""
+    with _LOADING:
+        session = _session(name)
+
+    def run(start: int) -> np.ndarray:
+        planes = np.array(pictures[start : start + BATCH]).transpose(0, 3, 1, 2)
+        return session.run(None, {session.get_inputs()[0].name: np.ascontiguousarray(planes)})[0]
+
+    return np.concatenate(spread(run, range(0, len(pictures), BATCH)))
 
 
 def unload() -> None:

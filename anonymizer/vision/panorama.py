@@ -8,13 +8,16 @@ import numpy as np
 
 from anonymizer.errors import PictureError
 from anonymizer.records import Box
-from anonymizer.vision import detector, yunet
-from anonymizer.vision.detector import Detection
+from anonymizer.vision import detector
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.proposals import overlaps
 
 # Beyond this latitude, in degrees, a face is stretched by half and is taken from a view of the pole.
 POLAR = 47
 # Each pole is seen in this many views, at this latitude, each this many degrees wide and at most this many pixels.
 POLAR_VIEWS, VIEW_LATITUDE, VIEW_DEGREES, LARGEST_VIEW = 6, 64, 84, 2560
+# A box that spans more degrees than this counts only from this score on.
+WIDE_DEGREES, WIDE_SCORE = 20, 0.5
 # The seam is seen with this share of the width on either side.
 SEAM = 1 / 6
 # A face changes the picture up to this many of its half-widths from its centre.
@@ -158,6 +161,11 @@ def _belongs(view: Flat, face: Detection, top: float) -> bool:
     return not isinstance(view, Seam) or bool(abs(face.centre[0] - view.half) < REACH * face.size[0] / 2)
 
 
+def _too_wide_to_guess(face: Detection, width: int) -> bool:
+    """In a small panorama, a box of few pixels can still be a whole house."""
+    return face.side > WIDE_DEGREES / 360 * width and face.score < WIDE_SCORE
+
+
 def _area(corners: np.ndarray) -> np.ndarray:
     return np.prod(corners[..., 2:] - corners[..., :2], axis=-1)
 
@@ -172,7 +180,7 @@ def find(image: np.ndarray, threshold: float, top: float | None = None) -> list[
         (view, face)
         for view in views
         for face in detector.detect(view.render(image), threshold)
-        if _belongs(view, face, top)
+        if _belongs(view, face, top) and not _too_wide_to_guess(face, flat.width)
     ]
 
     def merit(sighting: tuple[Flat, Detection]) -> float:
@@ -185,7 +193,7 @@ def find(image: np.ndarray, threshold: float, top: float | None = None) -> list[
     for view, face in sorted(found, key=merit, reverse=True):
         corners, owner = view.corners(face), views.index(view)
         # Only a face that another view has is a double, and only if that one covers most of this.
-        shared = yunet.overlaps(corners, taken)[1] * np.minimum(1, _area(taken) / _area(corners))
+        shared = overlaps(corners, taken)[1] * np.minimum(1, _area(taken) / _area(corners))
         if not (shared[owners != owner] > 0.5).any():
             sightings[view].faces.append(face)
             taken = np.vstack([taken, corners + np.outer((-1, 0, 1), (flat.width, 0, flat.width, 0))])

@@ -9,8 +9,9 @@ import cv2
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.vision import crop, yunet
-from anonymizer.vision.detector import Detection
+from anonymizer.vision import crop
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.proposals import overlaps
 
 # A sure face stays covered for this many frames after it was last detected, and as many before it first was.
 COAST, SURE = 5, 0.6
@@ -50,7 +51,9 @@ def _carried(seen: TrackedFace, before: np.ndarray, after: np.ndarray) -> Tracke
     matrix, face, head = _flow(before, after, seen.face), seen.face, seen.head
     scale = np.hypot(*matrix[:, 0])
     centre, half = crop.transform(matrix, face.centre), face.size * scale / 2
-    moved = Detection(np.concatenate([centre - half, centre + half]), crop.transform(matrix, face.points), face.score)
+    moved = replace(
+        face, corners=np.concatenate([centre - half, centre + half]), points=crop.transform(matrix, face.points)
+    )
     if isinstance(head, Head):
         points = head.landmarks()
         head = Head.of(np.column_stack([crop.transform(matrix, points[:, :2]), points[:, 2] * scale]))
@@ -71,7 +74,7 @@ def _in_frame(seen: TrackedFace, shape: tuple[int, ...]) -> bool:
 
 
 def _match(expected: list[TrackedFace], face: Detection) -> TrackedFace | None:
-    shared = yunet.overlaps(face.corners, np.reshape([one.face.corners for one in expected], (-1, 4)))[0]
+    shared = overlaps(face.corners, np.reshape([one.face.corners for one in expected], (-1, 4)))[0]
     return expected.pop(int(shared.argmax())) if shared.max(initial=0) > SAME_FACE else None
 
 

@@ -28,7 +28,7 @@ class Graph:
         self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
         return name
 
-    def model(self, shape: list[int], outputs: dict[str, str]) -> onnx.ModelProto:
+    def model(self, shape: list[int | str], outputs: dict[str, str]) -> onnx.ModelProto:
         ends = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
         graph = helper.make_graph(
             self.nodes + ends,

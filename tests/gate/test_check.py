@@ -14,23 +14,13 @@ import yaml
 from media.carriers import CARRIERS
 from media.makers import MAKERS, saved, shown, wide_portrait
 from PIL import Image
-from support import COMMAND, command, contents, hopper, portrait, read, save, scaled, scenery
+from support import COMMAND, command, contents, hopper, portrait, read, save, scaled, scenery, statuses, verdicts
 
 from anonymizer import Anonymizer, Limits, run_batch
 from anonymizer.media import formats, mark
 from anonymizer.pipeline import marked as marked_areas
 
 ROOT = Path(__file__).parents[2]
-
-
-def verdicts(*arguments, **options):
-    done = command("check", "--format", "json", *arguments, **options)
-    return done.returncode, {Path(row["path"]).name: row for row in json.loads(done.stdout)["files"]}
-
-
-def statuses(*arguments, **options):
-    code, rows = verdicts(*arguments, **options)
-    return code, {name: row["status"] for name, row in rows.items()}
 
 
 def test_every_format_fails_before_run_and_passes_after_and_is_then_left_alone(tmp_path):
@@ -99,7 +89,7 @@ def test_a_turned_face_that_stands_out_once_the_upright_one_is_blurred_is_covere
     image = np.full((900, 1200, 3), 120, np.uint8)
     for at, part in ((100, scaled(portrait(), 0.22)), (600, np.rot90(scaled(portrait(), 0.2), 2))):
         image[at : at + len(part), at : at + part.shape[1]] = part
-    assert len(Anonymizer().anonymize(image).faces) == 1
+    assert len(Anonymizer().anonymize(image).faces) == 2
     summary = run_batch(save(tmp_path / "a.png", image), tmp_path / "out")
     assert statuses(tmp_path / "out") == (0, {"a.png": "clean"})
     assert summary.faces == {"obscured": 2}

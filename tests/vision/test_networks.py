@@ -10,7 +10,7 @@ from support import PHOTOS, astronaut, command, hopper, points_of, portrait, sca
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.pose import Pose
-from anonymizer.vision import centerface, detector, glasses, recogniser, traits, yunet
+from anonymizer.vision import detector, glasses, recogniser, traits, yunet
 
 CENTRE = np.array([128, 122])  # of the face in `portrait`
 
@@ -78,32 +78,6 @@ def test_a_face_on_the_corner_of_four_tiles_is_found_once(factor, shift):
     image[y : y + len(face), x : x + face.shape[1]] = face
     [found] = detector.detect(image, 0.5)
     assert np.allclose(found.centre, yunet.TILE + shift, atol=15 * factor)
-
-
-def judged(monkeypatch, *proposals):
-    """The boxes that are found, given each proposal's box and score, and then the judge's."""
-    rows = np.array([[*box, *[0] * 10, score, 0] for box, score, _, _ in proposals], float)
-    opinions = {box: [*moved, opinion] for box, _, moved, opinion in proposals}
-    monkeypatch.setattr(detector, "_propose", lambda *_: rows)
-    monkeypatch.setattr(
-        centerface, "judge", lambda _, boxes, __: np.reshape([opinions[tuple(box.round())] for box in boxes], (-1, 5))
-    )
-    return [tuple(face.corners.round()) for face in detector.detect(scenery(400, 400))]
-
-
-def test_a_large_false_proposal_takes_no_faint_face_with_it(monkeypatch):
-    wall, face = (0, 0, 390, 390), (50, 50, 90, 100)
-    assert judged(monkeypatch, (wall, 0.74, wall, 0), (face, 0.45, face, 0.5)) == [face]
-
-
-def test_a_proposal_that_the_judge_moves_onto_a_face_is_that_face(monkeypatch):
-    face, beside = (100, 100, 140, 150), (124, 100, 164, 150)
-    assert judged(monkeypatch, (face, 0.9, face, 0.9), (beside, 0.25, face, 0.95)) == [face]
-
-
-def test_a_plain_face_is_not_lost_for_being_a_pixel_narrower(monkeypatch):
-    for face in ((50, 50, 60, 62), (50, 50, 58, 62)):
-        assert judged(monkeypatch, (face, 0.7, face, 0.6)) == [face]
 
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 900), (200, 300)])

@@ -1,0 +1,36 @@
+"""Our own network that tells a human face from all else, by a proposal and its surroundings.
+
+`models/scripts/learn_judge.py` teaches it.
+"""
+
+from enum import IntEnum
+
+import cv2
+import numpy as np
+
+from anonymizer.vision import crop
+from anonymizer.vision.network import infer_many
+from anonymizer.vision.proposals import Proposals
+
+# The network sees SIZE px that span CONTEXT times a box's longer side.
+SIZE, CONTEXT = 64, 2.0
+
+
+class Kind(IntEnum):
+    """What a box may show, by its column in the judge's answer."""
+
+    FACE = 0
+    BACK_OF_HEAD = 1
+    ANIMAL = 2
+    CARTOON = 3
+    OTHER = 4
+
+
+def log_chances(image: np.ndarray, proposals: Proposals) -> np.ndarray:
+    """(n, kinds): the logarithm of the chance that each proposal shows each `Kind`."""
+    places = zip(proposals.centres, CONTEXT * proposals.sides, proposals.angles, strict=True)
+    crops = [crop.sample(image, crop.square(*place, SIZE), SIZE, cv2.BORDER_CONSTANT) for place in places]
+    if not crops:
+        return np.zeros((0, len(Kind)))
+    logits = infer_many("judge", list(map(crop.standardised, crops)))
+    return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)

@@ -1,0 +1,77 @@
+"""Boxes that may hold a face, before anything has judged them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+
+import cv2
+import numpy as np
+
+from anonymizer.vision import crop
+
+
+def overlaps(box: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What `box`, or each of several, shares with each of `boxes` (corners): over their union, and over the smaller."""
+    (x0, y0, x1, y1), (left, top, right, bottom) = box.T[..., None], boxes.T.copy()
+    across, down = np.minimum(right, x1) - np.maximum(left, x0), np.minimum(bottom, y1) - np.maximum(top, y0)
+    shared = np.maximum(across, 0) * np.maximum(down, 0)
+    area, areas = (x1 - x0) * (y1 - y0), (right - left) * (bottom - top)
+    return shared / np.maximum(area + areas - shared, 1e-9), shared / np.maximum(np.minimum(area, areas), 1e-9)
+
+
+def mapped_corners(corners: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Boxes (..., 4) through a (2, 3) map. A face is an oval, so a turned box holds the turned oval and no more."""
+    centres = crop.transform(matrix, (corners[..., :2] + corners[..., 2:]) / 2)
+    halves = np.sqrt(((corners[..., 2:] - corners[..., :2]) / 2) ** 2 @ matrix[:, :2].T ** 2)
+    return np.concatenate([centres - halves, centres + halves], axis=-1)
+
+
+@dataclass(frozen=True)
+class Proposals:
+    """Several proposals, by their first axis. Index them as an array."""
+
+    corners: np.ndarray  # (n, 4): left, top, right, bottom
+    points: np.ndarray  # (n, 5, 2): the eyes, the nose's tip, the mouth's corners
+    scores: np.ndarray  # (n): YuNet's
+    angles: np.ndarray  # (n): radians clockwise by which the view that each was found in is turned
+
+    @classmethod
+    def joined(cls, parts: Iterable["Proposals"]) -> "Proposals":
+        parts = [cls(np.zeros((0, 4)), np.zeros((0, 5, 2)), np.zeros(0), np.zeros(0)), *parts]
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __getitem__(self, index: np.ndarray | slice) -> "Proposals":
+        return Proposals(self.corners[index], self.points[index], self.scores[index], self.angles[index])
+
+    @property
+    def centres(self) -> np.ndarray:
+        return (self.corners[:, :2] + self.corners[:, 2:]) / 2
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.corners[:, 2:] - self.corners[:, :2]
+
+    @property
+    def sides(self) -> np.ndarray:
+        """The longer side of each."""
+        return self.sizes.max(1)
+
+    @property
+    def best_score(self) -> float:
+        return float(self.scores.max(initial=0))
+
+    def mapped(self, matrix: np.ndarray) -> "Proposals":
+        """Through a (2, 3) map that scales, shifts and turns."""
+        turn = np.arctan2(matrix[1, 0], matrix[0, 0])
+        corners, points = mapped_corners(self.corners, matrix), crop.transform(matrix, self.points)
+        return Proposals(corners, points, self.scores, self.angles + turn)
+
+    def handicapped(self, handicap: float) -> "Proposals":
+        return replace(self, scores=self.scores - handicap)
+
+    def suppressed(self, overlap: float) -> "Proposals":
+        """The best of each group that overlaps by more than `overlap`, best first."""
+        boxes = np.hstack([self.corners[:, :2], self.sizes])
+        return self[np.asarray(cv2.dnn.NMSBoxes(boxes.tolist(), self.scores.tolist(), 0, overlap), int).ravel()]
