@@ -10,8 +10,9 @@ from anonymizer import Anonymizer, UsageError, run_batch
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
+from anonymizer.pipeline import face as one_face
 from anonymizer.synthesis import composite, obscure
-from anonymizer.vision import detector, glasses, landmarks, occlusion, recogniser
+from anonymizer.vision import detector, glasses, occlusion, recogniser
 
 CHEEK = np.s_[112:126, 98:112]  # in `portrait`
 
@@ -73,6 +74,10 @@ def test_faces_that_overlap_are_both_replaced(anonymizer):
     assert not shows_astronaut(after)
 
 
+def unfit(*_):
+    raise one_face.Unfit(one_face.NO_LANDMARKS)
+
+
 def broken(*_, **__):
     raise RuntimeError("injected")
 
@@ -81,8 +86,8 @@ def broken(*_, **__):
     ("module", "name", "stand_in", "reason"),
     [
         (composite, "paint", broken, "synthesis failed (RuntimeError)"),
-        (landmarks, "locate", broken, "synthesis failed (RuntimeError)"),
-        (landmarks, "locate", lambda *_, **__: None, "no trustworthy landmarks"),
+        (one_face, "fit", broken, "synthesis failed (RuntimeError)"),
+        (one_face, "fit", unfit, "no trustworthy landmarks"),
         (recogniser, "stranger_distance", lambda *_: 9, "still recognised"),
         (composite, "paint", lambda *_: None, "still recognised"),
         (occlusion, "chance", lambda *_: np.ones((96, 96), np.float32), "too little of the face shows"),
@@ -102,13 +107,6 @@ def test_a_close_call_is_the_exact_recogniser_s(anonymizer, monkeypatch):
     monkeypatch.setattr(composite, "paint", lambda *_: None)
     _, [face] = anonymizer.anonymize(portrait(), seed=0)
     assert (face.action, face.reason) == ("obscured", "still recognised")
-
-
-def test_a_tiny_face_is_obscured(anonymizer):
-    image = cv2.copyMakeBorder(scaled(portrait(), 0.16), 30, 30, 30, 30, cv2.BORDER_REPLICATE)
-    after, faces = anonymizer.anonymize(image)
-    assert (faces[0].action, faces[0].reason) == ("obscured", "too small")
-    assert fine_detail(after[44:56, 46:56]) < 0.2 * fine_detail(image[44:56, 46:56])
 
 
 def test_the_soft_fill_does_not_depend_on_the_features_under_it():

@@ -14,7 +14,7 @@ from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.media import formats
 from anonymizer.options import Limits, Settings
-from anonymizer.pipeline.face import Unfit, fit
+from anonymizer.pipeline.face import SMALLEST_VERIFIED, Unfit, fit
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Box
 from anonymizer.resources import DEFAULT_MODEL
@@ -37,7 +37,8 @@ def _faces(settings: Settings, limits: Limits, path: Path) -> list[tuple[Box, Id
         image = frames[0].shown()
         for face in Search(settings.threshold).faces(image) if len(frames) == 1 else ():
             with suppress(Unfit):
-                found.append((Flat(image.shape).box(face), Identity.of(model, image, fit(image, face))))
+                if face.side >= SMALLEST_VERIFIED:  # the recogniser would take all smaller ones for one person
+                    found.append((Flat(image.shape).box(face), Identity.of(model, image, fit(image, face).head)))
     return found
 
 

@@ -36,7 +36,7 @@ Judge = Callable[[np.ndarray, np.ndarray], Reading]
 def own_judge(image: np.ndarray, points: np.ndarray) -> Reading:
     """The recogniser that `run` verifies with, which therefore flatters it."""
     embedding = recogniser.embed(image, points)
-    sex, age = traits.estimate(embedding, abs(Pose.fit(points).yaw))
+    sex, age, _ = traits.estimate(embedding)
     return Reading(embedding, (sex + 1) / 2, age)
 
 

@@ -102,7 +102,7 @@ class _Choices:
 
 def _fit(wanted: bool, image: np.ndarray, detection: Detection) -> Head | str:
     try:
-        return face.fit(image, detection) if wanted else ""
+        return face.fit(image, detection).head if wanted else ""
     except Exception as error:
         return face.reason(error)
 

@@ -8,22 +8,32 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.synthesis import composite, person
+from anonymizer.synthesis import composite, erasure, obscure, person, small_face
 from anonymizer.synthesis.conditions import Conditions
 from anonymizer.synthesis.foreground import Foreground
+from anonymizer.synthesis.library import SIZES
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.person import Person
 from anonymizer.synthesis.pseudonym import Identity, Pseudonym
 from anonymizer.synthesis.stage import NO_POINTS, Stage
-from anonymizer.vision import landmarks, recogniser
+from anonymizer.vision import coarse_mesh, landmarks, recogniser
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.traits import Traits
 
-# A face shorter than this many pixels has too few for landmarks.
-SMALLEST = 26
-# Under this score a detection may be a wheel, and no face is painted on it unless the landmarks are sure.
-DOUBTFUL = 0.7
-# Under this score the landmarks are not asked.
-HOPELESS = 0.5
+# In pixels on its longer side: the smallest face that gets a new one, the smallest that the recogniser can read,
+# and the smallest on which the mesh network does better than the coarse one.
+SMALLEST, SMALLEST_VERIFIED, SMALLEST_MESHED = 9, 26, 36
+# Under this score a detection is covered, and gets no face: for a small one, and for one of SMALLEST_MESHED px.
+DOUBTFUL = (0.45, 0.7)
+# Nor does it if the judge gives this much to the back of a head.
+FROM_BEHIND = 0.3
+# Nor if the coarse mesh is expected to be farther off than this, in the face's sides, at these scores. What is no
+# face, or is turned away, leaves that network unsure.
+MOST_ERROR = (0.45, 0.99), (0.08, 0.135)
+# The network is also the less sure, the more blurred a face is. At these errors, its least blur in its sides.
+LEAST_BLUR = (0.035, 0.1), (0, 0.055)
+# Between these errors a fill goes from the mesh's outline to an oval of this share of the box.
+SURE_OUTLINE, FILLED_OVAL = (0.03, 0.07), 0.85
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
@@ -43,18 +53,57 @@ def reason(error: Exception) -> str:
     return str(error) if isinstance(error, Unfit) else f"synthesis failed ({type(error).__name__})"
 
 
-def fit(image: np.ndarray, face: Detection) -> Head:
+class Fit(NamedTuple):
+    """A face's mesh. A coarse one comes with the traits that its network read."""
+
+    head: Head
+    coarse_traits: Traits | None = None
+    least_blur: float = 0  # in pixels
+
+
+def fit(image: np.ndarray, face: Detection) -> Fit:
     """The mesh of a detected face. Raises `Unfit` if no face should be painted there."""
     if face.side < SMALLEST:
         raise Unfit("too small")
-    if face.unconfirmed:
+    if face.score < np.interp(face.side, (SMALLEST_VERIFIED, SMALLEST_MESHED), DOUBTFUL) or face.unconfirmed:
         raise Unfit("doubtful detection")
-    found = landmarks.locate(image, face, thorough=face.score >= DOUBTFUL) if face.score >= HOPELESS else None
-    if face.score < DOUBTFUL and not (found and found.presence > landmarks.SURE):
-        raise Unfit("doubtful detection")
-    if found is None:
+    if face.side >= SMALLEST_MESHED and (found := landmarks.locate(image, face)):
+        return Fit(Head.of(found.points))
+    if face.from_behind > FROM_BEHIND:
+        raise Unfit("seen from behind")
+    estimate = coarse_mesh.estimate(image, face)
+    if estimate.error > np.interp(face.score, *MOST_ERROR):
         raise Unfit(NO_LANDMARKS)
-    return Head.of(found.points)
+    return Fit(Head.of(estimate.points), estimate.traits, face.side * np.interp(estimate.error, *LEAST_BLUR).item())
+
+
+def replace_small(
+    model: FaceModel,
+    result: np.ndarray,
+    face: Detection,
+    fitted: Fit,
+    rng: np.random.Generator,
+    pseudonyms: Iterable[Pseudonym] | None = None,
+) -> None:
+    """Paint a new person into `result` for a face that is too small to verify. None of its features is left."""
+    head, pseudonym = fitted.head, next(iter(pseudonyms or ()), None)
+    if pseudonym:
+        now = person.coarse_condition(head, pseudonym.conditions.traits)
+        new = pseudonym.posed(model, now, head, SIZES[0])
+    else:
+        seen = fitted.coarse_traits or coarse_mesh.estimate(result, face).traits
+        new = person.small_person(model, person.coarse_condition(head, seen), head, rng)
+    small_face.paint(result, head, new, erasure.features_outline(face), rng, fitted.least_blur)
+
+
+def fill(image: np.ndarray, result: np.ndarray, face: Detection) -> None:
+    """The last resort: an out-of-focus head in `result`, within the outline of the one in `image`."""
+    estimate = coarse_mesh.estimate(image, face)
+    # The less sure the mesh, the more of the detector's box is covered as well.
+    doubt = np.interp(estimate.error, SURE_OUTLINE, (0.4, 1)).item()
+    features = erasure.features_outline(face, doubt * erasure.FEATURE_REACH)
+    oval = face.centre + doubt * FILLED_OVAL * face.size / 2 * erasure.CIRCLE
+    obscure.defocus(result, face.corners, np.vstack([estimate.points[:, :2], features, oval]))
 
 
 class Draft(NamedTuple):
@@ -117,7 +166,8 @@ def replace(
     model: FaceModel,
     image: np.ndarray,
     result: np.ndarray,
-    head: Head,
+    face: Detection,
+    fitted: Fit,
     rng: np.random.Generator,
     *,
     verify: bool = True,
@@ -129,17 +179,19 @@ def replace(
     Nothing is painted if it raises. The points `neighbours` (n, 2) are on other faces, and stay where they are.
     With `pseudonyms`, only those people are tried.
     """
+    head = fitted.head
     foreground = Foreground.of(image, head)
     if foreground.hidden > MOST_HIDDEN:
         raise Unfit("too little of the face shows")
     embedding = recogniser.embed_quickly(image, head.landmarks())
     conditions = person.condition(model, image, head, embedding)
     verifier = Verifier(image, head, embedding, conditions.traits.age)
+    features = erasure.features_outline(face) if erasure.is_needed(face, head) else NO_POINTS
 
     best: Draft | None = None
     for tries, (new, margin) in enumerate(_people(model, conditions, verifier, pseudonyms, rng), 1):
-        stage = Stage.of(result, head, new.shape, foreground, neighbours)
-        composite.paint(stage, head, new, foreground, rng)
+        stage = Stage.of(result, head, new.shape, foreground, neighbours, features)
+        composite.paint(stage, head, new, foreground, rng, fitted.least_blur)
         draft = verifier.measure(new, stage) if verify else Draft(new, stage, np.inf)
         if best is None or draft.distance > best.distance:
             best = draft

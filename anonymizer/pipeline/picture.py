@@ -4,6 +4,7 @@ Every detected face leaves replaced or obscured, unless the caller keeps it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -62,7 +63,7 @@ class Plan(NamedTuple):
 
     found: FoundFace
     record: Face
-    head: Head | None = None
+    fit: face.Fit | None = None
 
 
 class Pipeline:
@@ -121,49 +122,75 @@ class Pipeline:
         if not (synthesize or self.consenting):
             return Plan(found, record)
         try:
-            head = found.head or face.fit(image, found.detection)
-            if isinstance(head, str):
-                raise face.Unfit(head)
-            if consent.is_consenting(image, head, self.consenting):
+            if isinstance(found.head, str) and found.head:
+                raise face.Unfit(found.head)
+            fit = face.Fit(found.head) if isinstance(found.head, Head) else face.fit(image, found.detection)
+            if not fit.coarse_traits and consent.is_consenting(image, fit.head, self.consenting):
                 return Plan(found, replace(record, action=Action.KEPT, reason=consent.CONSENTING))
         except Exception as error:
             return Plan(found, replace(record, reason=face.reason(error) if synthesize else None))
-        return Plan(found, record, head if synthesize else None)
+        return Plan(found, record, fit if synthesize else None)
 
     def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
         """Carry out `plans` in `result`, and return their records."""
         records = [plan.record for plan in plans]
-        waiting = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
-        # Far faces are taken first, so that a nearer one is painted over them.
-        waiting.sort(key=lambda index: -plans[index].found.detection.side)
-        while waiting:
-            index = waiting.pop()
-            records[index] = self._cover_face(image, result, plans[index], [plans[other] for other in waiting], rng)
+        order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
+        order.sort(key=lambda index: _painting_order(plans[index]))
+        fits = [plans[index].fit for index in order]
+        outlines = [fit.head.points[mesh.OVAL, :2] if fit else NO_POINTS for fit in fits]
+        all_outlines, starts = np.vstack([NO_POINTS, *outlines]), np.cumsum(list(map(len, outlines)))
+        for index, start in zip(order, starts, strict=True):
+            records[index] = self._cover_face(image, result, plans[index], all_outlines[start:], rng)
         return records
 
     def _cover_face(
-        self, image: np.ndarray, result: np.ndarray, plan: Plan, waiting: list[Plan], rng: np.random.Generator
+        self, image: np.ndarray, result: np.ndarray, plan: Plan, neighbours: np.ndarray, rng: np.random.Generator
     ) -> Face:
         """Fail closed: whatever keeps a new face from being painted, the old one is obscured."""
-        record, verify = plan.record, self.settings.verify
-        if plan.head:
-            outlines = np.vstack([NO_POINTS, *(other.head.points[mesh.OVAL, :2] for other in waiting if other.head)])
+        record, detection = plan.record, plan.found.detection
+        if plan.fit:
             try:
-                tries = face.replace(
-                    self.model,
-                    image,
-                    result,
-                    plan.head,
-                    rng,
-                    verify=verify,
-                    neighbours=outlines,
-                    pseudonyms=plan.found.pseudonyms,
-                )
-                return replace(record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
+                return self._synthesize(image, result, plan, plan.fit, neighbours, rng)
             except Exception as error:
                 record = replace(record, reason=face.reason(error))
-        obscure.hide(result, plan.found.detection.corners, self.settings.method)
+        if self.settings.method is Method.SYNTHESIZE and not detection.unconfirmed:
+            with suppress(Exception):
+                face.fill(image, result, detection)
+                return record
+        obscure.hide(result, detection.corners, self.settings.method)
         return record
+
+    def _synthesize(
+        self,
+        image: np.ndarray,
+        result: np.ndarray,
+        plan: Plan,
+        fit: face.Fit,
+        neighbours: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Face:
+        detection, pseudonyms, verify = plan.found.detection, plan.found.pseudonyms, self.settings.verify
+        if detection.side < face.SMALLEST_VERIFIED:
+            face.replace_small(self.model, result, detection, fit, rng, pseudonyms)
+            return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
+        tries = face.replace(
+            self.model,
+            image,
+            result,
+            detection,
+            fit,
+            rng,
+            verify=verify,
+            neighbours=neighbours,
+            pseudonyms=pseudonyms,
+        )
+        return replace(plan.record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
+
+
+def _painting_order(plan: Plan) -> tuple[bool, float]:
+    """Fills come first, so that none blurs a new face. Then far before near: a nearer face is larger, and lower."""
+    detection = plan.found.detection
+    return plan.fit is not None, detection.corners[3] + detection.side / 2
 
 
 def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat, list[FoundFace]]]:

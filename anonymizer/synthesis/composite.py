@@ -8,7 +8,7 @@ import numpy as np
 from anonymizer.geometry import mesh, zones
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.zones import Zones, ramp
-from anonymizer.synthesis import camera, light, poisson, reshape
+from anonymizer.synthesis import camera, erasure, light, poisson, reshape
 from anonymizer.synthesis.foreground import GLASSES, Foreground
 from anonymizer.synthesis.library import SIZES
 from anonymizer.synthesis.person import Person
@@ -145,8 +145,19 @@ def _in_front(stage: Stage, old: _OldFace) -> np.ndarray:
     return np.maximum(thing, hair)
 
 
-def paint(stage: Stage, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> None:
-    """Put `person` in place of the face of `head`, in the stage's own copy of the picture."""
+def _erased(stage: Stage, fade_in: np.ndarray, grain: np.ndarray, unit: float) -> np.ndarray:
+    """The photo without the real features, even where they lie beside the mesh. Things in front of them stay."""
+    assert stage.features is not None
+    size = stage.photo.shape
+    features = stage.features * (1 - resized(ramp(stage.front, 0.3, 0.7), size))
+    erased = erasure.erased(stage.photo, features, resized(fade_in, size) > 0.5, unit)
+    return erased + (grain * features)[..., None]
+
+
+def paint(
+    stage: Stage, head: Head, person: Person, front: Foreground, rng: np.random.Generator, least_blur: float = 0
+) -> None:
+    """Put `person` in place of the face of `head`, in the stage's own copy of the picture. `least_blur` is in pixels."""
     fine, photo = stage.fine, stage.photo
     old = _OldFace.of(stage, front)
     unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
@@ -155,6 +166,7 @@ def paint(stage: Stage, head: Head, person: Person, front: Foreground, rng: np.r
 
     features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
     sigma = camera.softness(light.luma(fine.photo), light.luma(pixels), features, fine.unit)
+    sigma = max(sigma, least_blur * fine.unit / head.pose.scale)
     pixels = camera.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
     pixels = resized(pixels, photo.shape)
 
@@ -163,8 +175,10 @@ def paint(stage: Stage, head: Head, person: Person, front: Foreground, rng: np.r
     grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
     pixels = pixels + cv2.merge([grain] * 3)
 
-    opacity = _fade_in(stage, head, person.shape) * (1 - _in_front(stage, old))
-    opacity = resized(camera.blur(opacity, max(0.6, sigma)), photo.shape)
+    fade_in, in_front = _fade_in(stage, head, person.shape), _in_front(stage, old)
+    opacity = resized(camera.blur(fade_in * (1 - in_front), max(0.6, sigma)), photo.shape)
+    if stage.features is not None:
+        before = _erased(stage, fade_in, grain, head.pose.scale)
     photo[:] = light.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
 
 

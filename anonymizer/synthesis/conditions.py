@@ -13,6 +13,7 @@ from anonymizer.vision.traits import Traits
 # The length of `Conditions.for_texture`, and places in it.
 CONDITIONS = 10
 GAP, SMILE, SEX, AGE, TONE, BEARD = 2, 3, 5, 6, 7, 8
+COMPLEXION = slice(TONE, TONE + 3)
 # The share of a complexion that is measured on the pixels.
 MEASURED = 0.3
 

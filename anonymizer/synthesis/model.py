@@ -8,7 +8,7 @@ import numpy as np
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
 from anonymizer.synthesis import quilting
-from anonymizer.synthesis.conditions import CONDITIONS, GAP, Conditions
+from anonymizer.synthesis.conditions import COMPLEXION, CONDITIONS, GAP, Conditions
 from anonymizer.synthesis.library import CODE, PatchLibrary
 from anonymizer.synthesis.light import to_log
 from anonymizer.synthesis.mofa import MoFA
@@ -89,6 +89,17 @@ class View:
         """
         cluster, sample = self.mixture.draw(self._within(conditions), slice(CONDITIONS), rng)
         return self.quilt(as_code(sample), self.misfits(conditions) + setbacks, size, rng, cluster)
+
+    def sketch(self, conditions: Conditions, rng: np.random.Generator) -> Texture:
+        """A draw from the mixture alone, at the size of a code, whatever the complexion."""
+        known = np.delete(np.arange(CONDITIONS), COMPLEXION)
+        cluster, sample = self.mixture.draw(self._within(conditions)[known], known, rng)
+        return Texture(as_code(sample), self._cluster_tones[cluster], cluster, np.zeros(0, int))
+
+    @cached_property
+    def _cluster_tones(self) -> np.ndarray:
+        members = (self.library.clusters == np.arange(len(self.mixture.weights))[:, None]) + 1e-6
+        return members @ self.library.tones / members.sum(1, keepdims=True)
 
     def misfits(self, conditions: Conditions) -> np.ndarray:
         """(3, entries): the squared steps by which each entry is off, for the skin, the eyes and the mouth."""

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 Index = slice | np.ndarray
+# A choice of up to this many dimensions is likely to come again, so its inverses are kept.
+FEW = 20
 
 
 class Posterior(NamedTuple):
@@ -31,19 +33,19 @@ class MoFA:
     noise: np.ndarray
 
     @cached_property
-    def _inverses(self) -> dict[tuple[int, range], tuple[np.ndarray, ...]]:
+    def _inverses(self) -> dict[tuple[int, range | bytes], tuple[np.ndarray, ...]]:
         return {}
 
     def _inverse(self, cluster: int, seen: Index) -> tuple[np.ndarray, ...]:
         """The noise's precision, the factors weighted by it, the posterior's covariance, and the log determinant."""
-        key = (cluster, range(self.means.shape[1])[seen]) if isinstance(seen, slice) else None
+        key = (cluster, range(self.means.shape[1])[seen] if isinstance(seen, slice) else seen.tobytes())
         if key in self._inverses:
             return self._inverses[key]
         factors, noise = self.factors[cluster, seen].astype(float), self.noise[cluster, seen].astype(float)
         precision = np.eye(factors.shape[1]) + (factors.T / noise) @ factors
         log_determinant = np.linalg.slogdet(precision)[1] + np.log(2 * np.pi * noise).sum()
         found = 1 / noise, factors / noise[:, None], np.linalg.inv(precision), log_determinant
-        if key:
+        if isinstance(seen, slice) or len(seen) <= FEW:
             self._inverses[key] = found
         return found
 

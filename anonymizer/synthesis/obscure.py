@@ -5,6 +5,7 @@ import numpy as np
 
 from anonymizer.geometry.zones import ramp
 from anonymizer.options import Method
+from anonymizer.synthesis.erasure import hull_mask
 from anonymizer.synthesis.light import to_bytes
 
 # The soft fill keeps this many colours a side: tone and the side that the light is on, but no features.
@@ -13,6 +14,8 @@ FILL_COLOURS = 3
 BLOCKS = 5
 # In half-boxes from the centre: the fill is whole up to the first, and has faded out at the second.
 WHOLE, FADED = 1.08, 1.36
+# In half-boxes: the width of an out-of-focus head's soft edge.
+FEATHER = 0.24
 
 
 def reach(corners: np.ndarray, shape: tuple[int, ...], scale: float = FADED) -> tuple[slice, slice]:
@@ -38,6 +41,33 @@ def soften(image: np.ndarray, corners: np.ndarray, power: int = 3) -> None:
         for span, middle, radius in zip((columns, rows), centre, half, strict=True)
     )
     share = ramp((x + y[:, None]) ** (1 / power), FADED, WHOLE)
+    part[:] = cv2.blendLinear(fill, part, share, 1 - share)
+
+
+def defocus(image: np.ndarray, corners: np.ndarray, outline: np.ndarray) -> None:
+    """A head out of focus: nine mean colours of the head itself, within the hull of the points `outline` (n, 2).
+
+    Nothing changes beyond the `reach` of the box `corners`.
+    """
+    rows, columns = reach(corners, image.shape)
+    part = image[rows, columns]
+    if not part.size:
+        return
+    centre, half = (corners[:2] + corners[2:]) / 2, (corners[2:] - corners[:2]) / 2
+    points = outline.clip(centre - WHOLE * half, centre + WHOLE * half)
+    head = hull_mask(points - (columns.start, rows.start) - 0.5, part.shape)
+    x, y, width, height = cv2.boundingRect((head > 0).view(np.uint8))
+    if not width:
+        return
+    weighted = np.dstack([part * head[..., None], head])[y : y + height, x : x + width]
+    cells = cv2.resize(weighted, (FILL_COLOURS,) * 2, interpolation=cv2.INTER_AREA)
+    cells += 0.01 * cells.mean((0, 1))
+    colours = cv2.resize(cells[..., :3] / cells[..., 3:], (24, 24))
+    colours = cv2.resize(cv2.GaussianBlur(colours, (0, 0), 2, borderType=cv2.BORDER_REPLICATE), (width, height))
+    borders = (y, len(part) - y - height, x, part.shape[1] - x - width)
+    fill = cv2.copyMakeBorder(to_bytes(colours), *borders, cv2.BORDER_REPLICATE)
+    outside = cv2.distanceTransform((head < 0.5).view(np.uint8), cv2.DIST_L2, 3)
+    share = ramp(outside, float(1 + FEATHER * half.min()), 0.0)
     part[:] = cv2.blendLinear(fill, part, share, 1 - share)
 
 

@@ -22,6 +22,7 @@ EYES_WERE, EYES_BECOME = (0, 0.28, 0.5, 0.8, 1.1, 1.6), (0, 0.2, 0.66, 0.82, 0.9
 WINK = 0.25
 # Identities are drawn this wide, from the front and in profile, where the model knows depth less well.
 SPREAD = (1.05, 0.55)
+SMALL_SPREAD = 0.6
 # Hair, ears and the head stay, and make any face on them a little like the old one. Leaning away from the old
 # shape by this share offsets that; a benchmark checks that it does not tip over into pointing back.
 AVERSION = 0.8
@@ -42,20 +43,43 @@ class Person:
     tone: np.ndarray
 
 
+def _kept_expression(was: Expression, yaw: float) -> Expression:
+    wink = was.wink if abs(was.wink) > WINK and yaw < 35 else 0
+    return was._replace(eyes=float(np.interp(was.eyes, EYES_WERE, EYES_BECOME)), wink=wink)
+
+
+def _asked_for(seen: traits.Traits) -> traits.Traits:
+    return seen._replace(age=float(np.interp(seen.age, AGES_SEEN, AGES_ASKED)))
+
+
+def coarse_condition(head: Head, seen: traits.Traits) -> Conditions:
+    """The conditions of a face that is too small for the recogniser. Its complexion is not known."""
+    yaw, pitch, _ = head.pose.angles
+    return Conditions(
+        yaw, pitch, _kept_expression(Expression.of(head.shape), yaw), _asked_for(seen), Complexion(0, 0, 0)
+    )
+
+
+def small_person(model: FaceModel, conditions: Conditions, head: Head, rng: np.random.Generator) -> Person:
+    """A new person for a face of a few pixels: one draw from the pose's mixture, on a shape of their own."""
+    view = model.view(conditions.yaw)
+    texture = view.sketch(conditions, rng)
+    loadings = model.shape.draw_identity(rng) * SMALL_SPREAD
+    shape = reshape.seat(model.shape.instance(conditions.for_shape(), loadings), head)
+    return Person(shape, view.template, texture.logs, texture.tone)
+
+
 def condition(model: FaceModel, image: np.ndarray, head: Head, embedding: np.ndarray) -> Conditions:
     """Reduce a face to the coarse facts that its replacement shares."""
     yaw, pitch, _ = head.pose.angles
     view, size = model.view(yaw), SIZES[0]
     logs = light.to_log(view.template.warp(image, head.points, size))
     measured, was = Complexion.of(logs, view.template.zones(size)), Expression.of(head.shape)
-    wink = was.wink if abs(was.wink) > WINK and yaw < 35 else 0
-    expression = was._replace(eyes=float(np.interp(was.eyes, EYES_WERE, EYES_BECOME)), wink=wink)
-    sex, age = traits.estimate(embedding, yaw)
     return Conditions(
         yaw,
         pitch,
-        expression,
-        traits.Traits(sex, float(np.interp(age, AGES_SEEN, AGES_ASKED))),
+        _kept_expression(was, yaw),
+        _asked_for(traits.estimate(embedding)),
         measured.steadied(model.complexion, embedding),
         model.opening(view, size).brightness(logs, was.gap) - measured.tone,
     )

@@ -10,7 +10,7 @@ from anonymizer.geometry.head import Head
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.template import remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis import foreground, reshape
+from anonymizer.synthesis import erasure, foreground, reshape
 from anonymizer.synthesis.foreground import Foreground
 
 # A face is painted at up to this many pixels a mesh unit, which is all that the library holds, then enlarged.
@@ -30,7 +30,8 @@ def resized(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     return cv2.resize(image, size[1::-1], interpolation=cv2.INTER_AREA if len(image) > size[0] else cv2.INTER_LINEAR)
 
 
-def _box(points: np.ndarray, margin: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def box_around(points: np.ndarray, margin: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The first pixel (x, y) and the one past the last, within a picture of `shape`."""
     low, high = mesh.bounds(points)
     return np.clip(low - margin, 0, shape[1::-1]).astype(int), np.clip(high + margin + 1, 0, shape[1::-1]).astype(int)
 
@@ -72,14 +73,24 @@ class Stage:
     fine: Sheet
     coarse: Sheet
     front: np.ndarray  # the foreground's mask, on the fine sheet
+    features: np.ndarray | None  # on `photo`, the mask of real features that the mesh may not hide
 
     @classmethod
     def of(
-        cls, image: np.ndarray, head: Head, shape: np.ndarray, front: Foreground, pinned: np.ndarray = NO_POINTS
+        cls,
+        image: np.ndarray,
+        head: Head,
+        shape: np.ndarray,
+        front: Foreground,
+        pinned: np.ndarray = NO_POINTS,
+        features: np.ndarray = NO_POINTS,
     ) -> "Stage":
-        """The points `pinned` (n, 2), on faces that are yet to be replaced, stay where they are."""
+        """The points `pinned` (n, 2), on faces that are yet to be replaced, stay where they are.
+
+        The hull of the points `features` is where the real face lies, if that may be beside the mesh.
+        """
         unit, points = head.pose.scale, head.place(shape)
-        corner, end = _box(points, (reshape.REACH + 1) * unit, image.shape)
+        corner, end = box_around(np.vstack([points[:, :2], features]), (reshape.REACH + 1) * unit, image.shape)
         part = image[corner[1] : end[1], corner[0] : end[0]].copy()
         if front.glasses:
             foreground.erase_temples(part, head, corner)
@@ -90,13 +101,14 @@ class Stage:
         places[..., 1] += np.arange(size[1], dtype=np.float32)[:, None]
         part = remap(part, places, cv2.INTER_CUBIC)
 
-        low, high = _box(points - (*corner, 0), 1.2 * unit, part.shape)
+        low, high = box_around(np.vstack([points[:, :2], features]) - corner, 1.2 * unit, part.shape)
         box, points = np.s_[low[1] : high[1], low[0] : high[0]], points - (*(corner + low), 0)
         fine, coarse = Sheet.of(part[box], points, unit, FINEST), Sheet.of(part[box], points, unit, COARSE)
         into_crop = cv2.invertAffineTransform(front.matrix)
         into_crop[:, 2] += into_crop[:, :2] @ corner
         mask = remap(front.mask, cv2.transform(resized(places[box], fine.photo.shape), into_crop))
-        return cls(part, corner, part[box], fine, coarse, mask)
+        real = remap(erasure.hull_mask(features - corner, part.shape), places[box]) if len(features) else None
+        return cls(part, corner, part[box], fine, coarse, mask, real)
 
     def put_into(self, image: np.ndarray) -> None:
         x, y = self.corner

@@ -97,7 +97,7 @@ def measure(image: np.ndarray) -> Sample | str:
     embedding = recogniser.embed(image, found.points)
     yaw, pitch, _ = head.pose.angles
     conditions = Conditions(
-        yaw, pitch, Expression.of(head.shape), traits.estimate(embedding, yaw), Complexion.of(logs, zones)
+        yaw, pitch, Expression.of(head.shape), traits.estimate(embedding), Complexion.of(logs, zones)
     )
     picture = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 98])[1]
     flaw, unevenness = _judge(logs, zones)

@@ -1,4 +1,4 @@
-"""Broad apparent sex and age, read from an embedding. They steer synthesis, and are never reported."""
+"""Apparent sex, age and broad appearance, read from an embedding. They steer synthesis, and are never reported."""
 
 from functools import cache
 from typing import NamedTuple
@@ -7,14 +7,24 @@ import numpy as np
 
 from anonymizer.resources import NETWORKS
 
-# The head has seen few profiles, and reads them as more masculine. At these yaws: what is added to its reading
-# of sex, and what the sum is multiplied by.
-TURNED, SEX_SHIFT, SEX_GAIN = (45, 75), (0, -0.42), (1, 1.7)
+# How much a face looks of African, east Asian, south Asian and European descent: shares that sum to one.
+Appearance = tuple[float, ...]
+ANY_APPEARANCE: Appearance = (0.25, 0.25, 0.25, 0.25)
+YOUNGEST, OLDEST = 1, 90
 
 
 class Traits(NamedTuple):
     sex: float  # from -1, feminine, to 1, masculine
     age: float  # years
+    appearance: Appearance = ANY_APPEARANCE
+
+    @classmethod
+    def of_answer(cls, values: np.ndarray) -> "Traits":
+        """From a network's answer: the logit of being male, the root of the age, and the appearance's logits."""
+        male, root_age, *logits = values
+        shares = np.exp(logits - np.logaddexp.reduce(logits))
+        age = np.clip(max(root_age, 0) ** 2, YOUNGEST, OLDEST)
+        return cls(float(np.tanh(male / 2)), float(age), tuple(shares.tolist()))
 
 
 @cache
@@ -23,12 +33,12 @@ def _head() -> tuple[np.ndarray, np.ndarray]:
         return arrays["hidden"], arrays["output"]
 
 
-def features(embedding: np.ndarray, hidden: np.ndarray) -> np.ndarray:
-    return np.append(np.maximum(np.append(embedding, 1) @ hidden, 0), 1)
-
-
-def estimate(embedding: np.ndarray, yaw: float = 0) -> Traits:
+def answer(embedding: np.ndarray) -> np.ndarray:
+    """What the head makes of an embedding, as `Traits.of_answer` takes it."""
     hidden, output = _head()
-    sex, root_age = features(embedding, hidden) @ output
-    sex = (sex + np.interp(yaw, TURNED, SEX_SHIFT)) * np.interp(yaw, TURNED, SEX_GAIN)
-    return Traits(float(np.clip(sex, -1, 1)), float(np.clip(root_age, 1, 9.5) ** 2))
+    features = np.maximum(np.append(embedding, 1) @ hidden, 0)
+    return np.append(features, 1) @ output
+
+
+def estimate(embedding: np.ndarray) -> Traits:
+    return Traits.of_answer(answer(embedding))
