@@ -8,6 +8,11 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from anonymizer import parallel
+
+JOBS = parallel.job_count(None)
 PEAK = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
@@ -43,6 +48,10 @@ def deface(program: Path, source: Path, output: Path) -> float:
     for path in copies:
         path.with_stem(f"{path.stem}_anonymized").replace(path)
     return seconds
+
+
+def share(values: Sequence[object] | np.ndarray) -> str:
+    return f"{np.mean(values):.1%}"
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,37 +1,31 @@
-"""Privacy, recall and realism on the public data, beside controls. docs/quality.md has the results.
+"""Privacy and realism on the public data, beside controls. docs/quality.md has the results.
 
-usage: python -m benchmarks.quality DATA WORK --faceres FACERES.onnx [--deface PROGRAM] [--only lfw london wider]
+usage: python -m benchmarks.quality DATA WORK --faceres FACERES.onnx [--deface PROGRAM] [--only lfw fairface london]
 """
 
 import argparse
 import csv
-import json
-import subprocess
 from collections import defaultdict
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from anonymizer import parallel
-from anonymizer.evaluation import boxes, drawing, figures, run
-from anonymizer.evaluation.observe import Judge
+from anonymizer.evaluation import drawing, figures, run
+from anonymizer.evaluation.observe import Judge, Observation, observe
 from anonymizer.files import report
 from anonymizer.records import Action, Face
-from benchmarks import common
+from benchmarks import appearance, common, small_faces
+from benchmarks.common import JOBS, share
 from benchmarks.faceres import FaceRes
 
-JOBS = parallel.job_count(None)
-# deface has no report, so its detector is asked in its own environment, with its default threshold.
-DEFACE_BOXES = """
-import json, sys, imageio.v2 as imageio
-from deface.centerface import CenterFace
-detector = CenterFace(backend="onnxrt")
-print(json.dumps([detector(imageio.imread(path, pilmode="RGB"), 0.2)[0].tolist() for path in sys.argv[1:]]))
-"""
+SEEDS, READER_FACES = 3, 1200
+SMALL_HEADER = ["Width", "Untouched: matched", "Named first", "Replaced: matched", "Named first"]
 
 
-def share(values: object) -> str:
-    return f"{np.mean(values):.1%}"  # type: ignore[call-overload]
+def observe_like(judges: dict[str, Judge], item: tuple[Path, Observation]) -> Observation | None:
+    return observe(item[0], judges, item[1])
 
 
 def observed(originals: Path, outputs: Path, judges: dict[str, Judge]) -> dict[str, run.Pair]:
@@ -48,36 +42,96 @@ def middle_faces(output: Path, middle: float) -> dict[str, Face | None]:
     return found
 
 
+@cache
+def group_reader(data: Path, judge: Judge) -> appearance.Reader:
+    folder = data / "learn/fairface"
+    groups = dict(list(appearance.labels(folder).items())[:READER_FACES])
+    seen = parallel.each(partial(observe, judges={"FaceRes": judge}), (folder / name for name in groups), JOBS)
+    return appearance.Reader.fit({name: one for name, one in zip(groups, seen, strict=True) if one}, groups)
+
+
+def recognition_row(name: str, outcomes: list[tuple[np.ndarray, np.ndarray]]) -> tuple[object, ...]:
+    matched, ahead = map(np.concatenate, zip(*outcomes, strict=True))
+    return name, f"{matched.mean():.2%}", f"{(ahead == 0).mean():.2%}", round(np.median(ahead) + 1)
+
+
 def lfw(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
     data, work = arguments.data / "measure/lfw", arguments.work
-    gallery = run.observe_gallery(data / "gallery", judges, JOBS)
-    common.ours(data / "probe", work / "synthesize", "--seed", arguments.seed)
-    common.ours(data / "gallery", work / "gallery", "--seed", arguments.seed + 1)
+    gallery, originals = (run.observe_gallery(data / name, judges, JOBS) for name in ("gallery", "probe"))
+
+    def pairs_with(before: dict[str, Observation], folder: Path) -> dict[str, run.Pair]:
+        after = parallel.each(
+            partial(observe_like, judges), [(folder / name, one) for name, one in before.items()], JOBS
+        )
+        return {name: (one, new) for (name, one), new in zip(before.items(), after, strict=True)}
+
+    seeds = []
+    for seed in range(arguments.seed, arguments.seed + SEEDS):
+        common.ours(data / "probe", work / f"seed-{seed}", "--seed", seed)
+        seeds.append(pairs_with(originals, work / f"seed-{seed}"))
+    common.ours(data / "gallery", work / "gallery", "--seed", arguments.seed + SEEDS)
+    hidden = {name: after for name, (_, after) in pairs_with(gallery, work / "gallery").items()}
     common.ours(data / "probe", work / "blur", "--method", "blur")
+    controls = {"blur": pairs_with(originals, work / "blur")}
     if arguments.deface:
         common.deface(arguments.deface, data / "probe", work / "deface")
-    names = ["synthesize", "blur", *["deface"] * bool(arguments.deface)]
-    pairs = {name: observed(data / "probe", work / name, judges) for name in names}
-    hidden = {name: after for name, (_, after) in observed(data / "gallery", work / "gallery", judges).items()}
+        controls["deface"] = pairs_with(originals, work / "deface")
+    people = list(originals.values())
+    strangers = group_reader(arguments.data, judges["FaceRes"]).likest_strangers(
+        [one.readings["FaceRes"] for one in people]
+    )
+    alike = {name: (one, people[other]) for (name, one), other in zip(originals.items(), strangers, strict=True)}
+
     for judge in judges:
-        apart = run.distances(pairs["synthesize"], gallery, judge)
-        cases = {name: run.distances(found, gallery, judge) for name, found in pairs.items()}
-        outcomes = {"untouched": apart.outcomes(apart.before, apart.threshold)}
-        outcomes |= {name: case.outcomes(case.after, apart.threshold) for name, case in cases.items()}
-        # New faces resemble each other more than real ones do, so an attacker would set the threshold on them.
-        both = run.distances({name: (after, after) for name, (_, after) in pairs["synthesize"].items()}, hidden, judge)
-        outcomes["synthesize, gallery too"] = both.outcomes(both.after, both.threshold)
-        rows = [
-            (name, f"{matched.mean():.2%}", f"{(ahead == 0).mean():.2%}", round(np.median(ahead) + 1))
-            for name, (matched, ahead) in outcomes.items()
+        runs = [run.distances(pairs, gallery, judge) for pairs in seeds]
+        apart, threshold = runs[0], runs[0].threshold
+        rows = [recognition_row("untouched", [apart.outcomes(apart.before, threshold)])]
+        rows.append(recognition_row("synthesize", [one.outcomes(one.after, threshold) for one in runs]))
+        # The stranger's own photo is taken out of the gallery, or they would come first.
+        control = run.distances(alike, gallery, judge)
+        own_photos = [
+            list(originals)[other] for name, other in zip(originals, strangers, strict=True) if name in gallery
         ]
+        control.after[np.array(own_photos)[:, None] == list(gallery)] = np.inf
+        rows.append(
+            recognition_row("a real stranger of like sex, age and group", [control.outcomes(control.after, threshold)])
+        )
+        for name, pairs in controls.items():
+            case = run.distances(pairs, gallery, judge)
+            rows.append(recognition_row(name, [case.outcomes(case.after, threshold)]))
+        # New faces resemble each other more than real ones do, so an attacker would set the threshold on them.
+        both = [run.distances({name: (new, new) for name, (_, new) in pairs.items()}, hidden, judge) for pairs in seeds]
+        rows.append(
+            recognition_row("synthesize, gallery too", [one.outcomes(one.after, one.threshold) for one in both])
+        )
         common.table(f"LFW, {len(apart.same)} people, by {judge}", ["", "Matched", "Named first", "Median rank"], rows)
-        drawing.plot(apart, apart.threshold, judge).save(work / f"distances-{judge}.png")
-    utility = {name: figures.utility(list(found.values()), "FaceRes") for name, found in pairs.items()}
-    rows = [(key, *(f"{one.get(key, np.nan):.3f}" for one in utility.values())) for key in utility["synthesize"]]
-    common.table("LFW, utility", ["", *utility], rows)
-    actions = [face and face.action for face in middle_faces(work / "synthesize", 125).values()]
-    print("\nMiddle faces not synthesized:", share([action is not Action.SYNTHESIZED for action in actions]))
+        first, second = (np.array([new.readings[judge].embedding for _, new in pairs.values()]) for pairs in seeds[:2])
+        print("\nTwo seeds give the same person:", share(np.linalg.norm(first - second, axis=1) < threshold))
+        drawing.plot(apart, threshold, judge).save(work / f"distances-{judge}.png")
+
+    utility = {"synthesize": [pair for pairs in seeds for pair in pairs.values()]}
+    utility |= {name: list(pairs.values()) for name, pairs in controls.items()}
+    means = {name: figures.utility(pairs, "FaceRes") for name, pairs in utility.items()}
+    rows = [(key, *(f"{one.get(key, np.nan):.3f}" for one in means.values())) for key in means["synthesize"]]
+    common.table("LFW, utility", ["", *means], rows)
+    actions = [face and face.action for face in middle_faces(work / f"seed-{arguments.seed}", 125).values()]
+    print(f"\nMiddle faces: {actions.count(None)} not found, {actions.count(Action.OBSCURED)} obscured")
+    small = partial(small_faces.row, data / "probe", originals, gallery, judges["FaceRes"], seed=arguments.seed)
+    common.table("LFW made small, by FaceRes", SMALL_HEADER, [(f"{width} px", *small(width)) for width in (16, 24, 40)])
+
+
+def fairface(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
+    """Of the people whose group is read rightly, those who still are once they have a new face."""
+    data, output = arguments.data / "measure/fairface", arguments.work / "fairface"
+    common.ours(data, output, "--seed", arguments.seed)
+    reader, groups, kept = group_reader(arguments.data, judges["FaceRes"]), appearance.labels(data), defaultdict(list)
+    for name, pair in observed(data, output, {"FaceRes": judges["FaceRes"]}).items():
+        was, now = (reader.group(one.readings["FaceRes"]) for one in pair)
+        if was == groups.get(name):
+            kept[appearance.NAMES[was]].append(now == was)
+    rows = [(name, len(kept[name]), share(kept[name])) for name in appearance.NAMES]
+    rows.append(("mean of the groups", "", share([np.mean(one) for one in kept.values()])))
+    common.table("FairFace, by FaceRes", ["", "Read rightly before", "And after"], rows)
 
 
 def london(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
@@ -123,39 +177,14 @@ def london(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
         )
     header = ["", "Photos", "Covered", "Synthesized", "Matched untouched", "Matched", "Named first", "Sex kept"]
     common.table("London, by FaceRes", [*header, "Age error", "L* error"], rows)
-
-
-def wider(arguments: argparse.Namespace, _: dict[str, Judge]) -> None:
-    data = arguments.data / "measure"
-    images, labels = data / "wider/images", data / "wider/boxes.txt"
-    things = list(run.pictures(data / "no-faces").values())
-    common.ours(data / "no-faces", arguments.work / "no-faces")
-    touched = sum(bool(row.faces) for row in report.read(arguments.work / "no-faces.jsonl"))
-    results = {"anonymizer": (run.detection(images, labels, None, JOBS), touched)}
-    if arguments.deface:
-        scenes = list(run.pictures(images).values())
-        command = [arguments.deface.with_name("python"), "-c", DEFACE_BOXES, *scenes, *things]
-        found = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
-        corners = [np.reshape(rows, (-1, 5)) for rows in found]
-        named = {
-            path.name: np.hstack([c[:, :2], c[:, 2:4] - c[:, :2]]) for path, c in zip(scenes, corners, strict=False)
-        }
-        results["deface"] = boxes.figures(boxes.read(labels), named), sum(map(bool, found[len(scenes) :]))
-    rows = [
-        (
-            name,
-            share(one["found_from_12_px"]),
-            share(one["found_from_32_px"]),
-            f"{one['false_boxes_a_picture']:.2f}",
-            hit,
-        )
-        for name, (one, hit) in results.items()
-    ]
-    common.table("WIDER", ["", "From 12 px", "From 32 px", "False boxes a picture", "Faceless photos touched"], rows)
+    profiles = {name: before for name, (before, _) in pairs.items() if name.startswith("neutral") and "profile" in name}
+    known = {Path(name).name: before for name, (before, _) in pairs.items() if name.startswith("smiling_front/")}
+    small = partial(small_faces.row, data, profiles, known, judges["FaceRes"], seed=arguments.seed)
+    common.table("London's profiles made small", SMALL_HEADER, [(f"{width} px", *small(width)) for width in (24, 40)])
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (lfw, london, wider)}
+    parts = {part.__name__: part for part in (lfw, fairface, london)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
@@ -164,8 +193,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
+    judges = {"FaceRes": FaceRes(arguments.faceres.resolve()).read}
     for name in arguments.only:
-        parts[name](arguments, {"FaceRes": FaceRes(arguments.faceres.resolve()).read, **run.OWN_JUDGE})
+        parts[name](arguments, judges)
 
 
 if __name__ == "__main__":
