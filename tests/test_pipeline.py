@@ -12,7 +12,7 @@ from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.pipeline import face as one_face
 from anonymizer.synthesis import composite, obscure
-from anonymizer.vision import detector, glasses, occlusion, recogniser
+from anonymizer.vision import detector, occlusion, recogniser
 
 CHEEK = np.s_[112:126, 98:112]  # in `portrait`
 
@@ -33,7 +33,6 @@ def test_a_face_becomes_someone_else_in_the_same_pose(anonymizer, photo, seed):
     was, now = points_of(before), points_of(after)
     assert np.abs(Pose.fit(was).angles - Pose.fit(now).angles).mean() < 4
     assert Expression.of(Head.of(now).shape).gap == pytest.approx(Expression.of(Head.of(was).shape).gap, abs=0.35)
-    assert not glasses.worn(after, Head.of(now))
 
 
 def test_the_seed_decides_the_face(anonymizer):
@@ -166,18 +165,6 @@ def test_a_microphone_stays_in_front(anonymizer):
     assert np.median(after[y + 1 : y + 12, x + 1 : x + 12]) < 45
 
 
-def test_sunglasses_go_with_the_face(anonymizer):
-    before = portrait()
-    eyes = [points_of(before)[eye, :2].mean(0).astype(int).tolist() for eye in mesh.EYES]
-    cv2.line(before, *eyes, (15, 15, 15), 3)
-    for eye in eyes:
-        cv2.ellipse(before, eye, (17, 12), 0, 0, 360, (15, 15, 15), -1)
-    after, [face] = anonymizer.anonymize(before, seed=0)
-    assert face.action == "synthesized"
-    assert all(np.median(after[y + 6 : y + 11, x - 8 : x + 8]) > 90 for x, y in eyes)
-    assert detector.detect(after)[0].score > 0.9
-
-
 @pytest.mark.parametrize("image", [scenery()[..., 0], scenery().astype(float), np.zeros((0, 4, 3), np.uint8), "a.jpg"])
 def test_a_wrong_array_is_refused(anonymizer, image):
     with pytest.raises(UsageError, match="uint8 array"):
@@ -214,3 +201,11 @@ def test_the_library_looks_again_once_every_face_is_obscured(anonymizer, monkeyp
     monkeypatch.setattr(composite, "paint", broken)
     _, faces = anonymizer.anonymize(image, seed=0)
     assert sorted(face.box[0] // 256 for face in faces) == [0, 1]
+
+
+def test_teeth_are_not_the_colour_of_the_skin(anonymizer):
+    after = anonymizer.anonymize(scaled(portrait(), 4), seed=0).image
+    points = points_of(after)[:, :2].astype(np.int32)
+    mouth = after[cv2.fillPoly(np.zeros(after.shape[:2], np.uint8), [points[mesh.MOUTH]], 1) > 0].astype(float)
+    teeth, skin = mouth[mouth.sum(1) > np.median(mouth.sum(1))].mean(0), after[448:504, 392:448].mean((0, 1))
+    assert np.log(teeth[0] / teeth[2]) < 0.65 * np.log(skin[0] / skin[2])

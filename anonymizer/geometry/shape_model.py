@@ -1,14 +1,22 @@
-"""A linear model of face shape: what pose, expression, age and sex explain, and identity for the rest."""
+"""A linear model of face shape: what pose, expression, age, sex and appearance explain, and identity for the rest."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from anonymizer.geometry import mesh
+from anonymizer.resources import NETWORKS
 
 IDENTITY_MODES = 24
 # Draws beyond this many standard deviations along one mode stop looking like people.
 FARTHEST = 2.0
+
+
+@cache
+def _real_effects() -> np.ndarray:
+    """From models/scripts/learn_proportions.py."""
+    return np.load(NETWORKS / "proportions.npy")
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,15 @@ class ShapeModel:
 
     def project(self, shape: np.ndarray, causes: np.ndarray) -> np.ndarray:
         """The loadings of a shape, no farther out than those that are drawn."""
-        rest = (shape - self.instance(causes)).ravel()
-        return (self.modes @ rest / ((self.modes**2).sum(1) + 1e-9)).clip(-FARTHEST, FARTHEST)
+        return self.loadings_of(shape - self.instance(causes))
+
+    def loadings_of(self, moves: np.ndarray) -> np.ndarray:
+        """The loadings that come nearest to moving the vertices by `moves` (468, 3)."""
+        return (self.modes @ moves.ravel() / ((self.modes**2).sum(1) + 1e-9)).clip(-FARTHEST, FARTHEST)
+
+    def of_real_people(self, causes: np.ndarray) -> np.ndarray:
+        """The loadings of the average real face with these causes. A model's synthetic faces differ from that."""
+        return self.loadings_of((np.append(causes, 1) @ _real_effects()).reshape(-1, 3) - self.instance(causes))
 
     def draw_identity(self, rng: np.random.Generator) -> np.ndarray:
         return rng.standard_normal(len(self.modes)).clip(-FARTHEST, FARTHEST)

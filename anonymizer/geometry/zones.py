@@ -30,6 +30,12 @@ def depth() -> np.ndarray:
 
 
 @cache
+def outside_openings() -> np.ndarray:
+    """For each vertex, 0 on the rims of the eyes and of the mouth, and 1 elsewhere."""
+    return 1.0 - np.isin(np.arange(mesh.VERTICES), [*mesh.EYES[0], *mesh.EYES[1], *mesh.MOUTH])
+
+
+@cache
 def _table() -> np.ndarray:
     x, y, _ = mesh.canonical().T
     eyes, brows, lips, nose = _outside(*mesh.EYES), _outside(*mesh.BROWS), _outside(mesh.LIPS), _outside(mesh.NOSE)

@@ -37,9 +37,11 @@ SURE_OUTLINE, FILLED_OVAL = (0.03, 0.07), 0.85
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
-MARGINS = (0.13, 0.1, 0.07, 0.04, 0, 0, 0, 0, 0, 0)
+MARGINS = (0.21, 0.18, 0.14, 0.1, 0.05, 0, 0, 0, 0, 0, 0, 0)
 # After this many draws, falling this far short says that the likeness is not in the face.
-FAIR_TRIAL, HOPELESS_MARGIN = 4, -0.1
+FAIR_TRIAL, HOPELESS_MARGIN = 9, -0.1
+# Glasses can be what is recognised. From this draw on they are painted over, which is better than a fill.
+GLASSES_GO = 8
 
 NO_LANDMARKS = "no trustworthy landmarks"
 
@@ -157,7 +159,7 @@ def _people(
     """The people to try, each with the margin to pass by. A pseudonym needs none, so that the first serves if safe."""
     size = composite.texture_size(real.head)
     if pseudonyms is None:
-        drawn = person.candidates(model, conditions, real.head, real.embedding, size, rng)
+        drawn = person.candidates(model, conditions, real.image, real.head, real.embedding, size, rng)
         return ((new, margin) for margin, new in zip(MARGINS, drawn, strict=False))
     return ((one.posed(model, conditions, real.head, size), 0) for _, one in zip(MARGINS, pseudonyms, strict=False))
 
@@ -186,10 +188,12 @@ def replace(
     embedding = recogniser.embed_quickly(image, head.landmarks())
     conditions = person.condition(model, image, head, embedding)
     verifier = Verifier(image, head, embedding, conditions.traits.age)
-    features = erasure.features_outline(face) if erasure.is_needed(face, head) else NO_POINTS
+    features = erasure.beside_mesh(face, head)
 
     best: Draft | None = None
     for tries, (new, margin) in enumerate(_people(model, conditions, verifier, pseudonyms, rng), 1):
+        if tries == GLASSES_GO:
+            foreground = foreground.without_glasses()
         stage = Stage.of(result, head, new.shape, foreground, neighbours, features)
         composite.paint(stage, head, new, foreground, rng, fitted.least_blur)
         draft = verifier.measure(new, stage) if verify else Draft(new, stage, np.inf)

@@ -69,8 +69,9 @@ def _side_light(logs: np.ndarray, head: Head, sign: float) -> np.ndarray:
 def _with_face(
     model: FaceModel, image: np.ndarray, head: Head, conditions: Conditions, rng: np.random.Generator
 ) -> tuple[np.ndarray, Head]:
-    view, loadings = model.view(conditions.yaw), model.shape.draw_identity(rng)
+    view = model.view(conditions.yaw)
     texture = view.draw(conditions, FULL, rng, rng.gumbel(0, 3, len(view.library)))
+    loadings = model.loadings(view, texture, rng)
     model.opening(view, FULL).fill(texture.logs, model.teeth(texture.tone, FULL, rng), conditions.expression, 0.1)
     shape = reshape.seat(
         model.shape.instance(conditions.for_shape(), loadings * np.interp(conditions.yaw, (40, 70), person.SPREAD)),

@@ -13,7 +13,7 @@ from anonymizer.synthesis.library import PatchLibrary
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.mofa import MoFA
 
-MANIFEST, VERSION = "studio.json", 1
+MANIFEST, VERSION = "studio.json", 2
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,18 @@ def load(folder: Path) -> Parts:
         return Parts({}, None, {})
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        if manifest["version"] != VERSION:
+        if (version := manifest["version"]) not in range(1, VERSION + 1):
             raise ValueError(f"its studio parts have version {manifest['version']}; upgrade anonymizer")
         return Parts(
             {
                 name: (
-                    store.read_part(folder, MoFA, f"heads.{name}.mixture"),
-                    store.read_part(folder, PatchLibrary, f"heads.{name}.library"),
+                    store.read_mixture(folder, f"heads.{name}.mixture", version),
+                    store.read_library(folder, f"heads.{name}.library", version),
                 )
                 for name in manifest["heads"]
             },
             store.read_part(folder, MoFA, "expressions") if manifest["expressions"] else None,
-            {name: store.read_part(folder, PatchLibrary, f"style.{name}") for name in manifest["styles"]},
+            {name: store.read_library(folder, f"style.{name}", version) for name in manifest["styles"]},
             store.read_part(folder, ShapeTensor, "tensor") if manifest["tensor"] else None,
         )
     except (OSError, ValueError, LookupError, TypeError, EOFError) as error:

@@ -12,8 +12,10 @@ CONTRAST, SKIN_CONTRAST = (0.7, 1.3), (0.4, 1.0)
 # The spread of hue over a face below which the photo counts as having less colour, and as having none.
 COLOURFUL, COLOURLESS = 0.016, 0.007
 # Grain is matched in bands of these widths in pixels, up to so many mesh units: beyond that it is no grain.
-GRAIN_BANDS, COARSEST_GRAIN = (0.7, 1.5, 3.0, 6.0), 0.11
+GRAIN_BANDS, COARSEST_GRAIN = (0.7, 1.5, 3.0, 6.0), 0.17
 MOST_GRAIN = 7.0
+# At these pixels a mesh unit, how far the grain is skewed towards dark pits.
+PITTED = (10, 22), (0, 0.22)
 # At these pixels a mesh unit, the share of its finest detail that is added to a face.
 SHARPENING = (10, 25), (0, 1.1)
 
@@ -101,4 +103,6 @@ def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: 
         greys = smoother
         if 2 * sigma > COARSEST_GRAIN * unit:
             break
-    return result
+    # Pores are sparse dark pits, where a sensor's grain is even.
+    pitted = np.interp(unit, *PITTED).item() * (result**2 / (result.std() + 1e-6))
+    return result - (pitted - pitted.mean())

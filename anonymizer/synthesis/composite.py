@@ -7,9 +7,10 @@ import numpy as np
 
 from anonymizer.geometry import mesh, zones
 from anonymizer.geometry.head import Head
+from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
-from anonymizer.synthesis import camera, erasure, light, poisson, reshape
-from anonymizer.synthesis.foreground import GLASSES, Foreground
+from anonymizer.synthesis import camera, erasure, light, poisson, reshape, worn
+from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.library import SIZES
 from anonymizer.synthesis.person import Person
 from anonymizer.synthesis.stage import Stage, resized
@@ -25,9 +26,16 @@ SEAM_OUTLIER = (1.7, 0.7)
 # Beyond this distance from the mesh's edge, a pixel is surely on the face.
 INNER = 1.5
 # The new face fades in over this many mesh units, at the heights of the forehead, the sides and the jaw.
-FADES, FADE_HEIGHTS = (1.5, 1.1, 0.6), (-6, 0, 5)
+FADES, FADE_HEIGHTS = (1.3, 1.0, 0.55), (-6, 0, 5)
 # A profile's cheek is stretched from less turned faces. At these yaws, it keeps this share of their shading.
 PROFILE_CALM = (45, 70), (1, 0.65)
+# Skin shines from the first of these logarithms over its fitted light, and fully from the second. This share of the
+# shine stays, up to so much.
+SHINE, SHINE_KEPT, MOST_SHINE = (0.04, 0.2), 0.5, 0.5
+# The share that goes of what the new skin has over full shine.
+DULLED = 0.65
+# Teeth and the whites of the eyes keep this share of the skin's hue, which is the light's colour too.
+WHITES_HUE = 0.42
 # The share of the photo's white, at the top, over which highlights are rolled off.
 HIGHLIGHT_ROOM = 0.12
 
@@ -54,7 +62,8 @@ class _OldFace:
         where, logs = Zones.on(stage.coarse.raster), light.to_log(stage.coarse.photo)
         basis = light.basis(where)
         covered = resized(stage.front, logs.shape)
-        visible = (1 - covered) * where.mask
+        eyewear = resized(stage.worn[..., :2].max(2), logs.shape)
+        visible = (1 - covered) * ramp(eyewear, 0.3, 0.0) * where.mask
         fitted = light.Light.fit_skin(logs, basis, where.bare * (0.01 + visible))
         skin = _extended(basis @ fitted.terms, where.mask, 9)
         strangeness = light.strangeness(logs - skin)
@@ -63,9 +72,6 @@ class _OldFace:
         near_edge = ramp(where.depth, 1.2, 0.5)
         hair = front.hair(strangeness, where, stage.coarse.unit) * np.maximum(near_foreground, near_edge)
         visible *= 1 - hair * ramp(strangeness, 0.6, 1.1)
-        if front.glasses:
-            height = where.place[..., 1]
-            visible *= (height < GLASSES[0]) | (height > GLASSES[1]) | (where.depth < RIM[0])
         return cls(where, basis, logs, fitted, skin, hair, visible)
 
 
@@ -98,6 +104,28 @@ def _seam_correction(difference: np.ndarray, old: _OldFace, unit: float) -> np.n
     return poisson.membrane(difference, SEAM_PULL * weights, (SEAM_REACH * unit) ** -2)
 
 
+def _matt(detail: np.ndarray, raster: Raster) -> np.ndarray:
+    """A new face's `detail` with the shine of its own skin dulled, since the photo's takes its place."""
+    shine = (light.luma(detail) - SHINE[1]).clip(0) * raster.interpolate(zones.outside_openings()[:, None])[..., 0]
+    return detail - np.float32(DULLED) * shine[..., None]
+
+
+def _highlights(old: _OldFace) -> np.ndarray:
+    """The shine on the old skin, as logarithms to add. It is the light's doing, and too coarse to show a feature."""
+    excess = camera.blur(old.logs - old.skin, 0.7)
+    shining = ramp(light.luma(excess), *SHINE) * ramp(old.zones.skin, 0.8, 1) * (1 - old.zones.beard)
+    return excess.clip(0, MOST_SHINE) * (SHINE_KEPT * shining * old.visible * ramp(old.zones.depth, 0.8, 2))[..., None]
+
+
+def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFace) -> np.ndarray:
+    """`relit` with clean teeth and whites of the eyes. They are what is bright and less red in the face's `detail`."""
+    openings = camera.blur(np.append(mesh.opening_triangles(), False)[raster.triangle].astype(np.float32), 0.7)
+    white = openings * ramp(light.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.02, 0.1)
+    tone = old.lighting.mean(old.logs)
+    clean = light.luma(relit)[..., None] + (WHITES_HUE * (tone - tone.mean())).astype(np.float32)
+    return relit + (clean - relit) * white[..., None]
+
+
 def _relit(face: np.ndarray, tone: np.ndarray, old: _OldFace, unit: float, yaw: float) -> np.ndarray:
     """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
     coarse = resized(face, old.logs.shape)
@@ -110,7 +138,7 @@ def _relit(face: np.ndarray, tone: np.ndarray, old: _OldFace, unit: float, yaw: 
     recolouring = camera.recolouring(tone, old.lighting.mean(old.logs), colourfulness)
 
     difference = old.logs - old.skin - detail @ recolouring * gain
-    wanted_light = old.skin + _seam_correction(difference, old, unit)
+    wanted_light = old.skin + _seam_correction(difference, old, unit) + _highlights(old)
     shading = camera.blur(wanted_light - own_light @ recolouring * gain, 0.6)
     fine_gain = resized(cv2.merge([gain] * 3), face.shape)
     return cv2.transform(face, recolouring) * fine_gain + resized(shading, face.shape)
@@ -142,14 +170,15 @@ def _in_front(stage: Stage, old: _OldFace) -> np.ndarray:
     network_mask = camera.blur(stage.front, 0.15 * unit)
     thing = ramp(network_mask, 0.35 - 0.3 * unlike_skin, 0.9 - 0.6 * unlike_skin)
     hair = unlike_skin * resized(old.hair, photo.shape)
-    return np.maximum(thing, hair)
+    frame, _, medical_mask = cv2.split(stage.worn)
+    return np.maximum(np.maximum(thing, hair), np.maximum(frame, medical_mask))
 
 
 def _erased(stage: Stage, fade_in: np.ndarray, grain: np.ndarray, unit: float) -> np.ndarray:
     """The photo without the real features, even where they lie beside the mesh. Things in front of them stay."""
     assert stage.features is not None
     size = stage.photo.shape
-    features = stage.features * (1 - resized(ramp(stage.front, 0.3, 0.7), size))
+    features = stage.features * (1 - resized(ramp(np.maximum(stage.front, stage.worn[..., 0]), 0.3, 0.7), size))
     erased = erasure.erased(stage.photo, features, resized(fade_in, size) > 0.5, unit)
     return erased + (grain * features)[..., None]
 
@@ -157,11 +186,14 @@ def _erased(stage: Stage, fade_in: np.ndarray, grain: np.ndarray, unit: float) -
 def paint(
     stage: Stage, head: Head, person: Person, front: Foreground, rng: np.random.Generator, least_blur: float = 0
 ) -> None:
-    """Put `person` in place of the face of `head`, in the stage's own copy of the picture. `least_blur` is in pixels."""
+    """Put `person` in place of the face of `head`, in the stage's copy of the picture. `least_blur` is in pixels."""
     fine, photo = stage.fine, stage.photo
     old = _OldFace.of(stage, front)
     unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
+    unwarped = _matt(unwarped, fine.raster)
     relit = _relit(unwarped, person.tone, old, stage.coarse.unit, head.pose.yaw)
+    relit = _whitened(relit, unwarped, fine.raster, old)
+    relit = worn.behind_lenses(relit, light.to_log(fine.photo), stage.worn[..., 1], fine.unit)
     pixels = _roll_off(light.from_log(relit), float(fine.photo.max()))
 
     features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)

@@ -8,14 +8,16 @@ import numpy as np
 from anonymizer.geometry.head import Expression
 from anonymizer.geometry.zones import Zones
 from anonymizer.synthesis.light import luma
-from anonymizer.vision.traits import Traits
+from anonymizer.vision.traits import ANY_APPEARANCE, Traits
 
 # The length of `Conditions.for_texture`, and places in it.
-CONDITIONS = 10
+CONDITIONS = 14
 GAP, SMILE, SEX, AGE, TONE, BEARD = 2, 3, 5, 6, 7, 8
-COMPLEXION = slice(TONE, TONE + 3)
+COMPLEXION, APPEARANCE = slice(TONE, TONE + 3), slice(10, 14)
+# The change in a share of an appearance that counts as one step.
+APPEARANCE_STEP = 0.25
 # The share of a complexion that is measured on the pixels.
-MEASURED = 0.3
+MEASURED = 0.4
 
 
 class Complexion(NamedTuple):
@@ -67,6 +69,7 @@ class Conditions:
                 tone / 0.16,
                 bearded * beard / 0.12,
                 bearded * grey / 0.07,
+                *np.subtract(self.traits.appearance, ANY_APPEARANCE) / APPEARANCE_STEP,
             ]
         )
 
@@ -74,12 +77,16 @@ class Conditions:
     def like(cls, steps: np.ndarray, yaw: float, expression: Expression) -> "Conditions":
         """With the traits and complexion that `for_texture` scaled to `steps`."""
         sex = float(np.arctanh(np.clip(steps[SEX] * 0.4, -0.96, 0.96)) / 2)
-        tone, beard, grey = steps[TONE:] * (0.16, 0.12, 0.07) / (1, max(sex, 0.3), max(sex, 0.3))
-        return cls(yaw, 0, expression, Traits(sex, float(steps[AGE] * 0.5) ** 2), Complexion(tone, beard, grey))
+        tone, beard, grey = steps[COMPLEXION] * (0.16, 0.12, 0.07) / (1, max(sex, 0.3), max(sex, 0.3))
+        appearance = tuple(steps[APPEARANCE] * APPEARANCE_STEP + ANY_APPEARANCE)
+        return cls(
+            yaw, 0, expression, Traits(sex, float(steps[AGE] * 0.5) ** 2, appearance), Complexion(tone, beard, grey)
+        )
 
     def for_shape(self) -> np.ndarray:
         """The causes of the shape model. The landmarks' errors grow with pose, so pose is among them."""
         gap, smile, eyes, wink = self.expression
         turn, age = min(self.yaw, 45) / 60, self.traits.age
         pose = (turn, turn**2, self.pitch / 30)
-        return np.array([*pose, gap, smile, eyes, wink, self.traits.sex, age / 40, np.exp(-age / 10)])
+        appearance = np.subtract(self.traits.appearance, ANY_APPEARANCE)
+        return np.array([*pose, gap, smile, eyes, wink, self.traits.sex, age / 40, np.exp(-age / 10), *appearance])

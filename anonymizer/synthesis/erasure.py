@@ -11,10 +11,13 @@ from anonymizer.vision.detection import Detection
 # In a face's longer sides: how far a feature reaches around its point, and beyond the detector's box.
 FEATURE_REACH, BOX_SLACK = 0.13, 0.04
 # Brows and chin, in steps from the eyes' line to the mouth's.
-BROW_STEP, CHIN_STEP = -0.12, 0.5
-# A mesh whose five points are this near the detector's, in a face's sides, hides all the features by itself,
-# unless the head is turned so far that nose and lips stand out against the background.
-AGREEING, PROFILE_YAW = 0.07, 42
+BROW_STEP, CHIN_STEP = -0.12, 0.45
+# A mesh whose five points are within the first of these of the detector's, in a face's sides, hides all the
+# features by itself, unless the head is turned so far that nose and lips stand out.
+# From the second on it is not trusted at all.
+AGREEING, PROFILE_YAW = (0.055, 0.12), 50
+# The front of the chin, and how many mesh units before it a profile is erased.
+CHIN, CHIN_SLACK = [mesh.CHIN, 175, 199, 200], 0.9
 # In mesh units: the fill fades out over the first, and takes no colour from within the second of the new face.
 FADE, RIM = 0.15, 1.2
 # Masks are drawn with this many fractional bits.
@@ -32,9 +35,17 @@ def features_outline(face: Detection, reach: float = FEATURE_REACH) -> np.ndarra
     return around.clip(face.corners[:2] - slack, face.corners[2:] + slack)
 
 
-def is_needed(face: Detection, head: Head) -> bool:
+def beside_mesh(face: Detection, head: Head) -> np.ndarray:
+    """The outline (n, 2) to erase for a face with this mesh: the more, the less the two agree. It may be empty."""
     own = head.landmarks()[[*mesh.IRISES, mesh.NOSE_TIP, *mesh.MOUTH_CORNERS], :2]
-    return head.pose.yaw > PROFILE_YAW or np.linalg.norm(own - face.points, axis=1).max() > AGREEING * face.side
+    apart = np.linalg.norm(own - face.points, axis=1).mean() / face.side
+    if apart < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
+        return np.zeros((0, 2))
+    outline = features_outline(face, np.interp(apart, AGREEING, (FEATURE_REACH / 2, FEATURE_REACH)).item())
+    if head.pose.yaw < PROFILE_YAW:
+        return outline
+    # The chin juts out of the detector's points, and what is left of it would float before a smaller one.
+    return np.vstack([outline, head.place(head.shape[CHIN] - (0, 0, CHIN_SLACK))[:, :2]])
 
 
 def hull_mask(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

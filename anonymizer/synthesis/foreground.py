@@ -1,16 +1,16 @@
-"""What lies in front of a face and stays there, and the glasses that go with the face."""
+"""What lies in front of a face and stays there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.zones import Zones, ramp
-from anonymizer.vision import glasses, occlusion
+from anonymizer.synthesis.worn import Worn
+from anonymizer.vision import occlusion
 
-# What is thinner than this many mesh units is a brow, a crease or a frame of glasses, and goes with the face.
+# What is thinner than this many mesh units is a brow or a crease, and goes with the face.
 THINNEST = 1.3
 # The network must be this sure of something before it stays: on skin, and on eyes, nose and mouth.
 SURE_ON_SKIN, SURE_ON_CORE = 0.5, 0.85
@@ -38,24 +38,34 @@ class Foreground:
     matrix: np.ndarray
     hidden: float  # the share of eyes, nose and mouth behind it
     glasses: bool
+    worn: Worn | None = None
 
     @classmethod
     def of(cls, image: np.ndarray, head: Head) -> "Foreground":
         matrix = occlusion.frame(head)
-        zones, worn = Zones.on(occlusion.raster(head, matrix)), glasses.worn(image, head)
+        zones, worn = Zones.on(occlusion.raster(head, matrix)), Worn.of(image, head)
+        in_glasses = worn is not None and bool(worn.layers[..., :2].any())
         chance = occlusion.chance(image, matrix, zones.mask)
         needed = SURE_ON_SKIN + (SURE_ON_CORE - SURE_ON_SKIN) * zones.core
-        if worn:
+        if in_glasses:
             needed[(zones.place[..., 1] > GLASSES[0]) & (zones.place[..., 1] < GLASSES[1])] = 0.97
         # A thing counts if the network is sure of some of it, and then as far as it sees it.
         sure = _reaching((chance > needed) & zones.mask, ~zones.mask)
         near = cv2.dilate(sure.astype(np.float32), _disc(5))
         mask = ramp(chance, 0.25, 0.6) * near
-        return cls(mask, matrix, float((mask * zones.core).sum() / (zones.core.sum() + 1e-6)), worn)
+        if worn:
+            grid = np.dstack(np.meshgrid(*[np.arange(occlusion.SIZE, dtype=np.float32)] * 2))
+            _, lenses, medical_mask = cv2.split(worn.at(cv2.transform(grid, matrix)))
+            mask = np.maximum(mask * (1 - lenses), medical_mask)  # an eye may show through a lens
+        return cls(mask, matrix, float((mask * zones.core).sum() / (zones.core.sum() + 1e-6)), in_glasses, worn)
 
     @classmethod
     def none(cls) -> "Foreground":
         return cls(np.zeros((2, 2), np.float32), np.eye(2, 3), 0, False)
+
+    def without_glasses(self) -> "Foreground":
+        """A medical mask is in `mask` too, and so stays."""
+        return replace(self, worn=None)
 
     def hair(self, strangeness: np.ndarray, zones: Zones, unit: float) -> np.ndarray:
         """A soft mask of where pixels that are not skin are hair, which the network's mask is too coarse for."""
@@ -68,26 +78,3 @@ class Foreground:
             allowed *= np.maximum(ramp(y, GLASSES[0] + 0.6, GLASSES[0]), ramp(y, GLASSES[1] - 0.6, GLASSES[1]))
         grown = cv2.dilate(_reaching(thick & (allowed > 0.4), ~zones.mask).astype(np.float32), _disc(0.8 * unit))
         return cv2.GaussianBlur(grown, (0, 0), 0.25 * unit) * allowed
-
-
-def erase_temples(photo: np.ndarray, head: Head, corner: np.ndarray) -> None:
-    """Take the arms of glasses off the sides of the head in `photo`, a part of the picture from `corner`."""
-    unit, mask = head.pose.scale, np.zeros(photo.shape[:2], np.uint8)
-    for side, front, back in zip((-1, 1), mesh.TEMPLES, mesh.ABOVE_EARS, strict=True):
-        if side * head.pose.yaw < 25:  # the far arm is behind the head
-            arm = head.shape[[front, back, back]] + [(side * 0.6, 0, 0), (side * 0.5, -0.4, 0), (side * 0.6, 0, 2.4)]
-            line = (head.place(arm)[:, :2] - corner).round().astype(np.int32)
-            cv2.polylines(mask, [line], False, 255, max(1, round(2.4 * unit)))
-    x, y, width, height = cv2.boundingRect(mask)
-    if not width:
-        return
-    # An arm is thin and runs across the head: a median along the head's height leaves it out.
-    down = np.diff(head.points[[mesh.FOREHEAD, mesh.CHIN], :2], axis=0)[0]
-    steps = np.outer(np.linspace(-0.9, 0.9, 7), down / np.linalg.norm(down) * unit).round().astype(int)
-    rows, columns = np.arange(y, y + height), np.arange(x, x + width)
-    shifted = [photo.take(rows + dy, 0, mode="clip").take(columns + dx, 1, mode="clip") for dx, dy in steps]
-    share = cv2.GaussianBlur(
-        mask[y : y + height, x : x + width] / np.float32(255), (0, 0), 0.2 * unit + 0.3, borderType=0
-    )
-    part = photo[y : y + height, x : x + width]
-    part[:] = cv2.blendLinear(np.sort(shifted, axis=0)[3], part, share, 1 - share)

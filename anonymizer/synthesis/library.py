@@ -22,21 +22,28 @@ class PatchLibrary:
 
     pictures: np.ndarray  # the entries' JPEG files, end to end
     offsets: np.ndarray  # (n + 1) where each starts
-    codes: np.ndarray  # (n, CODE, CODE, 3) uint8: the entries in small
     tones: np.ndarray  # (n, 3): the logarithm of each one's skin colour
     conditions: np.ndarray  # (n, CONDITIONS)
     typical: np.ndarray  # (CONDITIONS + 1, 128): the embedding that conditions predict
     looks: np.ndarray  # (n, 128): how the mean embedding of each one's members differs from that
     clusters: np.ndarray  # (n): each one's cluster in the mixture
+    shapes: np.ndarray  # (n, modes): the mean loadings of each one's members in the shape model
+    harshness: np.ndarray  # (n): how much more blotchy and craggy than usual each one's skin is, in standard deviations
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return len(self.tones)
 
     def relative_codes(self, entries: np.ndarray) -> np.ndarray:
-        """Their codes as logarithms, less their skin colour."""
-        codes = self.codes[entries]
+        """(n, CODE, CODE, 3): the entries in small, as logarithms less their skin colour."""
+        codes = np.array([self._code(entry) for entry in entries.tolist()])
         tones = np.tile(self.tones[entries], CODE * CODE).reshape(codes.shape)
         return to_log(codes.reshape(-1, CODE, 3)).reshape(codes.shape) - tones
+
+    def _code(self, entry: int) -> np.ndarray:
+        if (entry, CODE) not in self._decoded:
+            small = self.texture(entry, SIZES[0])
+            self._decoded[entry, CODE] = cv2.resize(small, (CODE, CODE), interpolation=cv2.INTER_AREA)
+        return self._decoded[entry, CODE]
 
     @cached_property
     def _decoded(self) -> dict[tuple[int, int], np.ndarray]:

@@ -1,32 +1,58 @@
 """The face model, and drawing a new person from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
+from anonymizer.geometry import mesh
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
-from anonymizer.synthesis import quilting
+from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis import camera, quilting
 from anonymizer.synthesis.conditions import COMPLEXION, CONDITIONS, GAP, Conditions
 from anonymizer.synthesis.library import CODE, PatchLibrary
-from anonymizer.synthesis.light import to_log
+from anonymizer.synthesis.light import luma, to_log
 from anonymizer.synthesis.mofa import MoFA
 from anonymizer.synthesis.mouth import Opening
+from anonymizer.synthesis.stage import resized
 
-# Patches come from the entries that suit the conditions best: this many for the skin, the eyes and the mouth.
+
+class Part(IntEnum):
+    """A part of the face that has entries of its own. The mouth has the chin and the jaw, so that a beard is whole."""
+
+    SKIN = 0
+    EYES = 1
+    MOUTH = 2
+
+
+# Patches come from the entries that suit the conditions best: this many for each part.
 POOL = (10, 3, 4)
-# How much each of the conditions matters to those three. The library is small, and no entry suits them all.
+# How much each of the conditions matters to each part. The library is small, and no entry suits them all.
 CARE = np.array(
     [
-        # yaw pitch gap smile eyes sex age tone beard grey
-        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.5, 1.5, 1.0],
-        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 0.8, 0.7, 0.0, 0.0],
-        [0.7, 0.3, 1.0, 1.0, 0.0, 1.5, 0.5, 0.4, 1.0, 0.5],
+        # yaw pitch gap smile eyes sex age tone beard grey, then the appearance
+        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.4, 0.5, 0.3, *[1.3] * 4],
+        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 1.0, 0.5, 0.0, 0.0, *[1.6] * 4],
+        [0.7, 0.3, 1.0, 1.0, 0.0, 1.5, 0.8, 0.3, 1.8, 1.0, *[1.2] * 4],
     ]
 )
+# Eyes, nose and mouth each come from one entry, drawn with this much chance, in squared steps of the conditions.
+# Choosing them by the target would pick the same few bland ones for everybody.
+CHANCE = 3.5
+# Synthetic faces are more dramatic than real ones. What an entry is set back by for each step of its harshness.
+HARSH = 2.0
+# The share that each of those three has in the target, around its own place.
+LEAD_SHARE = 0.8
 # Squared steps of the conditions that an entry of another cluster is set back by.
 OTHER_CLUSTER = 1.5
+# Features gain this share of their difference from the average of so many entries that suit the conditions.
+CHARACTER, AVERAGED = 0.35, 16
+# Brightening by more than this logarithm would make a glint of every highlight.
+MOST_BRIGHTENED = 0.1
+# A blend has less character than its members. Its shape gets this gain, and this share of a shape at random.
+SHAPE_GAIN, SHAPE_CHANCE = 1.5, 0.65
 # Teeth come from one of this many frontal entries, those that show them best.
 SMILES = 24
 # A patch's cost for each squared step between its entry's conditions and those asked for.
@@ -46,6 +72,7 @@ class Texture:
     tone: np.ndarray  # the skin colour that its sources had
     cluster: int
     sources: np.ndarray
+    leads: tuple[int, ...] = ()  # the entries that gave the eyes, the nose and the mouth
 
 
 @dataclass(frozen=True)
@@ -65,19 +92,24 @@ class View:
     def _parts(self) -> np.ndarray:
         """For each place, its row of CARE."""
         parts = np.zeros(quilting.GRID**2, int)
-        for part, vertices in enumerate(quilting.FEATURES, 1):
-            parts[quilting.places_of(self.template, vertices)] = part
+        eyes, _, mouth = self._feature_places
+        parts[eyes], parts[mouth] = Part.EYES, Part.MOUTH
         return parts
 
-    def likeness(self, conditions: Conditions, embedding: np.ndarray) -> np.ndarray:
-        """In standard deviations, how much each entry resembles a face beyond what its conditions explain."""
-        library = self.library
-        own = embedding - np.append(self._within(conditions), 1) @ library.typical
-        likeness = library.looks @ own.astype(np.float32)
-        return (likeness - likeness.mean()) / (likeness.std() + 1e-9)
+    @cached_property
+    def _feature_places(self) -> list[list[int]]:
+        return quilting.feature_places(self.template)
 
-    def _within(self, conditions: Conditions) -> np.ndarray:
-        """Beyond what the library holds, the factors would be driven to a caricature."""
+    @cached_property
+    def _feature_shares(self) -> np.ndarray:
+        """(3, CODE, CODE, 1): where the eyes', the nose's and the mouth's places lie, softly."""
+        grids = np.zeros((3, quilting.GRID**2), np.float32)
+        for grid, places in zip(grids, self._feature_places, strict=True):
+            grid[places] = 1
+        return np.array([resized(grid.reshape(quilting.GRID, -1), (CODE, CODE)) for grid in grids])[..., None]
+
+    def within(self, conditions: Conditions) -> np.ndarray:
+        """The conditions' steps, kept to what the library holds. Beyond that, the factors give a caricature."""
         return conditions.for_texture().clip(self.library.conditions.min(0), self.library.conditions.max(0))
 
     def draw(
@@ -87,13 +119,29 @@ class View:
 
         `setbacks` make entries less likely, as if their conditions were off by so many squared steps.
         """
-        cluster, sample = self.mixture.draw(self._within(conditions), slice(CONDITIONS), rng)
-        return self.quilt(as_code(sample), self.misfits(conditions) + setbacks, size, rng, cluster)
+        cluster, sample = self.mixture.draw(self.within(conditions), slice(CONDITIONS), rng)
+        misfits, target = self.misfits(conditions) + HARSH * self.library.harshness + setbacks, as_code(sample)
+        leads: list[int] = []
+        for part in (Part.EYES, Part.SKIN, Part.MOUTH):
+            costs = misfits[part] - CHANCE * rng.gumbel(size=len(self.library))
+            costs[leads] = np.inf
+            leads.append(int(costs.argmin()))
+        own = self.library.relative_codes(np.array(leads))
+        target += LEAD_SHARE * (self._feature_shares * (own - target)).sum(0)
+        texture = self.quilt(target, misfits, size, rng, cluster, tuple(leads))
+        return replace(texture, logs=self._with_character(texture.logs, conditions))
+
+    def _with_character(self, logs: np.ndarray, conditions: Conditions) -> np.ndarray:
+        """A blend is nearer the average than its members are. Its brows, eyes and lips get some of that back."""
+        zones, peers = self.template.zones(CODE), np.argsort(self.misfits(conditions).sum(0))[:AVERAGED]
+        own = luma(resized(logs, (CODE, CODE)) - self.library.relative_codes(peers).mean(0))
+        own = camera.blur(own.clip(max=MOST_BRIGHTENED) * (1 - zones.skin) * zones.mask, 0.9)
+        return logs + CHARACTER * resized(own, logs.shape)[..., None]
 
     def sketch(self, conditions: Conditions, rng: np.random.Generator) -> Texture:
         """A draw from the mixture alone, at the size of a code, whatever the complexion."""
         known = np.delete(np.arange(CONDITIONS), COMPLEXION)
-        cluster, sample = self.mixture.draw(self._within(conditions)[known], known, rng)
+        cluster, sample = self.mixture.draw(self.within(conditions)[known], known, rng)
         return Texture(as_code(sample), self._cluster_tones[cluster], cluster, np.zeros(0, int))
 
     @cached_property
@@ -103,20 +151,33 @@ class View:
 
     def misfits(self, conditions: Conditions) -> np.ndarray:
         """(3, entries): the squared steps by which each entry is off, for the skin, the eyes and the mouth."""
-        return CARE @ ((self.library.conditions - self._within(conditions)) ** 2).T
+        return CARE @ ((self.library.conditions - self.within(conditions)) ** 2).T
 
     def quilt(
-        self, target: np.ndarray, misfits: np.ndarray, size: int, rng: np.random.Generator, cluster: int = -1
+        self,
+        target: np.ndarray,
+        misfits: np.ndarray,
+        size: int,
+        rng: np.random.Generator,
+        cluster: int = -1,
+        leads: tuple[int, ...] = (),
     ) -> Texture:
-        """Patches over the code `target`, from the entries that misfit least. One that is infinitely off is out."""
+        """Patches over the code `target`, from the entries that misfit least. One that is infinitely off is out.
+
+        With `leads`, those entries give the eyes, the nose and the mouth.
+        """
         library = self.library
         chances = misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library))
         pool = np.unique(np.concatenate([best[:count] for best, count in zip(np.argsort(chances), POOL, strict=True)]))
         pool = pool[np.isfinite(misfits[0, pool])]
+        pool = np.union1d(pool, np.array(leads, int))
         penalties = CONDITION_WEIGHT * misfits[:, pool][self._parts]
-        sources = pool[quilting.choose(library.relative_codes(pool), target, self._groups, penalties, rng)]
+        fixed = {
+            places[0]: int(pool.searchsorted(lead)) for places, lead in zip(self._feature_places, leads, strict=False)
+        }
+        sources = pool[quilting.choose(library.relative_codes(pool), target, self._groups, penalties, rng, fixed=fixed)]
         tone = library.tones[sources.ravel()[self._parts > 0]].mean(0)
-        return Texture(quilting.join(library, sources, target, size), tone, cluster, sources)
+        return Texture(quilting.join(library, sources, target, size), tone, cluster, sources, leads)
 
 
 @dataclass(frozen=True)
@@ -130,6 +191,17 @@ class FaceModel:
     def view(self, yaw: float) -> View:
         """The view whose template is nearest. A template may be turned a little less than its faces."""
         return min(self.views, key=lambda view: abs(view.template.yaw * 1.3 - yaw))
+
+    def loadings(self, view: View, texture: Texture, rng: np.random.Generator) -> np.ndarray:
+        """A shape that goes with `texture`: at each feature, that of the people who gave it."""
+        chance = self.shape.draw_identity(rng)
+        if not (view.library.shapes.size and texture.leads):
+            return chance
+        height = mesh.canonical()[:, 1:2]
+        eyes, mouth = ramp(height, 0.5, -1.5), ramp(height, 2, 3.5)
+        moves = (view.library.shapes[list(texture.leads)] @ self.shape.modes).reshape(3, -1, 3)
+        joined = (np.array([eyes, 1 - eyes - mouth, mouth]) * moves).sum(0)
+        return SHAPE_GAIN * self.shape.loadings_of(joined) + SHAPE_CHANCE * chance
 
     @cached_property
     def _openings(self) -> dict[tuple[str, int], Opening]:

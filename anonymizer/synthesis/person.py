@@ -10,29 +10,35 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.shape_model import FARTHEST
 from anonymizer.geometry.template import Template
-from anonymizer.synthesis import light, reshape
+from anonymizer.synthesis import light, likeness, reshape
 from anonymizer.synthesis.conditions import Complexion, Conditions
 from anonymizer.synthesis.library import SIZES
-from anonymizer.synthesis.model import FaceModel, Texture, View
+from anonymizer.synthesis.model import FaceModel, Part, Texture, View
 from anonymizer.vision import traits
 
 # How wide the eyes are is part of who someone is, until they are nearly shut. From the old opening to the new.
-EYES_WERE, EYES_BECOME = (0, 0.28, 0.5, 0.8, 1.1, 1.6), (0, 0.2, 0.66, 0.82, 0.95, 1.25)
+EYES_WERE, EYES_BECOME = (0, 0.28, 0.5, 0.8, 1.1, 1.6), (0, 0.2, 0.7, 0.83, 0.92, 1.2)
+# Beyond this yaw the mouth's width cannot be seen. Lips this far apart over teeth this bright are such a smile.
+PROFILE_YAW, BARED_GAP, BARED_TEETH, PROFILE_SMILE = 50, 0.25, -0.25, 0.8
 # A smaller difference between the eyes, in mesh units, is the person's own and no wink.
 WINK = 0.25
 # Identities are drawn this wide, from the front and in profile, where the model knows depth less well.
-SPREAD = (1.05, 0.55)
+SPREAD = (1, 0.55)
 SMALL_SPREAD = 0.6
 # Hair, ears and the head stay, and make any face on them a little like the old one. Leaning away from the old
 # shape by this share offsets that; a benchmark checks that it does not tip over into pointing back.
-AVERSION = 0.8
+AVERSION = 0.6
 # Likewise, what an entry is set back by for each standard deviation that it resembles the old face. From the
 # second figure down all count the same: seeking out the very opposite would point back at the person.
-LOOKALIKE, UNLIKE_ENOUGH = 6.5, -1.5
-# After a draw has failed: what its entries are set back by, and how much more the next one leans away.
-SPENT, LEAN_STEP = 8.0, 0.4
+LOOKALIKE, UNLIKE_ENOUGH = 6.0, -1.3
+# After a draw has failed: what its entries are set back by, and how much more the next one's patches and shape lean away.
+SPENT, LEAN_STEP, SHAPE_LEAN_STEP = 20.0, 0.4, 0.2
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
-AGES_SEEN, AGES_ASKED = (0, 22, 40, 60), (0, 23, 50, 76)
+AGES_SEEN, AGES_ASKED = (0, 25, 42, 60), (0, 20, 47, 80)
+# They are also nearer the middle in appearance, so the shares that are asked for are raised to this power.
+APPEARANCE_POWER = 1.4
+# A man is shaven or he is not: from the darkness of the jaw that is seen to the one asked for.
+BEARDS_SEEN, BEARDS_ASKED = (0, 0.14, 0.26, 0.45), (-0.03, 0.06, 0.33, 0.65)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,9 @@ def _kept_expression(was: Expression, yaw: float) -> Expression:
 
 
 def _asked_for(seen: traits.Traits) -> traits.Traits:
-    return seen._replace(age=float(np.interp(seen.age, AGES_SEEN, AGES_ASKED)))
+    appearance = np.power(seen.appearance, APPEARANCE_POWER)
+    age = float(np.interp(seen.age, AGES_SEEN, AGES_ASKED))
+    return traits.Traits(seen.sex, age, tuple(appearance / appearance.sum()))
 
 
 def coarse_condition(head: Head, seen: traits.Traits) -> Conditions:
@@ -64,7 +72,7 @@ def small_person(model: FaceModel, conditions: Conditions, head: Head, rng: np.r
     """A new person for a face of a few pixels: one draw from the pose's mixture, on a shape of their own."""
     view = model.view(conditions.yaw)
     texture = view.sketch(conditions, rng)
-    loadings = model.shape.draw_identity(rng) * SMALL_SPREAD
+    loadings = model.shape.of_real_people(conditions.for_shape()) + model.shape.draw_identity(rng) * SMALL_SPREAD
     shape = reshape.seat(model.shape.instance(conditions.for_shape(), loadings), head)
     return Person(shape, view.template, texture.logs, texture.tone)
 
@@ -75,48 +83,71 @@ def condition(model: FaceModel, image: np.ndarray, head: Head, embedding: np.nda
     view, size = model.view(yaw), SIZES[0]
     logs = light.to_log(view.template.warp(image, head.points, size))
     measured, was = Complexion.of(logs, view.template.zones(size)), Expression.of(head.shape)
+    teeth = model.opening(view, size).brightness(logs, was.gap) - measured.tone
+    if yaw > PROFILE_YAW and was.gap > BARED_GAP and teeth > BARED_TEETH:
+        was = was._replace(smile=max(was.smile, PROFILE_SMILE))
+    complexion = measured.steadied(model.complexion, embedding)
     return Conditions(
         yaw,
         pitch,
         _kept_expression(was, yaw),
         _asked_for(traits.estimate(embedding)),
-        measured.steadied(model.complexion, embedding),
-        model.opening(view, size).brightness(logs, was.gap) - measured.tone,
+        complexion._replace(beard=float(np.interp(complexion.beard, BEARDS_SEEN, BEARDS_ASKED))),
+        teeth,
     )
 
 
-def unlike(model: FaceModel, own: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Identity loadings at random, from those that lean away from the loadings `own`."""
-    loadings = model.shape.draw_identity(rng)
-    if loadings @ model.shape.modes @ (own @ model.shape.modes) > 0:
-        loadings = -loadings
-    return (loadings - AVERSION * own).clip(-FARTHEST, FARTHEST)
+def new_loadings(
+    model: FaceModel,
+    view: View,
+    texture: Texture,
+    causes: np.ndarray,
+    own: np.ndarray,
+    rng: np.random.Generator,
+    lean: float = 1,
+) -> np.ndarray:
+    """Identity loadings that go with `texture`, and lean a little away from the loadings `own`.
+
+    Both count from the average real face. From any other, leaning would bend every face the same way.
+    """
+    average = model.shape.of_real_people(causes)
+    return (average + model.loadings(view, texture, rng) - lean * AVERSION * (own - average)).clip(-FARTHEST, FARTHEST)
 
 
 def textures(
-    view: View, conditions: Conditions, embedding: np.ndarray, size: int, rng: np.random.Generator, lean: float = 1
-) -> Iterator[tuple[Texture, float]]:
-    """An endless series of textures, each with how strongly it leans away from the old face.
+    view: View, conditions: Conditions, alike: np.ndarray, size: int, rng: np.random.Generator, lean: float = 1
+) -> Iterator[Texture]:
+    """An endless series of textures. `alike` is how much each entry resembles the old face, for each part or for all.
 
-    Asking for another means that the last one failed, so each leans more, and comes from other entries.
+    Asking for another means that the last one failed, so each leans away more, and comes from other entries.
     """
-    alike = LOOKALIKE * np.maximum(view.likeness(conditions, embedding), UNLIKE_ENOUGH)
+    setbacks = LOOKALIKE * np.maximum(alike, UNLIKE_ENOUGH)
     spent = np.zeros(len(view.library))
     for stronger in count(lean, LEAN_STEP):
-        texture = view.draw(conditions, size, rng, stronger * alike + spent)
-        spent[np.unique(texture.sources)] += SPENT
-        yield texture, stronger
+        texture = view.draw(conditions, size, rng, stronger * setbacks + spent)
+        spent[list(texture.leads)] += SPENT
+        yield texture
 
 
 def candidates(
-    model: FaceModel, conditions: Conditions, head: Head, embedding: np.ndarray, size: int, rng: np.random.Generator
+    model: FaceModel,
+    conditions: Conditions,
+    image: np.ndarray,
+    head: Head,
+    embedding: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
 ) -> Iterator[Person]:
     """New people. Of the old face, gaze and outline are met; its shape and `embedding` are only steered clear of."""
     view, causes = model.view(conditions.yaw), conditions.for_shape()
     own = model.shape.project(head.shape[: mesh.VERTICES], causes)
-    for texture, lean in textures(view, conditions, embedding, size, rng):
+    alike = np.tile(likeness.by_embedding(view, conditions, embedding), (len(Part), 1))
+    alike[Part.EYES] = (alike[Part.EYES] + likeness.by_eyes(view, conditions, image, head)) / np.sqrt(2)
+    for texture, lean in zip(textures(view, conditions, alike, size, rng), count(1, SHAPE_LEAN_STEP)):
         logs = view.template.turn_eyes(texture.logs, head.gaze)
         teeth = model.teeth(texture.tone, size, rng)
         model.opening(view, size).fill(logs, teeth, conditions.expression, conditions.teeth)
-        loadings = unlike(model, own, rng) * (np.interp(conditions.yaw, (40, 70), SPREAD) * lean**0.3)
+        loadings = new_loadings(model, view, texture, causes, own, rng, lean) * np.interp(
+            conditions.yaw, (40, 70), SPREAD
+        )
         yield Person(reshape.seat(model.shape.instance(causes, loadings), head), view.template, logs, texture.tone)

@@ -7,7 +7,7 @@ import numpy as np
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
-from anonymizer.synthesis import person, reshape
+from anonymizer.synthesis import likeness, person, reshape
 from anonymizer.synthesis.conditions import Conditions
 from anonymizer.synthesis.library import FULL
 from anonymizer.synthesis.model import FaceModel
@@ -67,6 +67,10 @@ def pseudonyms(model: FaceModel, identity: Identity, seed: int) -> Iterator[Pseu
     rng, was = np.random.default_rng(seed), identity.conditions
     calm = was.expression._replace(gap=0.1, smile=min(was.expression.smile, 0.3), eyes=0.85, wink=0)
     conditions = replace(was, yaw=0, pitch=0, expression=calm)
-    for texture, _ in person.textures(model.views[0], conditions, identity.embedding, FULL, rng, lean=1.4):
-        teeth, loadings = model.teeth(texture.tone, FULL, rng), person.unlike(model, identity.loadings, rng)
+    alike = likeness.by_embedding(model.views[0], conditions, identity.embedding)
+    for texture in person.textures(model.views[0], conditions, alike, FULL, rng, lean=1.4):
+        teeth, loadings = (
+            model.teeth(texture.tone, FULL, rng),
+            person.new_loadings(model, model.views[0], texture, conditions.for_shape(), identity.loadings, rng),
+        )
         yield Pseudonym(texture.logs, texture.tone, teeth, loadings, conditions)

@@ -4,6 +4,7 @@ A texture is a GRID x GRID lattice of patches that overlap by a quarter. Each pl
 in the library's entries.
 """
 
+from collections.abc import Mapping
 from functools import cache
 
 import cv2
@@ -18,7 +19,10 @@ from anonymizer.synthesis.light import to_log
 from anonymizer.synthesis.stage import resized
 
 GRID = 9
-FEATURES = (mesh.EYES[0] + mesh.EYES[1], mesh.MOUTH)
+EYES = [*mesh.EYES[0], *mesh.EYES[1], *mesh.BROWS[0], *mesh.BROWS[1]]
+NOSE, MOUTH = [*mesh.NOSE, mesh.NOSE_TIP], [*mesh.LIPS, *mesh.MOUTH]
+# A place goes with the mouth if a beard is this likely to grow at its centre.
+BEARD_SHARE = 0.9
 # Each place takes one of this many best patches, at random.
 BEST = 3
 # The cost of a squared error in an overlap, against one between the patch and the target.
@@ -52,8 +56,16 @@ def places_of(template: Template, vertices: list[int]) -> np.ndarray:
     return np.unique(np.linalg.norm(template.points(CODE)[vertices, None, :2] - _centres(), axis=2).argmin(1))
 
 
+def feature_places(template: Template) -> list[list[int]]:
+    """The places of the eyes with their brows, of the nose, and of the mouth with the chin. None is in two."""
+    eyes, nose, mouth = (set(places_of(template, vertices).tolist()) for vertices in (EYES, NOSE, MOUTH))
+    under_centres = template.zones(CODE).beard[tuple(_centres()[:, ::-1].astype(int).T)]
+    mouth |= set(np.flatnonzero(under_centres > BEARD_SHARE).tolist()) - nose
+    return [sorted(eyes), sorted(nose - eyes - mouth), sorted(mouth - eyes)]
+
+
 def tied_places(template: Template) -> list[list[int]]:
-    """Groups of places that share one source: both eyes, the mouth, and each place with its opposite."""
+    """Groups of places that share one source: each feature's, which come first, and each place with its opposite."""
     group = np.arange(GRID * GRID)
     if template.yaw < 45:
         flat = template.raster(CODE).interpolate(mesh.canonical()[:, :2])
@@ -61,9 +73,8 @@ def tied_places(template: Template) -> list[list[int]]:
         opposite = np.linalg.norm(under[:, None] * (-1, 1) - under, axis=2).argmin(1)
         mutual = (opposite[opposite] == group) & under.any(1)
         group = np.where(mutual, np.minimum(group, opposite), group)
-    for vertices in FEATURES:
-        joined = np.isin(group, group[places_of(template, vertices)])
-        group[joined] = group[joined].min()
+    for label, places in enumerate(feature_places(template), -3):
+        group[places] = label
     return [np.flatnonzero(group == label).tolist() for label in np.unique(group)]
 
 
@@ -81,11 +92,12 @@ def choose(
     penalties: np.ndarray,
     rng: np.random.Generator,
     best: int = BEST,
+    fixed: Mapping[int, int] | None = None,
 ) -> np.ndarray:
     """For each place (GRID, GRID), the index in `codes` (n, CODE, CODE, 3) of the entry that fills it.
 
     A patch costs its distance to `target` if there is one, its overlap error with the patches placed so far, and its
-    entry's `penalties` (places, n) there.
+    entry's `penalties` (places, n) there. `fixed` gives the entry of some groups, by their first place.
     """
     side, step = lattice(CODE)
     patches, overlap = cut(codes), side - step
@@ -98,7 +110,7 @@ def choose(
     seams[1][GRID - 1 :: GRID] = 0
     chosen = np.empty(GRID * GRID, int)
     for places, rank in zip(groups, rng.integers(min(best, len(codes)), size=len(groups)), strict=True):
-        entry = chosen[places] = costs[places].sum(0).argsort()[rank]
+        entry = chosen[places] = (fixed or {}).get(places[0], costs[places].sum(0).argsort()[rank])
         for place in places:
             for apart, errors in seams.items():
                 if place < len(errors):

@@ -10,7 +10,7 @@ from anonymizer.geometry.head import Head
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.template import remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis import erasure, foreground, reshape
+from anonymizer.synthesis import erasure, reshape
 from anonymizer.synthesis.foreground import Foreground
 
 # A face is painted at up to this many pixels a mesh unit, which is all that the library holds, then enlarged.
@@ -18,8 +18,8 @@ FINEST = 22.0
 # Light, seam and hair are worked out at this many pixels a mesh unit.
 COARSE = 2.2
 # What lies this far beyond the outline, in mesh units, is drawn in under the new face: the old nose and lips
-# of a profile, which the landmarks do not follow exactly, and the corners of glasses.
-PROFILE_SLACK, GLASSES_SLACK = 0.55, 0.45
+# of a profile, which the landmarks do not follow exactly.
+PROFILE_SLACK = 0.55
 NO_POINTS = np.zeros((0, 2))
 
 
@@ -52,12 +52,10 @@ class Sheet:
         return cls(resized(photo, (height, width)), Raster.draw(scaled, (height, width)), unit * scale)
 
 
-def _anchors(head: Head, shape: np.ndarray, glasses: bool) -> tuple[np.ndarray, np.ndarray]:
+def _anchors(head: Head, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Visible points of the old face, and where they go on the new one."""
     normals, yaw = reshape.facing(shape, head), np.array(head.pose.yaw)
     slack = PROFILE_SLACK * ramp(yaw, 10, 70) * ramp(normals[:, 0], 0.4, 0.9) * ramp(mesh.canonical()[:, 1], 8, 6)
-    if glasses:
-        slack += GLASSES_SLACK * ramp(np.abs(mesh.canonical()[:, 1] + 2.5), 3.5, 1.5) * ramp(normals[:, 2], -0.6, -0.2)
     outwards = normals[:, :2] * (-1 if head.mirrored else 1, 1) * slack[:, None] * head.pose.scale
     seen = np.union1d(np.flatnonzero(normals[:, 2] < 0.25)[::3], np.compress(normals[mesh.OVAL, 2] < 0.5, mesh.OVAL))
     return (head.points[: mesh.VERTICES, :2] + outwards)[seen], head.place(shape)[seen, :2]
@@ -73,6 +71,7 @@ class Stage:
     fine: Sheet
     coarse: Sheet
     front: np.ndarray  # the foreground's mask, on the fine sheet
+    worn: np.ndarray  # there too, the masks of frame, tinted lenses and medical mask
     features: np.ndarray | None  # on `photo`, the mask of real features that the mesh may not hide
 
     @classmethod
@@ -92,9 +91,7 @@ class Stage:
         unit, points = head.pose.scale, head.place(shape)
         corner, end = box_around(np.vstack([points[:, :2], features]), (reshape.REACH + 1) * unit, image.shape)
         part = image[corner[1] : end[1], corner[0] : end[0]].copy()
-        if front.glasses:
-            foreground.erase_temples(part, head, corner)
-        old, new = _anchors(head, shape, front.glasses)
+        old, new = _anchors(head, shape)
         size = part.shape[1::-1]
         places = cv2.resize(reshape.bend(old - corner, new - corner, pinned - corner, unit, size), size)
         places[..., 0] += np.arange(size[0], dtype=np.float32)
@@ -106,9 +103,15 @@ class Stage:
         fine, coarse = Sheet.of(part[box], points, unit, FINEST), Sheet.of(part[box], points, unit, COARSE)
         into_crop = cv2.invertAffineTransform(front.matrix)
         into_crop[:, 2] += into_crop[:, :2] @ corner
-        mask = remap(front.mask, cv2.transform(resized(places[box], fine.photo.shape), into_crop))
+        fine_places = resized(places[box], fine.photo.shape)
+        mask = remap(front.mask, cv2.transform(fine_places, into_crop))
+        worn = (
+            front.worn.at(fine_places + corner.astype(np.float32))
+            if front.worn
+            else np.zeros(fine.photo.shape, np.float32)
+        )
         real = remap(erasure.hull_mask(features - corner, part.shape), places[box]) if len(features) else None
-        return cls(part, corner, part[box], fine, coarse, mask, real)
+        return cls(part, corner, part[box], fine, coarse, mask, worn, real)
 
     def put_into(self, image: np.ndarray) -> None:
         x, y = self.corner

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import fields
-from functools import lru_cache, partial
+from dataclasses import fields, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,13 @@ from anonymizer.errors import ModelError
 from anonymizer.geometry import mesh
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
+from anonymizer.synthesis import migration
 from anonymizer.synthesis.conditions import CONDITIONS
 from anonymizer.synthesis.library import CODE, PatchLibrary
 from anonymizer.synthesis.model import FaceModel, View
 from anonymizer.synthesis.mofa import MoFA
 
-FORMAT, VERSION = "anonymizer-model", 1
+FORMAT, VERSION = "anonymizer-model", 2
 MANIFEST = "manifest.json"
 
 
@@ -32,6 +33,7 @@ def write_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> str:
     digest = hashlib.sha256()
     for name, array in arrays.items():
         stored = array.astype(np.float32) if array.dtype == float else array
+        stored = stored.astype(np.float16) if name.endswith("mixture.factors") else stored  # the largest arrays
         np.save(folder / f"{name}.npy", np.ascontiguousarray(stored))
         digest.update(stored.tobytes())
     return digest.hexdigest()
@@ -41,8 +43,25 @@ def read_array(folder: Path, name: str) -> np.ndarray:
     return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r", allow_pickle=False))
 
 
-def read_part(folder: Path, kind: Any, prefix: str) -> Any:
-    return kind(*(read_array(folder, f"{prefix}.{field.name}") for field in fields(kind)))
+def read_part(folder: Path, kind: Any, prefix: str, **given: np.ndarray) -> Any:
+    """A dataclass from its arrays. Those that are `given` are not read."""
+    names = (field.name for field in fields(kind) if field.name not in given)
+    return kind(**{name: read_array(folder, f"{prefix}.{name}") for name in names}, **given)
+
+
+def read_mixture(folder: Path, prefix: str, version: int) -> MoFA:
+    mixture = read_part(folder, MoFA, prefix)
+    if version == 1:
+        return migration.mixture(mixture)
+    return replace(mixture, factors=mixture.factors.astype(np.float32))
+
+
+def read_library(folder: Path, prefix: str, version: int) -> PatchLibrary:
+    if version == 1:
+        count = len(read_array(folder, f"{prefix}.tones"))
+        lacking = {"shapes": np.zeros((count, 0), np.float32), "harshness": np.zeros(count, np.float32)}
+        return migration.library(read_part(folder, PatchLibrary, prefix, **lacking))
+    return read_part(folder, PatchLibrary, prefix)
 
 
 def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
@@ -76,25 +95,25 @@ def load(folder: Path) -> FaceModel:
 @lru_cache(maxsize=2)
 def _load(folder: Path, _changed: int) -> FaceModel:
     manifest = json.loads((folder / MANIFEST).read_bytes())
-    if manifest["format"] != FORMAT or manifest["version"] != VERSION:
+    if manifest["format"] != FORMAT or (version := manifest["version"]) not in range(1, VERSION + 1):
         raise ModelError(
             f"{folder}: the model's format is {manifest['format']} {manifest['version']}, "
-            f"and this release reads {FORMAT} {VERSION}. Upgrade anonymizer."
+            f"and this release reads {FORMAT} up to {VERSION}. Upgrade anonymizer."
         )
 
-    array, part = partial(read_array, folder), partial(read_part, folder)
     views = tuple(
         View(
             name := view["name"],
-            Template(array(f"{name}.template"), view["yaw"]),
-            part(MoFA, f"{name}.mixture"),
-            part(PatchLibrary, f"{name}.library"),
+            Template(read_array(folder, f"{name}.template"), view["yaw"]),
+            read_mixture(folder, f"{name}.mixture", version),
+            read_library(folder, f"{name}.library", version),
         )
         for view in manifest["views"]
     )
     if not views or not all(map(_whole, views)):
         raise ValueError("its arrays do not fit each other")
-    return FaceModel(views, part(ShapeModel, "shape"), array("complexion"))
+    shape = read_part(folder, ShapeModel, "shape")
+    return FaceModel(views, migration.shape(shape) if version == 1 else shape, read_array(folder, "complexion"))
 
 
 def _whole(view: View) -> bool:

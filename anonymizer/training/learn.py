@@ -16,9 +16,9 @@ from anonymizer.geometry.head import Expression
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
 from anonymizer.synthesis import mofa
-from anonymizer.synthesis.conditions import CONDITIONS, Complexion, Conditions
+from anonymizer.synthesis.conditions import APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
 from anonymizer.synthesis.library import CODE, PatchLibrary
-from anonymizer.synthesis.model import FaceModel, View
+from anonymizer.synthesis.model import CARE, FaceModel, Part, View
 from anonymizer.training import prototypes
 from anonymizer.training.samples import MOST_TURNED, Sample
 from anonymizer.vision.traits import Traits
@@ -33,19 +33,23 @@ class Plan(NamedTuple):
     highest: float
     entries: int
 
-    def takes(self, face: Conditions) -> bool:
-        """Smiles and older people are scarce among turned faces, so less turned ones stand in."""
-        scarce = face.expression.smile > 0.6 or face.traits.age > 40
-        return self.lowest * (0.4 if scarce else 1) <= face.yaw < self.highest
+    def takes(self, face: Conditions, commonness: float) -> bool:
+        """Where a kind of face is scarce, less turned ones stand in: `commonness` is 1 for the commonest kind."""
+        scarce = face.expression.smile > 0.6 or face.traits.age > 45
+        return self.lowest * commonness * (0.4 if scarce else 1) <= face.yaw < self.highest
 
 
-PLANS = (Plan("frontal", 0, 0, 18, 560), Plan("three-quarter", 24, 6, 50, 330), Plan("profile", 52, 12, 90, 190))
+PLANS = (Plan("frontal", 0, 0, 22, 900), Plan("three-quarter", 24, 9, 55, 520), Plan("profile", 52, 18, 90, 300))
 FEWEST_FACES = 24
 # With at most half as many prototypes as faces, no face can be solved for from the prototypes.
 FACES_AN_ENTRY = 2
-ENTRIES_A_CLUSTER, FACTORS, QUALITY = 50, 14, 90
+# People with glasses lend their foreheads, mouths and chins to at most this share of further entries.
+BESPECTACLED = 0.12
+ENTRIES_A_CLUSTER, FACTORS, QUALITY = 60, 14, 88
 # The least noise variance of a condition and of a pixel. Conditions are estimates, so they get some slack.
 CONDITION_NOISE, PIXEL_NOISE = 0.15, 0.002
+# For harshness: what unevenness of hue counts against that of shade, and the steps under which all count alike.
+HUE_WEIGHT, SMOOTH_ENOUGH = 2.5, -0.7
 # A template has open eyes and parted lips, so that its texture has room for irises and teeth.
 TEMPLATE_EXPRESSION = Expression(gap=0.8, smile=0.2, eyes=1.0, wink=0)
 
@@ -76,22 +80,44 @@ def _looks(groups: list[list[Sample]], conditions: np.ndarray) -> tuple[np.ndarr
     return typical, embeddings - design @ typical
 
 
-def library_of(groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]]) -> PatchLibrary:
+def _loadings(group: list[Sample], shape: ShapeModel) -> np.ndarray:
+    return np.mean(
+        [shape.project(one.head.shape[: mesh.VERTICES], one.conditions.for_shape()) for one in group], axis=0
+    )
+
+
+def library_of(
+    groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]], shape: ShapeModel | None = None
+) -> PatchLibrary:
     conditions = np.array([np.mean([one.conditions.for_texture() for one in group], axis=0) for group in groups])
     textures, tones = zip(*blends, strict=True)
     options = [cv2.IMWRITE_JPEG_QUALITY, QUALITY, cv2.IMWRITE_JPEG_OPTIMIZE, 1]
     files = [cv2.imencode(".jpg", texture[..., ::-1], options)[1].ravel() for texture in textures]
-    codes = np.array([cv2.resize(texture, (CODE, CODE), interpolation=cv2.INTER_AREA) for texture in textures])
     offsets = np.cumsum([0, *map(len, files)])
     return PatchLibrary(
         np.concatenate(files),
         offsets,
-        codes,
         np.array(tones),
         conditions,
         *_looks(groups, conditions),
         np.zeros(len(files), int),
+        np.array([_loadings(group, shape) if shape else () for group in groups], np.float32),
+        np.zeros(len(files), np.float32),
     )
+
+
+def with_harshness(library: PatchLibrary, template: Template) -> PatchLibrary:
+    """Harshness is the skin's unevenness in shade and in hue, beyond what sex, beard and appearance explain."""
+    zones = template.zones(CODE)
+    skin = zones.skin * (1 - 0.8 * zones.beard) * (zones.depth > 1)
+    codes = library.relative_codes(np.arange(len(library)))
+    greys = codes.mean(3, keepdims=True)
+    unevenness = np.abs(greys[..., 0]) + HUE_WEIGHT * np.abs(codes - greys).mean(3)
+    measured = np.log((unevenness * skin).sum((1, 2)) + 1e-6)
+    design = np.column_stack([library.conditions[:, [SEX, BEARD]], library.conditions[:, APPEARANCE]])
+    design = np.column_stack([design, np.ones(len(design))])
+    rest = measured - design @ np.linalg.lstsq(design, measured)[0]
+    return replace(library, harshness=(rest / (rest.std() + 1e-9)).clip(SMOOTH_ENOUGH))
 
 
 def clustered(
@@ -107,6 +133,30 @@ def clustered(
     return mixture, replace(library, clusters=mixture.expect(x)[0].argmax(1))
 
 
+def _commonness(samples: list[Sample]) -> np.ndarray:
+    """For each face, how many have its appearance, against the most that have any."""
+    appearances = np.array([one.conditions.traits.appearance for one in samples])
+    counts = appearances.sum(0)
+    return appearances @ counts / counts.max()
+
+
+def _grouped(members: list[Sample], most: int) -> list[list[Sample]]:
+    count = min(most, len(members) // FACES_AN_ENTRY)
+    return [[members[index] for index in group] for group in (prototypes.groups(members, count) if count else ())]
+
+
+def _lend_eyes(groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]], template: Template) -> list:
+    """`blends`, in which each of people with glasses has the eyes of the nearest one of people without."""
+    conditions = np.array([np.mean([one.conditions.for_texture() for one in group], axis=0) for group in groups])
+    bespectacled, lent, whole = np.array([group[0].glasses for group in groups]), np.zeros(len(groups)), list(blends)
+    for index in np.flatnonzero(bespectacled):
+        costs = (conditions - conditions[index]) ** 2 @ CARE[Part.EYES] + prototypes.REUSE * lent
+        donor = np.where(bespectacled, np.inf, costs).argmin()
+        lent[donor] += 1
+        whole[index] = prototypes.with_eyes_of(blends[index], blends[donor], template)
+    return whole
+
+
 def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) -> FaceModel:
     """Faces with a flaw still teach shape; the others teach texture too."""
     clean = [sample for sample in samples if sample.flaw is None]
@@ -115,23 +165,26 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
     shape = ShapeModel.fit(shapes, np.array([sample.conditions.for_shape() for sample in samples]))
     reader = _complexion_reader(clean)
     clean = steadied(clean, reader)
-    views, rng = [], np.random.default_rng(seed)
+    views, rng, commonness = [], np.random.default_rng(seed), _commonness(clean)
     for plan in PLANS:
-        members = [sample for sample in clean if plan.takes(sample.conditions)]
-        if len(members) < FEWEST_FACES:  # too few in this pose: the most turned ones stand in
-            members = sorted(clean, key=lambda sample: abs(sample.conditions.yaw - plan.yaw))[:FEWEST_FACES]
-        found = prototypes.groups(members, min(plan.entries, len(members) // FACES_AN_ENTRY))
-        groups = [[members[index] for index in group] for group in found]
+        taken = [one for one, common in zip(clean, commonness, strict=True) if plan.takes(one.conditions, common)]
+        members = [one for one in taken if not one.glasses]
+        if len(members) < FEWEST_FACES:  # too few in this pose: the nearest ones stand in
+            bare = (one for one in clean if not one.glasses)
+            members = sorted(bare, key=lambda one: abs(one.conditions.yaw - plan.yaw))[:FEWEST_FACES]
+        groups = _grouped(members, plan.entries)
         if len(groups) < FEWEST_FACES // 4:
             raise ModelError(
                 f"too few different people: each prototype blends {prototypes.MEMBERS}, so that it is nobody's face. "
                 "Add photos of other people."
             )
+        groups += _grouped([one for one in taken if one.glasses], round(len(groups) * BESPECTACLED))
         typical = Conditions(plan.yaw, 0, TEMPLATE_EXPRESSION, Traits(0, 35), Complexion(0, 0, 0))
         template = Template(shape.instance(typical.for_shape()), plan.yaw)
         blends = []
         for blend in parallel.each(partial(prototypes.blend, template=template), groups, jobs):
             blends.append(blend)
             progress(f"Blending {plan.name} prototypes", len(blends), len(groups))
-        views.append(View(plan.name, template, *clustered(library_of(groups, blends), rng)))
+        library = with_harshness(library_of(groups, _lend_eyes(groups, blends, template), shape), template)
+        views.append(View(plan.name, template, *clustered(library, rng)))
     return FaceModel(tuple(views), shape, reader)

@@ -15,18 +15,28 @@ from anonymizer.training.samples import Sample
 # The different people in each prototype.
 MEMBERS = 4
 # Embeddings nearer than this are taken for one person, who counts once.
-SAME_PERSON = 0.42
+SAME_PERSON = 0.45
 # What a squared distance between embeddings costs in a group, in squared steps of the conditions.
 LIKENESS = 14.0
 # What each earlier use of a face costs, so that no one is in many prototypes.
 REUSE = 1.0
 # What a face costs if all its skin is uneven. Hard shadows in a prototype look like dirt in a photo.
 UNEVEN = 12.0
+# People whose appearances differ by more than this share are blended only if that leaves fewer than so many groups.
+OTHER_APPEARANCE, FEWEST_GROUPS = 0.45, 6
+# The heights on the canonical face over which borrowed eyes fade in, above and below, for members with glasses.
+ABOVE_GLASSES, BELOW_GLASSES = (-7.2, -5.8), (2.4, 1.0)
 BANDS, MOST_GAIN = 4, 1.8
 
 
 def groups(samples: list[Sample], count: int, looks: np.ndarray | None = None) -> list[list[int]]:
     """Up to `count` different sets of MEMBERS similar people, spread over the conditions and any `looks` (n, m)."""
+    found = _groups(samples, count, looks, OTHER_APPEARANCE)
+    return found if len(found) >= min(count, FEWEST_GROUPS) else _groups(samples, count, looks, 1)
+
+
+def _groups(samples: list[Sample], count: int, looks: np.ndarray | None, most_apart: float) -> list[list[int]]:
+    appearances = np.array([sample.conditions.traits.appearance for sample in samples])
     conditions = np.array([sample.conditions.for_texture() for sample in samples])
     conditions = conditions if looks is None else np.hstack([conditions, looks])
     embeddings = np.array([sample.embedding for sample in samples])
@@ -43,6 +53,7 @@ def groups(samples: list[Sample], count: int, looks: np.ndarray | None = None) -
         group = [first]
         while len(group) < MEMBERS and np.isfinite(costs).any():
             costs[np.linalg.norm(embeddings - embeddings[group[-1]], axis=1) < SAME_PERSON] = np.inf
+            costs[np.abs(appearances - appearances[group[-1]]).sum(1) / 2 > most_apart] = np.inf
             if np.isfinite(costs.min()):
                 group.append(int(costs.argmin()))
         if len(group) == MEMBERS and sorted(group) not in found:
@@ -131,3 +142,15 @@ def blend(members: list[Sample], template: Template) -> tuple[np.ndarray, np.nda
     # Teeth and eyes must stay below white; the texture is only ever used less its tone.
     tone -= max(0, np.quantile(texture + tone, 0.999) - np.log(255 + light.TOE))
     return light.to_bytes(light.from_log(texture + tone)), tone.astype(np.float32)
+
+
+def with_eyes_of(
+    bespectacled: tuple[np.ndarray, np.ndarray], donor: tuple[np.ndarray, np.ndarray], template: Template
+) -> tuple[np.ndarray, np.ndarray]:
+    """A blend of people with glasses, in which the band that those lie in is taken from the blend `donor`."""
+    (own, tone), (other, other_tone) = bespectacled, donor
+    zones = template.zones(FULL)
+    height = poisson.fill(np.dstack([zones.place[..., 1]] * 3), zones.mask.astype(np.float32))[..., :1]
+    band = ramp(height, *ABOVE_GLASSES) * ramp(height, *BELOW_GLASSES)
+    logs = light.to_log(own) * (1 - band) + (light.to_log(other) - other_tone + tone) * band
+    return light.to_bytes(light.from_log(logs)), tone

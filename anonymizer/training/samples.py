@@ -14,17 +14,17 @@ from anonymizer.synthesis.conditions import Complexion, Conditions
 from anonymizer.synthesis.library import FULL
 from anonymizer.vision import crop, detector, glasses, landmarks, recogniser, traits
 
-SMALLEST, MOST_TURNED = 90, 60
+SMALLEST, MOST_TURNED = 90, 75
 # In mesh units. Wider mouths show tongues and grimaces, which blend badly.
-WIDEST_MOUTH = 2.1
+WIDEST_MOUTH = 2.4
 # The side of the copy that is kept of each face, and of the texture on which it is judged.
 KEPT, JUDGED = 448, 112
 # Limits, in logarithms of colour: the least red over blue of skin in colour, the most that a cast gives it,
 # and the spread of the fitted light.
-PALEST, REDDEST, HARSHEST = 0.1, 1.25, 0.46
-DARKEST = np.log(40 + light.TOE)
+PALEST, REDDEST, HARSHEST = 0.03, 1.45, 0.6
+DARKEST = np.log(28 + light.TOE)
 # The share of the skin that may be hair, hands, paint or hard shadow.
-MOST_HIDDEN = 0.42
+MOST_HIDDEN = 0.62
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Sample:
     side: float
     flaw: str | None
     unevenness: float  # the share of its skin that hair, paint or hard shadow hides
+    glasses: bool = False  # then only the parts above and below them are used
 
     def texture(self, template: Template, size: int = FULL) -> np.ndarray:
         """Its logarithms in `template`, looking straight ahead."""
@@ -101,12 +102,18 @@ def measure(image: np.ndarray) -> Sample | str:
     )
     picture = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 98])[1]
     flaw, unevenness = _judge(logs, zones)
-    if glasses.worn(pixels, head):
-        flaw = "wearing glasses"
-    elif conditions.expression.gap > WIDEST_MOUTH:
+    if conditions.expression.gap > WIDEST_MOUTH:
         flaw = "mouth wide open"
     elif yaw > MOST_TURNED:
         flaw = "turned too far for exact landmarks"
     return Sample(
-        picture, _surroundings(image, Head.of(found.points)), head, conditions, embedding, face.side, flaw, unevenness
+        picture,
+        _surroundings(image, Head.of(found.points)),
+        head,
+        conditions,
+        embedding,
+        face.side,
+        flaw,
+        unevenness,
+        glasses.worn(pixels, head),
     )

@@ -25,6 +25,8 @@ HEAD_FACTORS, STYLE_ENTRIES, FEWEST_PAIRS, FEWEST_ENTRIES = 5, 60, 12, 3
 SURROUNDINGS = 10.0
 # The share of the heads that is used, those with the calmest backgrounds; and the size that they are cut out at.
 CALMEST, MATTE = 0.6, 112
+# Whole heads are not relit, so their skin must be evener than a face's.
+MOST_UNEVEN = 0.42
 BACKDROP = np.log(np.array([205, 208, 213], np.float32))
 
 
@@ -76,7 +78,8 @@ def heads(
 ) -> dict[str, tuple[MoFA, PatchLibrary]]:
     """For each pose of which the photos show enough whole heads. The most alike groups are taken."""
     found, rng = {}, np.random.default_rng(seed)
-    usable = [one for one in samples if one.surroundings is not None and (not one.flaw or "turned" in one.flaw)]
+    usable = [one for one in samples if one.surroundings is not None and not (one.flaw or one.glasses)]
+    usable = [one for one in usable if one.unevenness < MOST_UNEVEN]
     for name, yaw in framing.YAWS.items():
         members = [
             one

@@ -28,6 +28,11 @@ class Graph:
         self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
         return name
 
+    def doubled(self, x: str) -> str:
+        """`x` at twice its height and width, each value repeated."""
+        nearest = {"coordinate_transformation_mode": "asymmetric", "nearest_mode": "floor"}
+        return self.add("Resize", x, "", self.constant([1, 1, 2, 2]), **nearest)
+
     def model(self, shape: list[int | str], outputs: dict[str, str]) -> onnx.ModelProto:
         ends = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
         graph = helper.make_graph(

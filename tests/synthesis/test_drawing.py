@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 
 from anonymizer.geometry.head import Expression
-from anonymizer.synthesis import camera, light, quilting
-from anonymizer.synthesis.conditions import GAP, Complexion, Conditions
+from anonymizer.synthesis import camera, light, person, quilting
+from anonymizer.synthesis.conditions import APPEARANCE, GAP, Complexion, Conditions
 from anonymizer.synthesis.library import CODE, SIZES
 from anonymizer.vision.traits import Traits
 
 
-def conditions(yaw=0, gap=0.0, smile=0.0):
-    return Conditions(yaw, 0, Expression(gap, smile, 0.85, 0), Traits(-0.7, 30), Complexion(5, 0, 0))
+def conditions(yaw=0, gap=0.0, smile=0.0, appearance=(0, 0, 0, 1)):
+    return Conditions(yaw, 0, Expression(gap, smile, 0.85, 0), Traits(-0.7, 30, appearance), Complexion(5, 0, 0))
 
 
 def draws(model, wanted, count=10):
@@ -46,6 +46,34 @@ def test_opposite_patches_of_a_frontal_face_share_a_source(model):
     for texture in draws(model, conditions())[1]:
         middle = texture.sources[1:-2, 1:-1]
         assert (middle == middle[:, ::-1]).all()
+
+
+@pytest.mark.parametrize("yaw", [0, 35, 75])
+@pytest.mark.parametrize("group", range(4))
+def test_eyes_nose_and_mouth_have_the_appearance_that_is_asked_for(model, group, yaw):
+    view, textures = draws(model, conditions(yaw, appearance=tuple(np.eye(4)[group])))
+    leads = np.ravel([texture.leads for texture in textures])
+    assert np.mean(view.library.conditions[leads, APPEARANCE].argmax(1) == group) > 0.8
+    assert len(set(leads)) > 8
+
+
+def test_a_shape_follows_the_entries_that_gave_the_features(model):
+    view, textures = draws(model, conditions(), 30)
+    drawn = np.array(
+        [model.loadings(view, texture, np.random.default_rng(seed)) for seed, texture in enumerate(textures)]
+    )
+    own = np.array([view.library.shapes[list(texture.leads)].mean(0) for texture in textures])
+    assert np.corrcoef(drawn.ravel(), own.ravel())[0, 1] > 0.4
+
+
+def test_leaning_away_from_an_average_face_bends_nothing(model):
+    view, [texture] = draws(model, conditions(), 1)
+    causes = conditions().for_shape()
+    average = model.shape.of_real_people(causes)
+    plain, leaning = (
+        person.new_loadings(model, view, texture, causes, average, np.random.default_rng(0), lean) for lean in (0, 3)
+    )
+    assert np.allclose(plain, leaning)
 
 
 def test_the_patch_search_matches_brute_force():

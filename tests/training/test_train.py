@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import cv2
@@ -60,3 +61,13 @@ def test_retexturing_gives_back_what_averaging_takes():
     blend = prototypes.retextured_mean(textures, np.ones((4, 96, 96), np.float32))
     assert textures.mean(0).std() < 0.55 * textures.std()
     assert 0.75 * textures.std() < blend.std() < 1.05 * textures.std()
+
+
+def test_a_group_never_mixes_appearances():
+    rng, real = np.random.default_rng(0), samples.measure(portrait())
+    kinds = [replace(real.conditions, traits=real.conditions.traits._replace(appearance=row)) for row in np.eye(4)]
+    pile = [
+        replace(real, embedding=rng.normal(0, 0.06, 128), conditions=kinds[min(n // 2, 3) if n < 6 else 3])
+        for n in range(30)
+    ]
+    assert min(map(min, prototypes.groups(pile, 15))) == 6
