@@ -13,6 +13,9 @@ DEFAULT_MIN_FACE = 0
 # The gate asks for more than `run` does: a needless blur costs little, and a needless failed build much.
 CHECK_THRESHOLD = 0.55
 
+# An animation is decoded a frame at a time, so all its frames together may have this many times the limit on pixels.
+STREAMED = 10
+
 Choice = TypeVar("Choice", bound=StrEnum)
 
 
@@ -55,12 +58,22 @@ class Limits:
             raise UsageError("the limits on megapixels, frames and metadata must be above zero")
 
     def check_size(self, pixels: int, frames: int = 1) -> None:
-        """`pixels` are those of all frames together."""
+        """For pictures that are held in memory at once. `pixels` are those of all frames together."""
         if frames > self.frames:
-            raise PictureError(f"has more than {self.frames} frames; --max-frames raises the limit")
+            raise PictureError(f"has {frames:,} frames, over the limit of {self.frames:,}; --max-frames raises it")
         if pixels > self.megapixels * 1e6:
             raise PictureError(
                 f"has {pixels / 1e6:.4g} megapixels, over the limit of {self.megapixels:g}; --max-megapixels raises it"
+            )
+
+    def check_animation(self, pixels_a_frame: int, frames: int) -> None:
+        """For frames that are decoded one at a time."""
+        self.check_size(pixels_a_frame, frames)
+        total, most = pixels_a_frame * frames / 1e6, STREAMED * self.megapixels
+        if total > most:
+            raise PictureError(
+                f"has {round(total, 1):,g} megapixels in {frames:,} frames, over the limit of {most:,g} "
+                f"for an animation, which is {STREAMED} times --max-megapixels"
             )
 
     def check_metadata(self, size: int) -> None:

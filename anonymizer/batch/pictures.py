@@ -15,7 +15,7 @@ from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.pipeline import clip, marked
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.search import Search
-from anonymizer.records import Face, Region, RegionKind
+from anonymizer.records import Action, Face, Region, RegionKind
 from anonymizer.synthesis.pseudonym import pseudonyms
 from anonymizer.vision import network
 
@@ -44,6 +44,19 @@ def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request, seed: l
     faces = _anonymize_layer(pipeline, alpha, request)
     if alpha.changed is not None:
         frame.touch(alpha.changed)
+    return faces
+
+
+def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, done: list[Face]) -> list[Face]:
+    """Cover the faces that a deep picture shows only when it is brightened, outside those that are `done`."""
+    faces: list[Face] = []
+    for view in frame.brighter():
+        regions = [region for region in usual.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
+        regions += [Region(face.box, RegionKind.DONE) for face in done + faces if min(face.box[2:])]
+        request = Request(image=view.shown(), rng=usual.rng, regions=regions, panorama_top=usual.panorama_top)
+        faces += [face for face in _anonymize_layer(pipeline, view, request) if face.action is not Action.KEPT]
+        if view.changed is not None:
+            frame.touch(view.changed)
     return faces
 
 
@@ -80,7 +93,9 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
             tracked=tracked_faces,
             pseudonyms=people,
         )
-        found = _anonymize_layer(pipeline, frame, request) + _anonymize_alpha(pipeline, frame, request, seed)
+        found = _anonymize_layer(pipeline, frame, request)
+        found += _anonymize_shadows(pipeline, frame, request, found)
+        found += _anonymize_alpha(pipeline, frame, request, seed)
         ours += [mark.Area(number, box) for box in marked.areas_of(found, frame.size, thorough=job.settings.thorough)]
         faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
     _wipe_unseen(picture)

@@ -19,7 +19,7 @@ from anonymizer.vision import network
 def anonymize(job: Job, video: Video, regions: tuple[Region, ...], seed: list[int], staged: Path) -> list[Face]:
     """Write the output to `staged`, and give a record for each track: that of its likeliest frame."""
     if video.vouched and not regions:
-        video.finish(video.path, staged, job.metadata, audio=job.audio, synthetic=True, vouch=True)
+        video.finish(None, staged, job.metadata, audio=job.audio, synthetic=True, vouch=True)
         return [Face((0, 0, 0, 0), 1.0, Action.KEPT, marked.ALREADY_ANONYMIZED)]
     pipeline, rng, records = pipeline_for(job), np.random.default_rng(seed), dict[object, Face]()
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
@@ -34,7 +34,28 @@ VIDEOS = {
     "matroska": rb"\x1a\x45\xdf\xa3",
 }
 VIDEO_ENDINGS = re.compile(r"\.(mp4|m4v|mov|mkv|webm)", re.IGNORECASE)
-HEAD = 64
+# Containers that `check` reads and `run` does not write. A transport stream is known by the beat of its packets.
+OTHER_VIDEOS = {
+    "mpegts": rb"(?=.*\0).{0,187}?(\x47.{187}){4}\x47|(?=.*\0).{0,191}?(\x47.{191}){4}\x47",
+    "avi": rb"RIFF....AVI ",
+    "flv": rb"FLV\x01",
+    "mpeg": rb"\0\0\x01\xba",
+    "mpegvideo": rb"\0\0\x01\xb3",
+    "asf": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11",
+    "ogg": rb"OggS\0.{23}(\x80theora|fishead|OVP80)",
+    "mxf": rb"\x06\x0e\x2b\x34\x02\x05\x01\x01",
+    "yuv4mpegpipe": rb"YUV4MPEG2 ",
+    "ivf": rb"DKIF",
+    "nut": rb"nut/multimedia",
+    "rm": rb"\.RMF",
+    "dv": rb"\x1f\x07\0[\x3f\xbf]",
+    "swf": rb"[FC]WS[\x01-\x1f]...\0",
+    "hevc": rb"\0?\0\0\x01[\x40\x46]\x01",
+    "h264": rb"\0\0\0\x01[\x09\x27\x47\x67]",
+}
+# `.ts` and `.mts` are TypeScript's too, so those go by content alone.
+OTHER_VIDEO_ENDINGS = re.compile(r"\.(m2ts|avi|flv|mpe?g|vob|wmv|3gp|ogv|mxf|y4m)", re.IGNORECASE)
+HEAD, VIDEO_HEAD = 64, 1024
 PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
 # Most of these are TIFF files whose first page is only a preview.
 RAW_ENDINGS = re.compile(
@@ -50,17 +71,27 @@ def sniff(head: bytes) -> str | None:
 def video_format(path: Path) -> str | None:
     """FFmpeg's name for a video's container, or None if it is no MP4, MOV, Matroska or WebM file."""
     with path.open("rb") as file:
-        head = file.read(HEAD)
-    if sniff(head) or RAW_ENDINGS.fullmatch(path.suffix):
+        container = any_video_format(path.name, file.read(HEAD))
+    return container if container in VIDEOS else None
+
+
+def any_video_format(name: str, head: bytes) -> str | None:
+    """FFmpeg's name for any container of video that we know, by a file's first kilobyte."""
+    if sniff(head) or RAW_ENDINGS.fullmatch(PurePath(name).suffix):
         return None
-    return next((name for name, signature in VIDEOS.items() if re.match(signature, head, re.DOTALL)), None)
+    known = VIDEOS | OTHER_VIDEOS
+    return next((container for container, signature in known.items() if re.match(signature, head, re.DOTALL)), None)
 
 
 def identify(path: Path) -> str:
     """A file's format. One that is named like a picture and is none is a fault; any other is just no picture."""
     with path.open("rb") as file:
-        head = file.read(HEAD)
-    name = sniff(head)
+        return identify_head(path.name, file.read(VIDEO_HEAD))
+
+
+def identify_head(file_name: str, head: bytes) -> str:
+    """As `identify`, by a file's name and its first bytes."""
+    path, name = PurePath(file_name), sniff(head)
     if RAW_ENDINGS.fullmatch(path.suffix) and name in (None, "tiff.Tiff", "heif.Heif"):
         raise NotAPictureError("camera RAW files are not supported")
     if name:
@@ -69,6 +100,8 @@ def identify(path: Path) -> str:
         raise PictureError(
             "its content is not a picture or video in a format that we read" if head else "the file is empty"
         )
+    if any_video_format(file_name, head):
+        raise NotAPictureError("a video in a container that we do not write; convert it to MP4 first")
     raise NotAPictureError("not a picture in a format that we read")
 
 
@@ -98,11 +131,22 @@ def explained() -> Iterator[None]:
 
 
 @contextmanager
+def mapped_file(path: Path) -> Iterator["Data"]:
+    """Any file's bytes, read only as far as they are used."""
+    with path.open("rb") as file:
+        if not file.read(1):
+            yield b""
+            return
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            yield data
+
+
+@contextmanager
 def mapped(path: Path) -> Iterator["Data"]:
     """A picture file's bytes, read only as far as they are used, so that a huge file is refused cheaply."""
     with explained():
         identify(path)
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        with mapped_file(path) as data:
             yield data
 
 

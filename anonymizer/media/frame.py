@@ -1,12 +1,13 @@
 """One page or animation frame: its samples as they are stored, and as RGB the way it is shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from anonymizer.media import palette
+from anonymizer.media import levels, palette
 from anonymizer.records import Box
 
 # An invisible area this many pixels wide could hold a face, and is wiped.
@@ -50,11 +51,24 @@ class Frame:
     palette: np.ndarray | None = None
     transparent: bool = True  # whether viewers take an extra channel for alpha
     changed: np.ndarray | None = None
+    exposure: levels.Levels | None = None  # the values to show as black and white, if not the usual ones
+
+    @cached_property
+    def _exposures(self) -> list[levels.Levels]:
+        if self.exposure or self.samples.dtype == np.uint8 or self.colour not in (Colour.RGB, Colour.GREY):
+            return [self.exposure or levels.Levels(0, self.top)]
+        return levels.exposures(self.samples[..., : self.colour.channels], self.top)
+
+    def brighter(self) -> list["Frame"]:
+        """Views that share a deep picture's memory, and show what its usual levels leave in the dark."""
+        return [replace(self, exposure=exposure, changed=None) for exposure in self._exposures[1:]]
 
     def _bytes(self, samples: np.ndarray) -> np.ndarray:
         if self.top == 255 and samples.dtype == np.uint8:
             return samples
-        return (np.nan_to_num(samples * np.float32(255 / self.top)) + 0.5).clip(0, 255).astype(np.uint8)
+        black, white = self._exposures[0]
+        scaled = (samples - np.float32(black)) * np.float32(255 / (white - black))
+        return (np.nan_to_num(scaled) + 0.5).clip(0, 255).astype(np.uint8)
 
     def _rgb(self, samples: np.ndarray) -> np.ndarray:
         if self.palette is not None:
@@ -126,7 +140,7 @@ class Frame:
         # A pixel that is the same by chance would keep the old face's low bits.
         mask = cv2.morphologyEx(np.pad(differs[box], 2), cv2.MORPH_CLOSE, np.ones((3, 3)))[2:-2, 2:-2] > 0
         samples = oriented(self.samples, self.orientation)[box]
-        if self.samples.shape[2] == 3 and self.top == 255:
+        if self.samples.shape[2] == 3 and self.samples.dtype == np.uint8:
             samples[:] = after[box]
         else:
             samples[mask, : self.colour.channels] = self._stored(after[box][mask], samples[mask])
@@ -149,4 +163,6 @@ class Frame:
         elif self.colour is not Colour.RGB:
             values = values.mean(1, keepdims=True)
             values = 1 - values if self.colour is Colour.NEGATIVE else values
-        return values * self.top if self.samples.dtype.kind == "f" else np.round(values.astype(float) * self.top)
+        black_level, white_level = self._exposures[0]
+        stored = black_level + values.astype(float) * (white_level - black_level)
+        return stored if self.samples.dtype.kind == "f" else np.round(stored)

@@ -84,17 +84,15 @@ class Gif(Picture):
     def __init__(self, data: Data, limits: Limits) -> None:
         self.data, self.loop, self.images = data, b"", list[tuple[bytes, slice]]()
         self.width, self.height, flags = unpack("<HHB", data, 6)
-        self.header = b"GIF89a" + data[6 : 13 + _table(flags)]
         limits.check_size(self.width * self.height)
         control, icc, packet, metadata = bytes(4), None, None, 0
         for block in blocks(data):
             head = data[block.start : min(block.start + 20, block.stop)]
             if head.startswith(IMAGE):
                 x, y, width, height = unpack("<4H", head, 1)
-                if x + width > self.width or y + height > self.height:
-                    raise damaged("a frame lies outside the picture")
+                # Some viewers cut off what hangs over the edge, and some make room for it. All of it is searched.
+                self.width, self.height = max(self.width, x + width), max(self.height, y + height)
                 self.images.append((control, block))
-                limits.check_size(self.width * self.height * len(self.images), len(self.images))
                 control = bytes(4)
                 continue
             limits.check_metadata(metadata := metadata + max(block.stop - block.start, 100))
@@ -108,6 +106,10 @@ class Gif(Picture):
                 icc = b"".join(data[piece] for piece in _pieces(data, block.start + len(PROFILE)))
         if not self.images:
             raise cut_short()
+        limits.check_animation(self.width * self.height, len(self.images))
+        if max(self.width, self.height) > 0xFFFF:
+            raise damaged("a frame lies far outside the picture")
+        self.header = b"GIF89a" + struct.pack("<HH", self.width, self.height) + data[10 : 13 + _table(flags)]
         self.tags = Tags.read(icc, None, packet)
 
     def _file(self, images: list[_Image], tags: Tags) -> bytes:
@@ -121,6 +123,9 @@ class Gif(Picture):
 
     def _originals(self) -> list[_Image]:
         return [_Image(control, self.data[block]) for control, block in self.images]
+
+    def _animation(self) -> tuple[int, int]:
+        return len(self.images), self.width * self.height
 
     def _decode(self) -> Iterator[Frame]:
         with GifImagePlugin.GifImageFile(io.BytesIO(self._file(self._originals(), Tags()))) as image:

@@ -1,14 +1,19 @@
 """Pictures that a file carries where no viewer shows them: thumbnails, previews, trailers."""
 
 import base64
+import io
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
+import numpy as np
+from PIL import BmpImagePlugin
+
 from anonymizer.errors import PictureError
 from anonymizer.media import formats
-from anonymizer.media.frame import Frame
-from anonymizer.media.picture import TRAILER, Picture
+from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.picture import PRIVATE, TRAILER, Picture
 from anonymizer.options import Limits
 
 # How pictures begin, strictly enough not to occur by chance in other data.
@@ -18,8 +23,12 @@ _START = re.compile(
 )
 _BASE64, _HEX = re.compile(rb"[A-Za-z0-9+/]{200,}"), re.compile(rb"[0-9a-fA-F]{200,}")
 _BREAKS = re.compile(rb"&#x[AD];|&#1[03];|[\r\n]")
-# A trailer of unknown content may be this long, in bytes besides padding. Phones write short notes there.
-NOTES = 2048
+# How long something of unknown content may be, in bytes besides padding. Phones write short notes in a trailer, and
+# programs their settings in private tags.
+NOTES = {TRAILER: 2048, PRIVATE: 16_384}
+_BITMAP = re.compile(rb"\x28\0\0\0..\0\0..(\0\0|\xff\xff)\x01\0[\x04\x08\x10\x18\x20]\0[\0-\x03]\0\0\0", re.DOTALL)
+# In pixels; and the most bytes of a bitmap's header and palette.
+SMALLEST_BITMAP, BITMAP_HEADERS = 12, 1100
 DEEPEST, MOST_STARTS = 3, 500
 
 
@@ -44,14 +53,31 @@ def _search(place: str, blob: bytes, limits: Limits, depth: int) -> Iterator[tup
         # Much that begins like a picture is none, such as the EXIF block itself.
         with suppress(PictureError), formats.explained():
             inner = formats.parse(blob[start:], limits)
-            shown = [*inner.frames, *(extra for _, extra in inner.extras() if isinstance(extra, Frame))]
+            yield from ((place, frame) for frame in inner.frames)
             understood = True
-            yield from ((place, frame) for frame in shown)
+            yield from ((place, extra) for _, extra in inner.extras() if isinstance(extra, Frame))
     if depth < DEEPEST:
         for text in _decoded(blob):
             yield from _search(place, text, limits, depth + 1)
-    if place == TRAILER and not depth and not understood and len(blob.strip(b"\0\xff")) > NOTES:
-        raise PictureError(f"{len(blob):,} bytes of unknown content follow the picture; `run` removes them")
+    if place in NOTES and not depth and not understood and len(blob.strip(b"\0\xff")) > NOTES[place]:
+        raise PictureError(f"its {place} holds {len(blob):,} bytes of unknown content; `run` removes them")
+
+
+def _bitmaps(blob: bytes, limits: Limits) -> Iterator[Frame]:
+    """Windows bitmaps without their file header, as metafiles and old Office files hold them."""
+    for found in _BITMAP.finditer(blob):
+        width, height, _, depth = struct.unpack_from("<iiHH", blob, found.start() + 4)
+        if min(width, abs(height)) >= SMALLEST_BITMAP:
+            limits.check_size(width * abs(height))
+            body = blob[found.start() : found.start() + BITMAP_HEADERS + (width * depth // 8 + 4) * abs(height)]
+            with suppress(PictureError), formats.explained():
+                yield Frame(np.array(BmpImagePlugin.DibImageFile(io.BytesIO(body)).convert("RGB")), Colour.RGB)
+
+
+def in_bytes(place: str, blob: bytes, limits: Limits) -> Iterator[tuple[str, Frame]]:
+    """Each picture in bytes of any kind, whether as it is or spelt out as text."""
+    yield from _search(place, blob, limits, 0)
+    yield from ((place, frame) for frame in _bitmaps(blob, limits))
 
 
 def frames(picture: Picture, limits: Limits) -> Iterator[tuple[str, Frame]]:

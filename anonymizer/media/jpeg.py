@@ -11,9 +11,24 @@ import numpy as np
 from PIL import JpegImagePlugin
 
 from anonymizer.errors import PictureError
+from anonymizer.media import jpeg_coding
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.jpeg_segments import ADOBE, CODING, END, EXIF, FRAMES, ICC, JFIF, SCAN, START, segment, segments
-from anonymizer.media.picture import TRAILER, Data, Extras, Picture, damaged, unpack
+from anonymizer.media.jpeg_segments import (
+    ADOBE,
+    CODING,
+    END,
+    EXIF,
+    FRAMES,
+    ICC,
+    JFIF,
+    SCAN,
+    START,
+    Segment,
+    colour_header,
+    segment,
+    segments,
+)
+from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import EXIF_PREFIX, Tags
 from anonymizer.options import Limits
 from anonymizer.records import Box
@@ -25,6 +40,9 @@ XMP_PREFIX, ICC_PREFIX = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
 ICC_PART = 65519
 # A progressive file has about ten scans. Each is a pass over the whole picture, so thousands would hang us.
 MOST_SCANS = 500
+ANY_PROGRESSIVE, ARITHMETIC = (0xC2, 0xCA), (0xC9, 0xCA)
+# What a decoder shows for blocks that are missing.
+MID_GREY = 128
 _CONTINUED = re.compile(rb"^(http://ns.adobe.com/xmp/extension/\0.{40}|Photoshop 3.0\0)", re.DOTALL)
 
 
@@ -32,39 +50,66 @@ class Jpeg(Picture):
     most_regions = 1400  # in one segment
 
     def __init__(self, data: Data, limits: Limits) -> None:
-        self.data, self.segments, metadata = data, [], 0
-        frames = scans = 0
-        for part in segments(data):
-            self.segments.append(part)
-            if part.marker in FRAMES:
-                precision, height, width, self.components = unpack(">BHHB", data, part.start + 4)
-                limits.check_size(width * height)
-                if precision != 8 or self.components not in (1, 3, 4):
-                    raise PictureError(f"a JPEG of {precision} bits and {self.components} channels is not supported")
-                frames += 1
-            elif part.marker not in CODING:
-                # Each counts as a kilobyte at least, so that millions of empty ones are refused too.
-                limits.check_metadata(metadata := metadata + max(part.end - part.start, 1000))
-            if (scans := scans + (part.marker == SCAN)) > MOST_SCANS:
-                raise damaged(f"more than {MOST_SCANS} scans")
-        if frames != 1 or not scans:
-            raise PictureError("not a JPEG that can be read: it is lossless, hierarchical or damaged")
+        self.data, self.segments = data, list[Segment]()
+        self._read_segments(limits)
+        self.end = self._find_end()
         profile = b"".join(part[2:] for part in sorted(self._bodies(ICC, ICC_PREFIX), key=lambda part: part[:1]))
         exif, packet = (next(self._bodies(EXIF, prefix), None) for prefix in (EXIF_PREFIX, XMP_PREFIX))
         self.tags = Tags.read(profile, exif, packet)
+
+    def _read_segments(self, limits: Limits) -> None:
+        """Up to the scan that completes the picture, or else to the end marker."""
+        metadata, scans, kinds = 0, 0, []
+        unsent: set[tuple[int, int]] = set()
+        for part in segments(self.data):
+            self.segments.append(part)
+            if part.marker in FRAMES:
+                header = self._checked_header(part, limits)
+                unsent = {(one.name, place) for one in header.components for place in range(jpeg_coding.COEFFICIENTS)}
+                kinds.append(part.marker)
+            elif part.marker == SCAN and kinds:
+                if (scans := scans + 1) > MOST_SCANS:
+                    raise damaged(f"more than {MOST_SCANS} scans")
+                start = self.data[part.start + 4 : min(part.end, part.start + 20)]
+                unsent -= jpeg_coding.finished_by(start, progressive=kinds[0] in ANY_PROGRESSIVE)
+                if not unsent:
+                    break
+            elif part.marker not in CODING:
+                # Each counts as a kilobyte at least, so that millions of empty ones are refused too.
+                limits.check_metadata(metadata := metadata + max(part.end - part.start, 1000))
+        if len(kinds) != 1 or not scans:
+            raise PictureError("not a JPEG that can be read: it is lossless, hierarchical or damaged")
+        coded_bits = 8 * sum(part.end - part.start for part in self.segments if part.marker == SCAN)
+        if kinds[0] not in ARITHMETIC and coded_bits < header.blocks:  # no Huffman code is shorter than a bit
+            raise cut_short()
+
+    def _checked_header(self, part: Segment, limits: Limits) -> jpeg_coding.Header:
+        header = jpeg_coding.Header.of(part.body(self.data))
+        self.components = len(header.components)
+        limits.check_size(header.width * header.height)
+        if header.precision != 8 or self.components not in (1, 3, 4):
+            raise PictureError(f"a JPEG of {header.precision} bits and {self.components} channels is not supported")
+        return header
+
+    def _find_end(self) -> int:
+        """Where the trailer begins. With no end marker, as in Samsung's panoramas, the last scan is cut to size."""
+        last = self.segments[-1]
+        if last.marker != SCAN:
+            return last.end
+        if self.data[last.end : last.end + 2] == END:
+            return last.end + 2
+        coded = last.end - last.start - 2 - unpack(">H", self.data, last.start + 2)[0]
+        self.segments[-1] = last._replace(end=last.end - jpeg_coding.surplus(self.bare()[: -len(END)], coded))
+        return self.segments[-1].end
 
     def _bodies(self, marker: int, prefix: bytes) -> Iterator[bytes]:
         bodies = (part.body(self.data) for part in self.segments if part.marker == marker)
         return (body[len(prefix) :] for body in bodies if body.startswith(prefix))
 
     def _headers(self) -> bytes:
-        """JFIF's resolution without its thumbnail, and Adobe's word on how colour is coded."""
-        headers = b""
-        if len(jfif := next(self._bodies(JFIF, b"JFIF\0"), b"")) >= 7:
-            headers += segment(JFIF, b"JFIF\0" + jfif[:7] + b"\0\0")
-        if len(adobe := next(self._bodies(ADOBE, b"Adobe"), b"")) >= 7:
-            headers += segment(ADOBE, b"Adobe\0\x64\0\0\0\0" + adobe[6:7])
-        return headers
+        """The first JFIF and the first Adobe segment, with only what a decoder needs of them."""
+        headers = ([colour_header(marker, body) for body in self._bodies(marker, b"")] for marker in (JFIF, ADOBE))
+        return b"".join(next(filter(None, some), b"") for some in headers)
 
     def bare(self) -> bytes:
         """The picture with no metadata: all that a decoder gets to see."""
@@ -80,6 +125,8 @@ class Jpeg(Picture):
         else:
             space = "RGB" if self.components == 3 else "GRAYSCALE"
             samples = np.atleast_3d(imagecodecs.jpeg8_decode(self.bare(), outcolorspace=space))
+        if (np.abs(samples[-1, -1].astype(int) - MID_GREY) <= 1).all() and not jpeg_coding.is_whole(self.bare()[:-2]):
+            raise cut_short()
         yield Frame(samples, {1: Colour.GREY, 3: Colour.RGB, 4: Colour.CMYK}[self.components], self.tags.orientation)
 
     def encode(self, tags: Tags) -> bytes:
@@ -118,4 +165,4 @@ class Jpeg(Picture):
                     "JFIF thumbnail",
                     Frame(np.frombuffer(body, np.uint8, size, 9).reshape(body[8], -1, 3), Colour.RGB),
                 )
-        yield TRAILER, self.data[self.segments[-1].end :]
+        yield TRAILER, self.data[self.end :]

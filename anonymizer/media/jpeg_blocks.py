@@ -11,6 +11,7 @@ import cv2
 import jpeglib
 import numpy as np
 
+from anonymizer.media import jpeg_coding
 from anonymizer.media import jpeg_segments as jpeg
 from anonymizer.media.frame import Frame
 
@@ -46,9 +47,9 @@ def planes(blocks: jpeglib.DCTJPEG) -> list[np.ndarray]:
     return [getattr(blocks, name) for name in ("Y", "Cb", "Cr", "K")[: blocks.num_components]]
 
 
-def _component(samples: np.ndarray, space: str, index: int) -> np.ndarray:
+def _component(samples: np.ndarray, luma_and_chroma: bool, index: int) -> np.ndarray:
     """One coded component of decoded samples (..., channels), less 128. Adobe stores ink inverted."""
-    if space in ("JCS_YCbCr", "JCS_YCCK") and index < 3:
+    if luma_and_chroma and index < 3:
         return samples[..., :3] @ TO_YCC[index] - np.float32(128 * (index == 0))
     values = samples[..., index].astype(np.float32)
     return 127 - values if samples.shape[-1] == 4 else values - 128
@@ -61,7 +62,7 @@ def _block_size(blocks: jpeglib.DCTJPEG, index: int) -> tuple[int, int]:
     return 8 * int(down), 8 * int(across)
 
 
-def _update(blocks: jpeglib.DCTJPEG, frame: Frame) -> None:
+def _update(blocks: jpeglib.DCTJPEG, frame: Frame, luma_and_chroma: bool) -> None:
     assert frame.changed is not None
     height, width = frame.changed.shape
     for index, plane in enumerate(planes(blocks)):
@@ -73,7 +74,7 @@ def _update(blocks: jpeglib.DCTJPEG, frame: Frame) -> None:
             y = np.minimum(rows[:, None] * tall + np.arange(tall), height - 1)
             x = np.minimum(columns[:, None] * wide + np.arange(wide), width - 1)
             samples = frame.samples.reshape(height * width, -1).take(y[:, :, None] * width + x[:, None], axis=0)
-            values = _component(samples, blocks.jpeg_color_space.name, index).reshape(-1, wide)
+            values = _component(samples, luma_and_chroma, index).reshape(-1, wide)
             values = cv2.resize(values, (8, len(rows) * 8), interpolation=cv2.INTER_AREA).reshape(-1, 64)
             steps = np.maximum(blocks.get_component_qt(index), 1)
             plane[rows, columns] = np.round((values @ DCT.T).reshape(-1, 8, 8) / steps).clip(-1023, 1023)
@@ -85,16 +86,12 @@ def _written(blocks: jpeglib.DCTJPEG, path: Path, *, optimised: bool = True) -> 
     return path.read_bytes()
 
 
-def _frame_segment(source: bytes) -> jpeg.Segment:
-    return next(part for part in jpeg.segments(source) if part.marker in jpeg.FRAMES)
-
-
 def _by_component(source: bytes, blocks: jpeglib.DCTJPEG, path: Path) -> bytes:
     """One scan a component, each coded as a grey picture.
 
     jpeglib does not write a fourth component: it would leave the old face in the black ink.
     """
-    header = _frame_segment(source).body(source)
+    header = jpeg_coding.frame_segment(source).body(source)
     parts = [source[one.start : one.end] for one in jpeg.segments(source) if one.marker == jpeg.QUANTISATION]
     parts.append(jpeg.segment(0xC1 if blocks.qt.max() > 255 else 0xC0, header))
     for index, plane in enumerate(planes(blocks)):
@@ -111,13 +108,14 @@ class Blocks:
     """The coefficients of the JPEG `source`, with the blocks that hold a `changed` frame's changes quantised anew."""
 
     def __init__(self, source: bytes, changed: Frame | None) -> None:
-        self.source = source
+        self.source = jpeg_coding.with_tables_in_order(source)
+        self.luma_and_chroma = jpeg_coding.is_luma_and_chroma(source)
         with _scratch() as path:
-            path.write_bytes(source)
+            path.write_bytes(self.source)
             self.blocks = jpeglib.read_dct(str(path))
             self.blocks.load()
         if changed:
-            _update(self.blocks, changed)
+            _update(self.blocks, changed, self.luma_and_chroma)
 
     def content(self, rows: slice, columns: slice) -> Iterator[bytes]:
         """Each component's quantisation table, and its blocks under these stored pixels."""
@@ -128,10 +126,11 @@ class Blocks:
 
     def coded(self) -> bytes:
         """Tables and scans."""
-        if self.blocks.jpeg_color_space.name not in ("JCS_YCbCr", "JCS_GRAYSCALE"):
+        count = self.blocks.num_components
+        if count == 4 or (count == 3 and not self.luma_and_chroma):
             with _scratch() as path:
                 return _by_component(self.source, self.blocks, path)
-        if _frame_segment(self.source).marker == jpeg.PROGRESSIVE:
+        if jpeg_coding.frame_segment(self.source).marker == jpeg.PROGRESSIVE:
             with _scratch("mozjpeg403") as path:  # the one of its libraries that writes blocks progressively
                 return jpeg.coding(_written(self.blocks, path))
         self.blocks.content = None  # or it decodes the source once more

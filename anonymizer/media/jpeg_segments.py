@@ -43,7 +43,7 @@ def segments(data: Data) -> Iterator[Segment]:
             raise damaged("a JPEG segment is out of place")
         at = start + 2 + length
         if marker == SCAN:
-            at = following.start() if (following := _MARKER.search(data, at)) else len(data) + 1
+            at = following.start() if (following := _MARKER.search(data, at)) else max(at, len(data))
         if at > len(data):
             break
         yield Segment(marker, start, at)
@@ -54,6 +54,15 @@ def segment(marker: int, body: bytes) -> bytes:
     if len(body) > 65533:
         raise PictureError("its metadata does not fit into a JPEG segment")
     return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+
+
+def colour_header(marker: int, body: bytes) -> bytes:
+    """JFIF's resolution without its thumbnail, or Adobe's word on how colour is coded. Nothing for other segments."""
+    if marker == JFIF and body.startswith(b"JFIF\0") and len(body) >= 12:
+        return segment(JFIF, body[:12] + b"\0\0")
+    if marker == ADOBE and body.startswith(b"Adobe") and len(body) >= 12:
+        return segment(ADOBE, b"Adobe\0\x64\0\0\0\0" + body[11:12])
+    return b""
 
 
 def coding(data: Data) -> bytes:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from anonymizer.errors import PictureError
+from anonymizer.media.animation import Stream
 from anonymizer.media.frame import Frame
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
@@ -15,7 +16,10 @@ from anonymizer.records import Box
 
 Data = bytes | mmap.mmap
 Extras = Iterator[tuple[str, bytes | Frame]]
-TRAILER = "trailer"
+# Places that may hold anything, raw pixels too.
+TRAILER, PRIVATE = "trailer", "private data"
+# An animation with more pixels than this, over all its frames, is decoded a frame at a time.
+HELD_PIXELS = 16e6
 
 
 def cut_short() -> PictureError:
@@ -34,7 +38,7 @@ def unpack(layout: str, data: Data, at: int = 0) -> tuple:
 
 
 class Picture(ABC):
-    """A parsed file. Making one checks its structure and the limits, and decodes no pixel.
+    """A parsed file. Making one checks its structure and the limits, and keeps no pixel.
 
     An output is built up from parts that are known to be needed. Nothing is copied because it was there.
     """
@@ -51,13 +55,19 @@ class Picture(ABC):
     def _decode(self) -> Iterator[Frame]: ...
 
     @cached_property
-    def frames(self) -> list[Frame]:
+    def frames(self) -> list[Frame] | Stream:
         """Every page and animation frame. What is changed in them goes into `encode`."""
-        return list(self._decode())
+        length, pixels = self._animation()
+        return Stream(self._decode, length) if length > 1 and length * pixels > HELD_PIXELS else list(self._decode())
+
+    def _animation(self) -> tuple[int, int]:
+        """The number of frames and the pixels of each, for a format that can be decoded a frame at a time."""
+        return 1, 0
 
     @property
     def changed(self) -> bool:
-        return "frames" in vars(self) and any(frame.changed is not None for frame in self.frames)
+        frames = vars(self).get("frames", [])
+        return frames.changed if isinstance(frames, Stream) else any(frame.changed is not None for frame in frames)
 
     @abstractmethod
     def extras(self) -> Extras:

@@ -11,7 +11,7 @@ import numpy as np
 
 from anonymizer.media import bits
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
+from anonymizer.media.picture import PRIVATE, TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
 from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
@@ -76,7 +76,6 @@ class Png(Picture):
         for name, body in chunks(data):
             if name == b"fcTL" or (name == b"IDAT" and not self.images):
                 self.images.append(_Image(unpack(CONTROL, data, body.start)[1:] if name == b"fcTL" else None))
-                limits.check_size(self.width * self.height * len(self.images), len(self.images))
             if name in (b"IDAT", b"fdAT") and self.images:
                 self.images[-1].parts.append(slice(body.start + 4 * (name == b"fdAT"), body.stop))
                 continue
@@ -97,6 +96,7 @@ class Png(Picture):
             self.showing.pop(b"PLTE", None)
         if b"acTL" not in self.showing:  # no viewer shows further frames then
             self.images = [_Image(None, self.images[0].parts)]
+        limits.check_animation(self.width * self.height, len(self.images))
         self.tags = Tags.read(icc, exif, packet)
 
     def _header(self, width: int, height: int, kind: int, interlaced: int) -> bytes:
@@ -144,6 +144,9 @@ class Png(Picture):
         below = old[..., -1:] / top * (1 - above)
         colour = (new[..., :-1] * above + old[..., :-1] * below) / np.maximum(above + below, 1e-12)
         return np.round(np.dstack([colour, (above + below) * top]))
+
+    def _animation(self) -> tuple[int, int]:
+        return len(self.images), self.width * self.height
 
     def _decode(self) -> Iterator[Frame]:
         key, canvas = self._key(), None
@@ -200,11 +203,15 @@ class Png(Picture):
         return b"".join([*parts, chunk(b"IEND", b"")])
 
     def extras(self) -> Extras:
+        private = []
         for name, body in chunks(self.data):
             if name in (b"zTXt", b"iTXt"):
                 text = self.data[body].partition(b"\0")[2]
                 packed = text[1:] if name == b"zTXt" else text[2:].split(b"\0", 2)[-1]
                 yield "text", inflate(packed, self.limits) or text
+            elif name[1:2].islower() and name not in (b"fdAT", b"fcTL", b"acTL"):  # an editor's layers, for one
+                private.append(self.data[body])
             elif name not in (b"IDAT", b"fdAT"):
                 yield "metadata", self.data[body]
+        yield PRIVATE, b"".join(private)
         yield TRAILER, self.data[body.stop + 4 :]

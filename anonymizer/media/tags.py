@@ -8,14 +8,17 @@ from numbers import Number
 from typing import Any
 
 from PIL import Image
-from PIL.ExifTags import GPS, IFD, Base
+from PIL.ExifTags import GPS, IFD, Base, Interop
 
 from anonymizer.media import xmp
 from anonymizer.options import Metadata
 
+# Cameras embed no profile for Adobe RGB. They say so by these tags, and by the interoperability index "R03".
+PRIMARIES = (Base.WhitePoint, Base.PrimaryChromaticities)
 MINIMAL = {
-    0: (Base.Orientation, Base.XResolution, Base.YResolution, Base.ResolutionUnit),
+    0: (Base.Orientation, Base.XResolution, Base.YResolution, Base.ResolutionUnit, *PRIMARIES),
     IFD.Exif: (Base.ColorSpace, Base.Gamma),
+    IFD.Interop: (Interop.InteropIndex,),
 }
 MAPPING = {
     0: (*MINIMAL[0], Base.Make, Base.Model, Base.DateTime, Base.Copyright),
@@ -26,11 +29,12 @@ MAPPING = {
         *(Base.LensMake, Base.LensModel, Base.FocalLength, Base.FocalLengthIn35mmFilm),
         *(Base.FocalPlaneXResolution, Base.FocalPlaneYResolution, Base.FocalPlaneResolutionUnit),
     ),
+    IFD.Interop: MINIMAL[IFD.Interop],
     # All but the tags that hold free text.
     IFD.GPSInfo: tuple(set(GPS) - {GPS.GPSProcessingMethod, GPS.GPSAreaInformation, GPS.GPSSatellites}),
 }
 # No kept value needs more, and a longer one could carry something else.
-LONGEST_TEXT, MOST_NUMBERS = 256, 4
+LONGEST_TEXT, MOST_NUMBERS = 256, 6
 EXIF_PREFIX = b"Exif\0\0"
 
 Directories = dict[int, dict[int, Any]]
@@ -53,9 +57,29 @@ def _writable(directory: int, tag: int, value: Any) -> bool:
     return True
 
 
+class _Text(str):
+    """Pillow reads a text's bytes as Latin-1, and would write all but ASCII as question marks."""
+
+    def encode(self, *_: object, **__: object) -> bytes:
+        return str.encode(self, "latin-1", "replace")
+
+
+def nested(directories: Directories) -> dict[int, Any]:
+    """As Pillow writes them: each directory inside its parent, and each text as the bytes that it was read from."""
+    stored = {
+        key: {tag: _Text(value) if isinstance(value, str) else value for tag, value in one.items()}
+        for key, one in directories.items()
+        if one
+    }
+    if IFD.Interop in stored:
+        stored[IFD.Exif] = stored.get(IFD.Exif, {}) | {IFD.Interop: stored.pop(IFD.Interop)}
+    main = stored.pop(0, {})
+    return main | stored
+
+
 def _block(directories: Directories) -> bytes:
     exif = Image.Exif()
-    exif.update(directories.get(0, {}) | {key: dict(values) for key, values in directories.items() if key and values})
+    exif.update(nested(directories))
     return exif.tobytes().removeprefix(EXIF_PREFIX)
 
 
@@ -84,6 +108,8 @@ def read_exif(block: bytes | Image.Exif | None) -> Directories:
             found[0] = {tag: exif.get(tag) for tag in MAPPING[0]}
             for directory in (IFD.Exif, IFD.GPSInfo):
                 found[directory] = exif.get_ifd(directory)
+            if IFD.Interop in found[IFD.Exif]:
+                found[IFD.Interop] = exif.get_ifd(IFD.Interop)
         except Exception:  # Pillow raises many kinds, and the picture is still good
             pass
         return allowed(found, MAPPING)
@@ -97,6 +123,7 @@ class Tags:
     exif: Directories = field(default_factory=dict)
     xmp: dict[str, str] = field(default_factory=dict)
     level: Metadata = Metadata.MAPPING  # the allow-list that it has been through
+    georeference: dict[int, tuple[int, Any]] = field(default_factory=dict)  # a GeoTIFF's tags, with their types
 
     @classmethod
     def read(cls, icc: bytes | None, exif: bytes | Image.Exif | None, packet: bytes | None) -> "Tags":
@@ -111,7 +138,8 @@ class Tags:
 
     @property
     def has_gps(self) -> bool:
-        return GPS.GPSLatitude in self.exif.get(IFD.GPSInfo, {}) or any("Latitude" in name for name in self.xmp)
+        in_exif = GPS.GPSLatitude in self.exif.get(IFD.GPSInfo, {})
+        return in_exif or any("Latitude" in name for name in self.xmp) or bool(self.georeference)
 
     def panorama_top(self, size: tuple[int, int], forced: bool = False) -> float | None:
         """For a picture of `size` (width, height) that goes all the way round: the rows cropped off above it."""
@@ -130,7 +158,8 @@ class Tags:
     def keeping(self, level: Metadata) -> "Tags":
         mapping = level is Metadata.MAPPING
         properties = {name: value for name, value in self.xmp.items() if xmp.allowed(name, value, mapping)}
-        return Tags(self.icc, allowed(self.exif, MAPPING if mapping else MINIMAL), properties, level)
+        exif = allowed(self.exif, MAPPING if mapping else MINIMAL)
+        return Tags(self.icc, exif, properties, level, self.georeference if mapping else {})
 
     def upright(self) -> "Tags":
         """For a format whose container, and not its EXIF, says how it is turned."""

@@ -4,6 +4,7 @@ import io
 import logging
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import imagecodecs
@@ -13,16 +14,17 @@ from PIL import Image, TiffImagePlugin
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from anonymizer.errors import NotAPictureError, PictureError
-from anonymizer.media import bits, quality
+from anonymizer.media import bits, quality, tiff_strips
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data, Extras, Picture, cut_short, damaged, unpack
-from anonymizer.media.tags import Tags
+from anonymizer.media.picture import PRIVATE, Data, Extras, Picture, cut_short, damaged, unpack
+from anonymizer.media.tags import Tags, nested
 from anonymizer.options import Limits
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # faults are reported by exception
 
 COLOURS = {
     PHOTOMETRIC.MINISBLACK: Colour.GREY,
+    PHOTOMETRIC.MASK: Colour.GREY,
     PHOTOMETRIC.MINISWHITE: Colour.NEGATIVE,
     PHOTOMETRIC.PALETTE: Colour.PALETTE,
     PHOTOMETRIC.RGB: Colour.RGB,
@@ -39,7 +41,12 @@ COMPRESSION_TAG, PHOTOMETRIC_TAG, ROWS, PREDICTOR, SUBSAMPLING = 259, 262, 278, 
 STRIPS, TILES, XMP, ICC, DNG = (273, 279), (324, 325), 700, 34675, 50706
 # The lossless codings that we write; a changed page in another gets Deflate.
 WRITABLE = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
-STRIP_ROWS, SHORT, LONG, RATIONAL = 64, 3, 4, 5
+STRIP_ROWS, ASCII, SHORT, LONG, RATIONAL, DOUBLE = 64, 2, 3, 4, 5, 12
+JPEG_TABLES, NO_DATA, PHOTOSHOP_LAYERS = 347, 42113, 37724
+# GeoTIFF's scale, tie points, matrix, keys, numbers and names, and RPC coefficients. Each has at most so many values.
+GEOREFERENCE, MOST_GEO_VALUES = (33550, 33922, 34264, 34735, 34736, 34737, 50844), 6000
+# Tags of bytes that are known to hold no raw pixels: also IPTC and Photoshop's resources.
+UNDERSTOOD = (JPEG_TABLES, XMP, ICC, 33723, 34377)
 
 Entries = dict[int, tuple[int, Any]]
 
@@ -48,15 +55,22 @@ def _entries(page: tifffile.TiffPage, codes: tuple[int, ...]) -> Entries:
     """By tag, its type and its value as Pillow takes it."""
     entries: Entries = {}
     for tag in filter(None, map(page.tags.get, codes)):
-        if isinstance(tag.value, bytes) and tag.code == 347:
-            entries[tag.code] = (tag.dtype, tag.value)
+        if isinstance(tag.value, bytes) and tag.code == JPEG_TABLES:
+            entries[tag.code] = (tag.dtype, tiff_strips.split_jpeg(tag.value)[0])
+            continue
+        if isinstance(tag.value, str):
+            entries[tag.code] = (ASCII, tag.value.encode())
             continue
         values = np.ravel(tag.value).tolist()
         if tag.dtype == RATIONAL:
             entries[tag.code] = (RATIONAL, tuple(map(TiffImagePlugin.IFDRational, values[::2], values[1::2])))
         else:
-            entries[tag.code] = (SHORT if tag.dtype == SHORT else LONG, tuple(values))
+            entries[tag.code] = (tag.dtype if tag.dtype in (SHORT, DOUBLE) else LONG, tuple(values))
     return entries
+
+
+def _short_entries(page: tifffile.TiffPage, codes: tuple[int, ...], most: int) -> Entries:
+    return {code: entry for code, entry in _entries(page, codes).items() if len(entry[1]) <= most}
 
 
 def _jpeg(samples: np.ndarray, level: int) -> bytes:
@@ -70,17 +84,24 @@ class Tiff(Picture):
         self.data = data
         self.file = tifffile.TiffFile(io.BytesIO(data) if isinstance(data, bytes) else data)  # type: ignore[arg-type]
         pages, pixels, coded = [], 0, 0
+        visited = set[int]()
         for page in self.file.pages:
             assert isinstance(page, tifffile.TiffPage)
+            if page.offset in visited:
+                raise damaged("its pages go round in a circle")
+            visited.add(page.offset)
             if DNG in page.tags or page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) or data[8:10] == b"CR":
                 raise NotAPictureError("camera RAW files are not supported")
             if not page.imagewidth:  # a directory of tags alone, as an EXIF block begins with
                 continue
             pages.append(page)
-            limits.check_size(pixels := pixels + page.imagewidth * page.imagelength * page.imagedepth, len(pages))
+            pixels += page.imagewidth * page.imagelength * page.imagedepth
+            if len(pages) > limits.frames:
+                limits.check_size(pixels, len(self.file.pages))
             if any(at + length > len(data) for at, length in zip(page.dataoffsets, page.databytecounts, strict=True)):
                 raise cut_short()
             coded += sum(page.databytecounts)
+        limits.check_size(pixels, len(pages))
         limits.check_metadata(len(data) - coded)
         # tifffile stops quietly at a page that lies beyond the end, and skips such a tag.
         if pages and any(unpack(self.file.tiff.offsetformat, data, self.file.pages.next_page_offset or 0)):
@@ -99,9 +120,9 @@ class Tiff(Picture):
         exif.bigtiff, exif.endian = self.file.is_bigtiff, self.file.byteorder
         exif.load_from_fp(self.file.filehandle, page.offset)  # type: ignore[arg-type]
         icc, packet = (page.tags.valueof(code) for code in (ICC, XMP))
-        return Tags.read(
-            icc if isinstance(icc, bytes) else None, exif, packet.encode() if isinstance(packet, str) else packet
-        )
+        packet = packet.encode() if isinstance(packet, str) else packet
+        tags = Tags.read(icc if isinstance(icc, bytes) else None, exif, packet)
+        return replace(tags, georeference=_short_entries(page, GEOREFERENCE, MOST_GEO_VALUES))
 
     @staticmethod
     def frame(page: tifffile.TiffPage, orientation: int = 1) -> Frame:
@@ -114,7 +135,7 @@ class Tiff(Picture):
         samples = page.asarray(squeeze=False, maxworkers=1)[:, 0].transpose(1, 2, 0, 3)
         samples = np.ascontiguousarray(samples.reshape(page.imagelength, page.imagewidth, -1))
         samples = samples.astype(np.uint8) if samples.dtype == bool else samples
-        top = 2**page.bitspersample - 1 if samples.dtype.kind == "u" else max(1, float(np.nanmax(samples)))
+        top = 2**page.bitspersample - 1 if samples.dtype.kind == "u" else 1
         table = None
         if colour is Colour.PALETTE and page.colormap is not None:
             table = (page.colormap.T >> 8 * (page.colormap.max() > 255)).astype(np.uint8)
@@ -135,6 +156,9 @@ class Tiff(Picture):
         below = [one for page in self.pages + self.previews for one in page.pages or ()]
         for page in self.previews + below:
             yield "preview", self.frame(page.aspage(), self.tags.orientation)
+        for page in self.pages:
+            for index, strip in enumerate(self._parts(page)):
+                yield "strips", tiff_strips.split(page, index, strip)[1]
         at = 4  # past the signature, which would be taken for that of a hidden file
         for start, length in sorted(
             span for p in self.pages for span in zip(p.dataoffsets, p.databytecounts, strict=True)
@@ -142,6 +166,11 @@ class Tiff(Picture):
             yield "metadata", self.data[at:start]
             at = max(at, start + length)
         yield "metadata", self.data[at:]
+        for tag in (tag for page in self.pages for tag in page.tags if tag.code not in UNDERSTOOD):
+            if tag.code == PHOTOSHOP_LAYERS:
+                raise PictureError("it holds Photoshop layers, which cannot be inspected; `run` removes them")
+            if tag.dtype in (tifffile.DATATYPE.BYTE, tifffile.DATATYPE.UNDEFINED):
+                yield PRIVATE, self.data[tag.valueoffset : tag.valueoffset + tag.count]
 
     def _recoded(self, page: tifffile.TiffPage, samples: np.ndarray) -> tuple[Entries, list[bytes]]:
         strips = [samples[at : at + STRIP_ROWS] for at in range(0, len(samples), STRIP_ROWS)]
@@ -166,17 +195,19 @@ class Tiff(Picture):
     def _page(self, index: int, tags: Tags, at: int) -> tuple[bytearray, bytes]:
         """A page's directory for the offset `at`, and the coded pixels that follow it."""
         page, frame = self.pages[index], self.frames[index]
-        if frame.changed is None:
-            coding, parts = _entries(page, CODING), self._parts(page)
+        if frame.changed is None and tiff_strips.can_be_cleaned(page):
+            coding = _entries(page, CODING)
+            parts = [tiff_strips.split(page, number, strip)[0] for number, strip in enumerate(self._parts(page))]
         else:
             coding, parts = self._recoded(page, frame.samples)
         offsets, lengths = TILES if 322 in coding else STRIPS
         directory = TiffImagePlugin.ImageFileDirectory_v2(prefix=self.data[:2])
-        directory.update(tags.exif.get(0, {}) | {key: values for key, values in tags.exif.items() if key})
+        directory.update(nested(tags.exif))
         directory.update({code: value for code, value in ((ICC, tags.icc), (XMP, tags.xmp_packet())) if value})
         starts = np.cumsum([0, *map(len, parts[:-1])])
         places: Entries = {offsets: (LONG, tuple(starts.tolist())), lengths: (LONG, tuple(map(len, parts)))}
-        for code, (kind, value) in (_entries(page, MEANING) | coding | places).items():
+        meaning = _entries(page, MEANING) | _short_entries(page, (NO_DATA,), 32) | tags.georeference
+        for code, (kind, value) in (meaning | coding | places).items():
             directory.tagtype[code] = int(kind)
             directory[code] = value
         if offsets in TILES:  # Pillow counts strips from the directory's end by itself, but not tiles

@@ -1,6 +1,7 @@
 """Video files, through PyAV: frames in and out, under new metadata."""
 
 import hashlib
+import io
 import re
 from collections.abc import Iterable, Iterator
 from heapq import merge
@@ -9,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from anonymizer.errors import PictureError
-from anonymizer.media import formats, mark, xmp
+from anonymizer.errors import NotAPictureError, PictureError
+from anonymizer.media import formats, mark, video_extras, xmp
+from anonymizer.media.picture import Data
 from anonymizer.options import Limits, Metadata
 
 # By the input's codec: the encoder, and settings at which a second generation of loss hardly shows. One thread,
@@ -35,7 +37,9 @@ def _library() -> Any:
     try:
         import av
     except ImportError:
-        raise PictureError("video needs PyAV. In anonymizer's folder: pip install '.[video]'") from None
+        raise PictureError(
+            "video needs PyAV: pip install av, or in anonymizer's folder pip install '.[video]'"
+        ) from None
     return av
 
 
@@ -50,23 +54,34 @@ def shown(frame: Any) -> np.ndarray:
 class Video:
     """A file's first moving picture. Other streams (covers, depth, subtitles, data) never reach the output."""
 
-    def __init__(self, path: Path, limits: Limits) -> None:
-        self.path, self.limits, self.format = path, limits, formats.video_format(path)
+    def __init__(self, source: Path | bytes, limits: Limits, container: str | None = None) -> None:
+        """Without FFmpeg's name for its `container`, it is a file for `run`, and must have a moving picture."""
+        self.source, self.limits = source, limits
+        self.format = container or (formats.video_format(source) if isinstance(source, Path) else None)
         with self._open() as file:
             moving = [one for one in file.streams.video if not one.disposition & one.disposition.attached_pic]
-            if not moving:
-                raise PictureError("it holds no moving picture")
+            if not moving and not container:
+                sound_only = file.streams.audio
+                raise (NotAPictureError if sound_only else PictureError)("it holds no moving picture")
+            if not len(file.streams):
+                raise PictureError("the file is cut short, or damaged")
             for stream in file.streams.video:
+                if stream.codec_context is None:
+                    raise PictureError("its pictures are in a codec that cannot be decoded")
                 limits.check_size(stream.width * stream.height)
-            self.index, self.streams = moving[0].index, [one.index for one in file.streams.video]
-            self.rate = moving[0].guessed_rate or 25
+            self.index = moving[0].index if moving else -1
+            self.streams = [one.index for one in file.streams.video]
+            self.rate = (moving and moving[0].guessed_rate) or 25
             self.metadata = {key.lower(): value for key, value in file.metadata.items()}
             self.metadata.setdefault("location", self.metadata.get(APPLE_LOCATION, ""))
             self.attachments = any(one.type == "attachment" for one in file.streams)
 
-    def _open(self, path: Path | None = None) -> Any:
+    def _open(self, path: Path | None = None, *, trimmed: bool = True) -> Any:
+        source = path or self.source
         # With the format named and only files allowed, no playlist inside can make it open anything else.
-        return _library().open(f"file:{path or self.path}", format=self.format, options={"protocol_whitelist": "file"})
+        options = {"protocol_whitelist": "file"} | ({} if trimmed else {"ignore_editlist": "1"})
+        opened = f"file:{source}" if isinstance(source, Path) else io.BytesIO(source)
+        return _library().open(opened, format=self.format, options=options, metadata_errors="replace")
 
     def _decoded(self, file: Any, index: int) -> Iterator[Any]:
         stream, packets, end = file.streams[index], 0, 0.0
@@ -77,19 +92,31 @@ class Video:
                 raise PictureError("the file is cut short, or damaged")
             for frame in packet.decode():
                 self.limits.check_size(frame.width * frame.height)
-                end = max(end, frame.time or 0)
+                end = max(end, (frame.time or 0) + float((frame.duration or 0) * stream.time_base))
                 yield frame
         stated = re.fullmatch(r"(\d+):(\d+):([\d.]+)", stream.metadata.get("DURATION", ""))
         seconds = sum(float(part) * 60**power for power, part in enumerate(stated.groups()[::-1])) if stated else 0
-        if index == self.index and (not packets or packets < stream.frames or end < 0.9 * seconds - 2):
+        lacks_frames = self.format in ("mp4", "mov") and packets < stream.frames > self._untrimmed_packets(index)
+        if index == self.index and (not packets or lacks_frames or end < 0.9 * seconds - 2):
             raise PictureError("the file is cut short")
 
-    def frames(self, index: int | None = None) -> Iterator[np.ndarray]:
-        """RGB, the way they are shown."""
-        with self._open() as file:
+    def _untrimmed_packets(self, index: int) -> int:
+        with self._open(trimmed=False) as file:
+            return sum(packet.size > 0 for packet in file.demux(file.streams[index]))
+
+    def frames(self, index: int | None = None, *, trimmed: bool = True) -> Iterator[np.ndarray]:
+        """RGB, the way they are shown. Unless `trimmed`, also those that an edit list keeps from being played."""
+        with self._open(trimmed=trimmed) as file:
             yield from map(shown, self._decoded(file, self.index if index is None else index))
 
-    def _digest(self, path: Path, index: int) -> str:
+    def extras(self, data: Data) -> Iterator[tuple[str, bytes]]:
+        """All that the file's bytes `data` hold besides coded pictures and sound, by where it is."""
+        with self._open(trimmed=False) as file:
+            played = (packet for packet in file.demux() if packet.stream.type in ("video", "audio"))
+            spans = [(packet.pos, packet.size) for packet in played if packet.size and packet.pos is not None]
+        return video_extras.outside(data, str(self.format), spans, self.limits)
+
+    def _digest(self, path: Path | None, index: int) -> str:
         hasher = hashlib.sha256()
         with self._open(path) as file:
             for packet in file.demux(file.streams[index]):
@@ -100,7 +127,7 @@ class Video:
     def vouched(self) -> bool:
         """Whether its mark holds: its coded frames are those that we wrote."""
         claimed = mark.stated(xmp.read(self.metadata.get("comment", "").encode())).get(WHOLE)
-        return claimed is not None and claimed == self._digest(self.path, self.index)
+        return claimed is not None and claimed == self._digest(None, self.index)
 
     def encode(self, changes: Iterable[np.ndarray | None], path: Path) -> None:
         """Write the moving picture alone. `changes` has each frame as it is to be shown, or None to keep it."""
@@ -148,9 +175,11 @@ class Video:
             stream.set_display_rotation(frame.rotation)
         return stream
 
-    def finish(self, pictures: Path, path: Path, level: Metadata, *, audio: bool, synthetic: bool, vouch: bool) -> None:
-        """Put the moving picture of the file `pictures`, our mark, and this file's sound if asked, into `path`."""
-        index = self.index if pictures == self.path else 0
+    def finish(
+        self, pictures: Path | None, path: Path, level: Metadata, *, audio: bool, synthetic: bool, vouch: bool
+    ) -> None:
+        """Put the moving picture of `pictures` or else our own, the mark, and our sound if asked, into `path`."""
+        index = 0 if pictures else self.index
         digests = {WHOLE: self._digest(pictures, index)} if vouch else {}
         flags = {"fflags": "+bitexact"} | ({"movflags": "+faststart"} if self.format in ("mp4", "mov") else {})
         with (

@@ -75,10 +75,10 @@ class WebP(Picture):
         for name, body in chunks(data, 12, self.end):
             if name == b"ANMF" and self.flags & ANIMATED:
                 self.animation.append(body)
-                limits.check_size(self.width * self.height * len(self.animation), len(self.animation))
             elif name not in CODED:
                 limits.check_metadata(metadata := metadata + max(body.stop - body.start, 1000))
                 self.others.setdefault(name, data[body])
+        limits.check_animation(self.width * self.height, len(self.animation))
         self.tags = Tags.read(*map(self.others.get, (b"ICCP", b"EXIF", b"XMP ")))
         self.lossless = all(coded.startswith(b"VP8L") for _, coded in self._images())
 
@@ -103,6 +103,9 @@ class WebP(Picture):
         parts += [chunk(b"ANMF", header + coded) if header else coded for header, coded in images]
         parts += [chunk(name, body) for name, body in ((b"EXIF", exif), (b"XMP ", packet)) if body]
         return chunk(b"RIFF", b"WEBP" + b"".join(parts))
+
+    def _animation(self) -> tuple[int, int]:
+        return len(self.animation), self.width * self.height
 
     def _decode(self) -> Iterator[Frame]:
         with WebPImagePlugin.WebPImageFile(io.BytesIO(self._file(self._images(), Tags()))) as image:

@@ -14,6 +14,7 @@ from anonymizer.geometry.head import Head
 from anonymizer.options import Method
 from anonymizer.pipeline import face
 from anonymizer.pipeline.picture import FoundFace, Pipeline
+from anonymizer.pipeline.search import RunningSearch
 from anonymizer.synthesis import pseudonym
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.pseudonym import Identity, Pseudonym
@@ -119,7 +120,7 @@ def _track_all(
         for track in sorted(tracks):
             choices.put(track, running.pop(track).choose(pipeline.model, int(rng.integers(2**63))))
 
-    for frame, (image, faces) in enumerate(tracking.track(frames, pipeline.search.faces, fit)):
+    for frame, (image, faces) in enumerate(tracking.track(frames, RunningSearch(pipeline.search).faces, fit)):
         finish(set(running) - {one.track for one in faces})
         for one in faces if synthesize else ():
             running.setdefault(one.track, _Track()).add(frame, image, one.head)

@@ -1,14 +1,20 @@
 """The one search for faces, which `run`, `check`, clips and the library share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
 from anonymizer.records import Box
 from anonymizer.vision import detector, panorama
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Sighting
+from anonymizer.vision.panorama import Flat, Sighting
+
+# What has changed is searched with this many pixels around it, or its own size if that is more.
+MARGIN = 96
+# The whole frame is searched again if that would be over this share of it, and after this many partial searches.
+MOST_CHANGED, MOST_PARTIAL = 0.5, 30
 
 
 @dataclass(frozen=True)
@@ -37,3 +43,61 @@ class Search:
 
     def _large_enough(self, faces: list[Detection]) -> list[Detection]:
         return [face for face in faces if face.side >= self.min_face]
+
+
+def _changed_corners(before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
+    """The corners of the box around all pixels that differ, if any do."""
+    differs = ~cv2.inRange(cv2.absdiff(before, after), (0, 0, 0), (0, 0, 0))
+    x, y, width, height = cv2.boundingRect(differs)
+    return np.array([x, y, x + width, y + height]) if width else None
+
+
+def _touches(face: Detection, corners: np.ndarray) -> bool:
+    """Whether the face, with the surroundings that it is judged by, reaches into a box."""
+    return bool((face.centre + face.side > corners[:2]).all() and (face.centre - face.side < corners[2:]).all())
+
+
+class RunningSearch:
+    """A search through successive frames that looks only where they have changed, as in a screen recording."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        # The last frame that was searched whole, and the last of all, with their faces.
+        self._key = self._last = (np.zeros((0, 0, 3), np.uint8), list[Detection]())
+        self._partial_searches = 0
+
+    def faces(self, image: np.ndarray, *, turned: bool = True) -> list[Detection]:
+        """As `Search.faces`."""
+        if not np.array_equal(image, self._last[0]):
+            faces = self._in_changed_part(image)
+            if faces is None:
+                self._key, self._partial_searches = (image.copy(), self.search.faces(image, turned=turned)), 0
+            self._last = self._key if faces is None else (image.copy(), faces)
+        return list(self._last[1])
+
+    def boxes(self, image: np.ndarray, panorama_top: float | None = None) -> list[tuple[Box, float]]:
+        """As `Search.boxes`."""
+        if panorama_top is not None:
+            return self.search.boxes(image, panorama_top)
+        return [(Flat(image.shape).box(face), face.score) for face in self.faces(image)]
+
+    def _in_changed_part(self, image: np.ndarray) -> list[Detection] | None:
+        """None if the whole frame is to be searched. Changes count from the key frame, so slow ones add up."""
+        key, known = self._key
+        if key.shape != image.shape or self._partial_searches >= MOST_PARTIAL:
+            return None
+        changed = _changed_corners(key, image)
+        if changed is None:
+            return known
+        touched = np.array([changed, *(face.corners for face in known if _touches(face, changed))])
+        low, high = touched[:, :2].min(0), touched[:, 2:].max(0)
+        margin = max(MARGIN, (high - low).max())
+        low, high = (np.clip(corner, 0, image.shape[1::-1]).astype(int) for corner in (low - margin, high + margin))
+        if (high - low).prod() > MOST_CHANGED * image.shape[0] * image.shape[1]:
+            return None
+        self._partial_searches += 1
+        found = self.search.faces(np.ascontiguousarray(image[low[1] : high[1], low[0] : high[0]]))
+        found = [replace(face, corners=face.corners + np.tile(low, 2), points=face.points + low) for face in found]
+        return [face for face in known if not _touches(face, changed)] + [
+            one for one in found if _touches(one, changed)
+        ]
