@@ -8,7 +8,12 @@ from typer import Argument, Exit, Option
 
 from anonymizer.cli import console, flags
 from anonymizer.cli.console import counted
+from anonymizer.errors import ExitCode
 from anonymizer.options import CHECK_THRESHOLD, Limits
+
+
+class FaceFound(Exception):
+    """The one way to the exit code 1. The findings have been printed."""
 
 
 class Format(StrEnum):
@@ -27,6 +32,7 @@ def check(
         float | None, Option(metavar="X", help=f"A face's least score. Default: {CHECK_THRESHOLD}.")
     ] = None,
     min_face: Annotated[int | None, Option(metavar="PX", help="Pass smaller faces.")] = None,
+    gitignore: Annotated[bool | None, Option("--gitignore/--no-gitignore", help="Pass over what Git ignores.")] = None,
     jobs: flags.Jobs = None,
     max_megapixels: flags.MaxMegapixels = Limits.megapixels,
     max_frames: flags.MaxFrames = Limits.frames,
@@ -36,7 +42,7 @@ def check(
     from anonymizer.gate import output, run
     from anonymizer.gate.policy import Policy
 
-    policy = Policy.load(exclude or [], allow, threshold, min_face)
+    policy = Policy.load(exclude or [], allow, threshold, min_face, gitignore)
     limits = Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata)
     with console.progress() as show:
         verdicts = run.check(paths, policy, limits, jobs, show)
@@ -56,4 +62,8 @@ def check(
     console.note(f"Checked {counted(len(verdicts), 'picture')}: {faces:,} with a real face, {faults:,} not inspected.")
     if faces:
         console.note(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
+    if not policy.gitignore and (folder := run.installed_folder(verdicts)):
+        console.note(f"{folder} was checked too; --gitignore passes over what Git ignores.")
+    if run.exit_code(verdicts) is ExitCode.FACE_FOUND:
+        raise FaceFound
     raise Exit(run.exit_code(verdicts))

@@ -1,6 +1,7 @@
 """Listing the files under some paths."""
 
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import NamedTuple
 from anonymizer.errors import UsageError
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
-# Our own files in an output folder start with this, and are nobody's input.
 OWN_PREFIX = ".anonymizer"
+# Our ledgers and staging folders, and the gate's allow file, are nobody's input.
+OWN_NAMES = re.compile(r"\.anonymizer-(ledger.*\.jsonl|partial-.*|allow)")
 
 
 class Entry(NamedTuple):
@@ -51,7 +53,7 @@ def _link_fault(link: str, root: Path) -> str | None:
     return None if target.is_file() else "a link to a folder, which is not followed"
 
 
-def _walk(folder: Path, prefix: str, without: Collection[Path]) -> Iterator[Entry]:
+def _walk(folder: Path, prefix: str, without: set[Path], own: bool) -> Iterator[Entry]:
     root = real(folder)
     pending = [(str(folder), root, prefix)]
     while pending:
@@ -62,10 +64,9 @@ def _walk(folder: Path, prefix: str, without: Collection[Path]) -> Iterator[Entr
         except OSError as error:
             yield Entry(path, prefix, failed=f"the folder cannot be read: {error.strerror}")
             continue
-        left_out = {one.name for one in without if one.parent == resolved}
         for child in children:
             name = prefix + child.name
-            if child.name in left_out or child.name.startswith(OWN_PREFIX):
+            if (without and resolved / child.name in without) or (not own and OWN_NAMES.fullmatch(child.name)):
                 continue
             if child.is_symlink():
                 yield Entry(child.path, name, _link_fault(child.path, root))
@@ -75,14 +76,17 @@ def _walk(folder: Path, prefix: str, without: Collection[Path]) -> Iterator[Entr
                 yield Entry(child.path, name, None if child.is_file() else "not a regular file")
 
 
-def find(inputs: list[Path], without: Collection[Path] = ()) -> list[Entry]:
-    """Every file of `inputs`, less the files and folders `without`. With several inputs, folders keep their names."""
-    without = [real(path) for path in without]
+def find(inputs: list[Path], without: Collection[Path] = (), *, own: bool = False) -> list[Entry]:
+    """Every file of `inputs`, less the files and folders `without`. With several inputs, folders keep their names.
+
+    What we keep for ourselves in a folder is listed only with `own`.
+    """
+    left_out = {real(path) for path in without}
     entries: list[Entry] = []
     for path in dict.fromkeys(inputs):
         if path.is_dir():
             name = path.name if path.name not in ("", "..") else real(path).name
-            entries += _walk(path, f"{name}/" if len(inputs) > 1 and name else "", without)
+            entries += _walk(path, f"{name}/" if len(inputs) > 1 and name else "", left_out, own)
         else:
             entries.append(Entry(str(path), path.name, None if path.is_file() else "not a regular file"))
     return entries

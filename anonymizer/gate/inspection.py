@@ -1,133 +1,130 @@
-"""Looking through one file for real faces, in a worker process."""
+"""Looking through one file, and all that is packed in it, for real faces. Libraries load only when they are needed."""
 
 import hashlib
-import re
+import io
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import IO, TYPE_CHECKING
 
-from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
+from anonymizer.documents import archives, data_uris, kinds, parts
+from anonymizer.documents.kinds import Kind
+from anonymizer.documents.parts import Part
+from anonymizer.errors import AnonymizerError, PictureError
+from anonymizer.gate.findings import Finding, Remedy, Verdict
 from anonymizer.gate.policy import Policy
 from anonymizer.media import formats
 from anonymizer.options import Limits
-from anonymizer.records import Box
 
 if TYPE_CHECKING:
-    from anonymizer.media.frame import Frame
-    from anonymizer.media.picture import Picture
+    from anonymizer.gate.pixels import PixelSearch
+    from anonymizer.media.picture import Data
 
-# Pictures and videos of kinds that `run` does not read. The gate cannot pass them unseen.
-OTHER_ENDINGS = re.compile(
-    r"\.(psd|xcf|jp2|j2k|jxl|tga|exr|p[bgpn]m|dds|qoi|ico|icns|mp4|m4v|mov|mkv|webm|avi|mpe?g|wmv|3gp)", re.IGNORECASE
-)
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A real face. `place` is where it hides, or None in the picture as it is shown; `box` is within that place."""
-
-    box: Box
-    score: float
-    place: str | None = None
+# Of the parts of a file that could not be inspected, this many are named.
+FAULTS_NAMED = 3
+REMEDIES: dict[Kind | None, Remedy] = {Kind.PICTURE: Remedy.RUN, Kind.OTHER_PICTURE: Remedy.CONVERT_PICTURE}
+REMEDIES |= dict.fromkeys((Kind.ZIP, Kind.TAR, Kind.COMPRESSED), Remedy.REPACK)
 
 
-@dataclass(frozen=True)
-class Verdict:
-    path: str
-    findings: tuple[Finding, ...] = ()
-    fault: str | None = None  # why it was not inspected, or not wholly
-    allowed: bool = False
-
-
-def is_picture(path: Path) -> bool:
-    """By content or by name. What cannot be opened may be one."""
-    if any(kind.fullmatch(path.suffix) for kind in (formats.PICTURE_ENDINGS, formats.RAW_ENDINGS, OTHER_ENDINGS)):
-        return True
+def may_hold_picture(path: Path) -> bool:
+    """By content or by name. What cannot be opened may hold one."""
     try:
-        return path.is_file() and bool(formats.video_format(path) or formats.identify(path))
-    except NotAPictureError:
-        return False
-    except (PictureError, OSError):
+        if not path.is_file():
+            return kinds.of(path.name, b"\0") is not None
+        with formats.mapped_file(path) as data:
+            kind = kinds.of(path.name, data[: kinds.HEAD])
+            return any(data_uris.parts(data)) if kind is Kind.TEXT else kind is not None
+    except (OSError, ValueError):
         return True
 
 
-def _faces(policy: Policy, frame: "Frame", place: str | None, ours: list[Box], top: float | None) -> Iterator[Finding]:
-    from anonymizer.pipeline import marked
-    from anonymizer.pipeline.search import Search
-
-    search = Search(policy.threshold, policy.min_face)
-    for layer in filter(None, (frame, frame.stencil())):
-        for box, score in search.boxes(layer.shown(), top):
-            if not marked.is_ours(box, ours, frame.size[0]):
-                yield Finding(box, round(score, 3), place if layer is frame else "alpha channel")
+def _remedy(name: str, head: bytes) -> Remedy:
+    kind = kinds.of(name, head)
+    if kind is Kind.TEXT or (kind is Kind.ZIP and kinds.DOCUMENT_ENDINGS.fullmatch(PurePath(name).suffix)):
+        return Remedy.RUN_ON_DOCUMENTS
+    if kind is Kind.VIDEO:
+        return Remedy.RUN if formats.any_video_format(name, head) in formats.VIDEOS else Remedy.CONVERT_VIDEO
+    return REMEDIES.get(kind, Remedy.REMAKE)
 
 
-def _search(policy: Policy, picture: "Picture", limits: Limits) -> Iterator[Finding]:
-    from anonymizer.media import hidden, mark
+class _Inspection:
+    """Of one file. A part that cannot be inspected is noted in `faults`, and the others are still searched."""
 
-    ours = mark.valid(picture)
-    for number, frame in enumerate(picture.frames):
-        place = f"frame {number}" if len(picture.frames) > 1 else None
-        boxes = [area.box for area in ours if area.frame == number]
-        yield from _faces(policy, frame, place, boxes, picture.tags.panorama_top(frame.size))
-    for place, frame in hidden.frames(picture, limits):
-        yield from _faces(policy, frame, place, [], None)
+    def __init__(self, policy: Policy, limits: Limits) -> None:
+        self.policy, self.limits = policy, limits
+        self.allowance, self.faults = parts.Allowance(), list[str]()
 
+    @cached_property
+    def pixels(self) -> "PixelSearch":
+        from anonymizer.gate.pixels import PixelSearch
+        from anonymizer.pipeline.search import Search
 
-def _search_other(policy: Policy, path: Path, limits: Limits) -> Iterator[Finding]:
-    """A kind of picture that only Pillow reads: what it shows is all that is seen of it."""
-    import numpy as np
-    from PIL import Image, ImageSequence
+        return PixelSearch(Search(self.policy.threshold, self.policy.min_face), self.limits)
 
-    from anonymizer.media.frame import Colour, Frame
+    def is_allowed(self, data: "Data") -> bool:
+        return bool(self.policy.allowed) and hashlib.sha256(data).hexdigest() in self.policy.allowed
 
-    try:
-        image = Image.open(path)
-    except Image.UnidentifiedImageError:
-        raise PictureError("this kind of file cannot be inspected") from None
-    with image:
-        limits.check_size(image.width * image.height * getattr(image, "n_frames", 1), getattr(image, "n_frames", 1))
-        for frame in ImageSequence.Iterator(image):
-            yield from _faces(policy, Frame(np.array(frame.convert("RGBA")), Colour.RGB), None, [], None)
+    def findings(self, name: str, data: "Data", path: Path | None, within: tuple[str, ...] = ()) -> Iterator[Finding]:
+        """The faces in a file that lies at `path`, or in a part that lies `within` these places."""
+        kind = kinds.of(name, data[: kinds.HEAD])
+        if kind is Kind.PICTURE:
+            formats.identify_head(name, data[: formats.HEAD])
+            yield from self.pixels.in_picture(data)
+        elif kind is Kind.OTHER_PICTURE:
+            yield from self.pixels.in_other_picture(data)
+        elif kind is Kind.VIDEO:
+            from anonymizer.media.video import Video
 
+            container = formats.any_video_format(name, data[: kinds.HEAD])
+            yield from self.pixels.in_video(Video(path or data[:], self.limits, container), data)
+        elif kind is Kind.CARRIER:
+            yield from self.pixels.in_bytes(data)
+        elif kind is Kind.CLOSED:
+            raise PictureError("this kind of archive cannot be opened; zip and tar can")
+        elif kind is not None:
+            with path.open("rb") if path else io.BytesIO(data) as file:
+                for part in self._parts(kind, name, data, file):
+                    yield from self._in_part(part, within)
 
-def _search_video(policy: Policy, path: Path, limits: Limits) -> Iterator[Finding]:
-    """Every frame of every stream that the mark does not vouch for, up to the first with a face."""
-    from anonymizer.media.frame import Colour, Frame
-    from anonymizer.media.video import Video
+    def _parts(self, kind: Kind, name: str, data: "Data", file: IO[bytes]) -> Iterator[Part]:
+        if kind is Kind.TEXT:
+            return data_uris.parts(data)
+        if kind is Kind.PDF:
+            from anonymizer.documents import pdf
 
-    video = Video(path, limits)
-    for index in video.streams:
-        if index == video.index and video.vouched:
-            continue
-        for number, image in enumerate(video.frames(index)):
-            place = f"frame {number}" if index == video.index else f"stream {index}"
-            if found := list(_faces(policy, Frame(image, Colour.RGB), place, [], None)):
-                yield from found
-                break
-    if video.attachments:
-        raise PictureError("it has attachments, which cannot be inspected; `run` removes them")
+            return pdf.parts(file, self.limits, self.allowance)
+        if kind is Kind.COMPRESSED:
+            return iter([archives.decompressed(name, file, self.allowance)])
+        return (archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, self.allowance)
+
+    def _in_part(self, part: Part, within: tuple[str, ...]) -> Iterator[Finding]:
+        try:
+            with formats.explained():
+                if part.fault:
+                    raise PictureError(part.fault)
+                parts.check_depth(len(within))
+                if part.data and not self.is_allowed(part.data):
+                    for finding in self.findings(part.place, part.data, None, (*within, part.place)):
+                        yield replace(finding, place=" > ".join(filter(None, (part.place, finding.place))))
+        except parts.OverLimit:
+            raise
+        except AnonymizerError as error:
+            self.faults.append(f"{' > '.join((*within, part.place))}: {error}")
 
 
 def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
-    path, findings = base / source, list[Finding]()
+    """Never raises for a fault of the file."""
+    path, inspection = base / source, _Inspection(policy, limits)
+    findings, remedy = list[Finding](), Remedy.RUN
     try:
-        with formats.explained():
-            if policy.allowed:
-                with path.open("rb") as file:
-                    if hashlib.file_digest(file, "sha256").hexdigest() in policy.allowed:
-                        return Verdict(source, allowed=True)
-            if formats.video_format(path):
-                findings.extend(_search_video(policy, path, limits))
-                return Verdict(source, tuple(findings))
-            try:
-                with formats.mapped(path) as data:
-                    findings.extend(_search(policy, formats.parse(data, limits), limits))
-            except NotAPictureError:
-                if not OTHER_ENDINGS.fullmatch(path.suffix):
-                    raise
-                findings.extend(_search_other(policy, path, limits))
+        with formats.explained(), formats.mapped_file(path) as data:
+            if inspection.is_allowed(data):
+                return Verdict(source, allowed=True)
+            remedy = _remedy(path.name, data[: kinds.HEAD])
+            findings.extend(inspection.findings(path.name, data, path))
     except AnonymizerError as error:
-        return Verdict(source, tuple(dict.fromkeys(findings)), str(error))
-    return Verdict(source, tuple(dict.fromkeys(findings)))
+        inspection.faults.insert(0, str(error))
+    named, others = inspection.faults[:FAULTS_NAMED], len(inspection.faults) - FAULTS_NAMED
+    fault = "; ".join(named + [f"and {others:,} more"] * (others > 0))
+    return Verdict(source, tuple(dict.fromkeys(findings)), fault or None, remedy=remedy)

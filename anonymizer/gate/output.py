@@ -1,4 +1,4 @@
-"""Verdicts as text, JSON, SARIF and GitHub annotations. Every problem comes with the command that fixes it."""
+"""Verdicts as text, JSON, SARIF and GitHub annotations. Every problem comes with what fixes it."""
 
 import json
 import os
@@ -10,13 +10,40 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from anonymizer import __version__
-from anonymizer.gate.inspection import Verdict
+from anonymizer.gate.findings import Remedy, Verdict
 
 JSON_VERSION = 1
+
+
+class Rule(NamedTuple):
+    title: str
+    description: str
+    help: str
+
+
 RULES = {
-    "real-face": "A picture shows a real face",
-    "hidden-face": "A file carries a real face where no viewer shows it",
-    "not-inspected": "A picture could not be inspected",
+    "real-face": Rule(
+        "A picture shows a real face",
+        "A picture, video or document shows a face that is not marked as synthesized, and may identify someone.",
+        "Replace the file with what `anonymizer run` makes of it. If the person agrees to be shown, add the file's "
+        "SHA-256 to the allow file.",
+    ),
+    "hidden-face": Rule(
+        "A file carries a real face where no viewer shows it",
+        "A thumbnail, metadata, a transparent part or a trailer holds a real face, which anyone can extract.",
+        "Replace the file with what `anonymizer run` makes of it, which drops all such parts.",
+    ),
+    "not-inspected": Rule(
+        "A picture could not be inspected",
+        "A file that may hold a picture is damaged, encrypted, over a limit or of a kind that cannot be read.",
+        "Mend or convert the file, or look at it yourself and add its SHA-256 to the allow file.",
+    ),
+}
+# For kinds of file that `run` cannot take as they are.
+ADVICE = {
+    Remedy.CONVERT_PICTURE: "save it as PNG, JPEG or TIFF, and give that to `anonymizer run`",
+    Remedy.REPACK: "unpack it, give the folder to `anonymizer run --documents`, and pack the outputs",
+    Remedy.REMAKE: "give the pictures that it was made from to `anonymizer run`, and make it again from the outputs",
 }
 
 
@@ -37,21 +64,28 @@ def _anonymize(path: str) -> str:
     return f"anonymizer run {_argument(path)} -o {_argument(str('anonymized' / folder))}"
 
 
+def _cure(verdict: Verdict) -> str:
+    if verdict.remedy is Remedy.CONVERT_VIDEO:
+        converted = f"{verdict.path}.mp4"
+        return f"ffmpeg -i {_argument(verdict.path)} {_argument(converted)} && {_anonymize(converted)}"
+    flag = " --documents" if verdict.remedy is Remedy.RUN_ON_DOCUMENTS else ""
+    return ADVICE.get(verdict.remedy) or _anonymize(verdict.path) + flag
+
+
 def approve(path: str, allow_file: Path) -> str:
     return f"sha256sum {_argument(path)} >> {_argument(os.path.relpath(allow_file))}"
 
 
 def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
-    for place in dict.fromkeys(finding.place for finding in verdict.findings):
+    for place, hidden in dict.fromkeys((finding.place, finding.hidden) for finding in verdict.findings):
         boxes = [finding.box for finding in verdict.findings if finding.place == place]
         listed = "; ".join("{}, {} ({} x {})".format(*box) for box in boxes[:3]) + "; ..." * (len(boxes) > 3)
         faces = "a real face" if len(boxes) == 1 else f"{len(boxes)} real faces"
-        shown = place is None or place.startswith("frame ")
-        where = "" if place is None else f" in {place}" if shown else f" hidden in its {place}"
-        rule = "real-face" if shown else "hidden-face"
-        yield Problem(verdict.path, rule, f"{faces}{where}, at {listed}", _anonymize(verdict.path))
+        where = "" if place is None else f" hidden in its {place}" if hidden else f" in {place}"
+        rule = "hidden-face" if hidden else "real-face"
+        yield Problem(verdict.path, rule, f"{faces}{where}, at {listed}", _cure(verdict))
     if verdict.fault:
-        fix = _anonymize(verdict.path) if "`run` removes" in verdict.fault else approve(verdict.path, allow_file)
+        fix = _cure(verdict) if "`run` removes" in verdict.fault else approve(verdict.path, allow_file)
         yield Problem(verdict.path, "not-inspected", f"not inspected: {verdict.fault}", fix)
 
 
@@ -90,7 +124,15 @@ def as_sarif(found: list[Problem]) -> str:
         }
         for problem in found
     ]
-    rules = [{"id": name, "shortDescription": {"text": text}} for name, text in RULES.items()]
+    rules = [
+        {
+            "id": name,
+            "shortDescription": {"text": rule.title},
+            "fullDescription": {"text": rule.description},
+            "help": {"text": rule.help, "markdown": rule.help},
+        }
+        for name, rule in RULES.items()
+    ]
     run = {"tool": {"driver": {"name": "anonymizer", "version": __version__, "rules": rules}}, "results": results}
     return json.dumps(
         {"$schema": "https://json.schemastore.org/sarif-2.1.0.json", "version": "2.1.0", "runs": [run]}, indent=2
@@ -105,4 +147,4 @@ def as_annotation(problem: Problem) -> str:
 
     message = escaped(f"{problem.message}. Fix: {problem.fix}", "%\r\n")
     path = escaped(Path(problem.path).as_posix(), "%\r\n:,")
-    return f"::error file={path},title={RULES[problem.rule]}::{message}"
+    return f"::error file={path},title={RULES[problem.rule].title}::{message}"

@@ -12,7 +12,7 @@ from anonymizer.media import text
 from anonymizer.options import CHECK_THRESHOLD, DEFAULT_MIN_FACE, check_detection
 
 ALLOW_FILE = ".anonymizer-allow"
-KEYS: dict[str, Any] = {"exclude": list, "allow": str, "threshold": float | int, "min-face": int}
+KEYS: dict[str, Any] = {"exclude": list, "allow": str, "threshold": float | int, "min-face": int, "gitignore": bool}
 
 
 def _settings(start: Path) -> tuple[Path, dict[str, Any]]:
@@ -60,9 +60,17 @@ class Policy:
     allowed: frozenset[str]
     threshold: float
     min_face: int
+    gitignore: bool = False
 
     @classmethod
-    def load(cls, exclude: list[str], allow: Path | None, threshold: float | None, min_face: int | None) -> "Policy":
+    def load(
+        cls,
+        exclude: list[str],
+        allow: Path | None,
+        threshold: float | None,
+        min_face: int | None,
+        gitignore: bool | None = None,
+    ) -> "Policy":
         """Flags win over `pyproject.toml`, except that patterns add up."""
         root, found = _settings(Path.cwd())
         named = allow or (root / found["allow"] if "allow" in found else None)
@@ -71,7 +79,8 @@ class Policy:
         min_face = found.get("min-face", DEFAULT_MIN_FACE) if min_face is None else min_face
         check_detection(threshold, min_face)
         allowed = _digests(allow_file) if named or allow_file.exists() else frozenset()
-        return cls(root, (*found.get("exclude", ()), *exclude), allow_file, allowed, threshold, min_face)
+        gitignore = found.get("gitignore", False) if gitignore is None else gitignore
+        return cls(root, (*found.get("exclude", ()), *exclude), allow_file, allowed, threshold, min_face, gitignore)
 
     @cached_property
     def _spec(self) -> Any:

@@ -6,19 +6,27 @@ from pathlib import Path
 
 from anonymizer.errors import ExitCode
 from anonymizer.files import listing
-from anonymizer.gate.inspection import Verdict, inspect, is_picture
+from anonymizer.gate import ignored
+from anonymizer.gate.findings import Verdict
+from anonymizer.gate.inspection import inspect, may_hold_picture
 from anonymizer.gate.policy import Policy
 from anonymizer.options import Limits
+
+INSTALLED = (".venv", "venv", "node_modules", ".tox", "site-packages")
 
 
 def check(
     paths: listing.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
 ) -> list[Verdict]:
-    """A verdict for each picture, by path. With no picture among the files, no library is loaded."""
+    """A verdict for each file that may hold a picture, by path. With no such file, no library is loaded."""
     inputs = listing.as_paths(paths)
-    entries = listing.find(inputs, [path / ".git" for path in inputs if path.is_dir()])
+    folders = [path for path in inputs if path.is_dir()]
+    left_out = [folder / ".git" for folder in folders if not (folder / ".git").is_symlink()]
+    if policy.gitignore:
+        left_out += [path for folder in folders for path in ignored.under(folder)]
+    entries = listing.find(inputs, left_out, own=True)
     entries = [entry for entry in entries if not policy.excludes(entry.source, entry.name)]
-    entries = [entry for entry in entries if entry.failed or is_picture(Path(entry.source))]
+    entries = [entry for entry in entries if entry.failed or may_hold_picture(Path(entry.source))]
     verdicts = [Verdict(entry.source, fault=entry.failed or entry.skipped) for entry in entries if not entry.wanted]
     if sources := list(dict.fromkeys(entry.source for entry in entries if entry.wanted)):
         from anonymizer import parallel
@@ -31,6 +39,11 @@ def check(
             verdicts.append(verdict)
             progress("Checking", number, len(sources))
     return sorted(verdicts, key=lambda verdict: verdict.path)
+
+
+def installed_folder(verdicts: list[Verdict]) -> str | None:
+    """The name of a folder of installed packages that was walked, which is seldom meant."""
+    return next((part for one in verdicts for part in Path(one.path).parts if part in INSTALLED), None)
 
 
 def exit_code(verdicts: list[Verdict]) -> ExitCode:

@@ -1,11 +1,14 @@
-"""Coverage-guided fuzzing of the container parsers that are ours.
+"""Coverage-guided fuzzing of the parsers that are ours: pictures, documents, and the parts of a video.
 
 usage: python tests/fuzz/containers.py CORPUS_FOLDER -max_total_time=120      (needs atheris)
 
-Parsing may refuse a file, with a `PictureError`, and may do nothing else: no other exception, no hang.
+Parsing may refuse a file, with a `PictureError`, and may do nothing else: no other exception, no hang. Where a
+library parses, any exception is a refusal, and only a hang or a crash counts.
 """
 
+import io
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import atheris
@@ -13,40 +16,89 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 with atheris.instrument_imports(include=["anonymizer"]):
+    from anonymizer.documents import archives, data_uris, kinds, parts, pdf
+    from anonymizer.documents.kinds import Kind
     from anonymizer.errors import PictureError
-    from anonymizer.media import bmp, formats, gif, heif, jpeg, png, webp  # noqa: F401
+    from anonymizer.media import bmp, formats, gif, heif, hidden, jpeg, png, tiff, video_extras, webp  # noqa: F401
+    from anonymizer.media.video import Video
     from anonymizer.options import Limits, Metadata
 
 LIMITS = Limits(megapixels=0.1, frames=20, metadata_mb=1)
 
 
-def one_input(data):
+def picture(data):
     if formats.sniff(data[: formats.HEAD]) in ("tiff.Tiff", "heif.AvifSequence"):  # libraries parse these
-        return
-    try:
-        picture = formats.parse(data, LIMITS)
-    except PictureError:
-        return
-    tags = picture.tags.keeping(Metadata.MAPPING)
-    try:
         with formats.explained():
-            frames = picture.frames
-    except PictureError:
+            parsed = formats.parse(data, LIMITS)
+            list(hidden.frames(parsed, LIMITS))
+            parsed.encode(parsed.tags)
         return
-    assert len(formats.parse(picture.encode(tags), Limits()).frames) == len(frames)
+    parsed = formats.parse(data, LIMITS)
+    tags = parsed.tags.keeping(Metadata.MAPPING)
+    with formats.explained():
+        frames = parsed.frames
+    try:
+        assert len(formats.parse(parsed.encode(tags), Limits()).frames) == len(frames)
+    except PictureError as error:
+        raise AssertionError("we cannot read what we wrote") from error
 
 
-if __name__ == "__main__":
+def video(data):
+    container = formats.any_video_format("", data[: kinds.HEAD])
+    list(video_extras.outside(data, container, [], LIMITS))
+    with formats.explained():
+        opened = Video(data, LIMITS, container)
+        for index in opened.streams:
+            next(opened.frames(index, trimmed=False), None)
+        list(opened.extras(data))
+
+
+def text(data):
+    with suppress(UnicodeError):  # UTF-16 that ends within a character
+        list(data_uris.parts(data))
+        assert data_uris.rewritten(data, lambda part: part.data) == data
+
+
+def packed(kind, data):
+    file, allowance = io.BytesIO(data), parts.Allowance(1_000_000, 50)
+    with formats.explained():
+        if kind is Kind.COMPRESSED:
+            archives.decompressed("a.gz", file, allowance)
+        elif kind is Kind.PDF:
+            list(pdf.parts(file, LIMITS, allowance))
+        else:
+            list((archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, allowance))
+
+
+def one_input(data):
+    kind = kinds.of("", data[: kinds.HEAD])
+    with suppress(PictureError):
+        if kind in (Kind.ZIP, Kind.TAR, Kind.COMPRESSED, Kind.PDF):
+            packed(kind, data)
+        elif kind is Kind.CARRIER:
+            list(hidden.in_bytes("data", data, LIMITS))
+        elif kind in (Kind.PICTURE, Kind.VIDEO, Kind.TEXT):
+            {Kind.PICTURE: picture, Kind.VIDEO: video, Kind.TEXT: text}[kind](data)
+
+
+def write_corpus(corpus):
+    from documents.packing import OTHERS, REWRITABLE
+    from gate.test_videos import CONTAINERS, PLAIN, clip
     from media.carriers import XMP, exif_with_thumbnail
     from media.makers import MAKERS, saved
-    from support import scenery
+    from support import scenery, write_all
 
-    corpus = Path(sys.argv[1])
-    corpus.mkdir(exist_ok=True)
-    for name, make in MAKERS.items():
-        (corpus / name).write_bytes(make(scenery(9, 12)))
+    small = saved(scenery(12, 12), "JPEG")
+    write_all(corpus, {name: make(scenery(9, 12)) for name, make in MAKERS.items()} | {"unended": small[:-2] + b"SEFT"})
+    write_all(corpus, {name: make(small) for name, make in (REWRITABLE | OTHERS).items()})
     for kind in ("JPEG", "PNG", "WEBP", "AVIF"):
         packet = XMP[: XMP.index(b"<g:image>")] + XMP[XMP.index(b"</rdf:Description>") :]
         (corpus / kind).write_bytes(saved(scenery(8, 8), kind, exif=exif_with_thumbnail()[:70], xmp=packet))
+    for name, settings in (CONTAINERS | {"a.mp4": ("mp4",), "a.mkv": ("matroska",)}).items():
+        clip(corpus / name, [PLAIN] * 2, *settings)
+
+
+if __name__ == "__main__":
+    write_corpus(Path(sys.argv[1]))
     atheris.Setup(sys.argv, one_input)
     atheris.Fuzz()

@@ -183,7 +183,7 @@ def repository(tmp_path):
     for words in (("init",), ("config", "user.name", "t"), ("config", "user.email", "t@example.com"), ("add", ".")):
         run("git", *words)
     run("git", "commit", "-m", "hook")
-    hook = {"id": "anonymizer-check", "language": "system"}
+    hook = {"id": "anonymizer-check", "language": "system", "additional_dependencies": []}
     config = {"repos": [{"repo": str(folder), "rev": run("git", "rev-parse", "HEAD").stdout.strip(), "hooks": [hook]}]}
     (folder / ".pre-commit-config.yaml").write_text(yaml.safe_dump(config))
     return folder, run
@@ -211,3 +211,24 @@ def test_the_action_s_last_step_annotates(tmp_path):
     done = subprocess.run(["bash", "-e", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 1
     assert done.stdout.startswith("::error file=my photos/a.png,")
+
+
+@pytest.mark.parametrize("in_git", [True, False])
+def test_gitignore_passes_over_ignored_files_but_not_committed_ones(tmp_path, in_git):
+    for name in (".venv/a.png", "docs/b.png", "docs/c.png", "forced.jpg"):
+        save(tmp_path / name, scenery())
+    (tmp_path / ".gitignore").write_text(".venv/\n*.jpg\n*.png\n")
+    (tmp_path / "docs/.gitignore").write_text("!c.png\n")
+    for words in (["init"], ["add", "-f", "forced.jpg"]) if in_git else ():
+        subprocess.run(["git", *words], cwd=tmp_path, check=True, capture_output=True)
+    assert ".venv was checked too; --gitignore" in command("check", ".", cwd=tmp_path).stderr
+    wanted = {"c.png", "forced.jpg"} if in_git else {"c.png"}
+    assert set(statuses(".", "--gitignore", cwd=tmp_path)[1]) == wanted
+    (tmp_path / "pyproject.toml").write_text("[tool.anonymizer]\ngitignore = true\n")
+    assert set(statuses(".", cwd=tmp_path)[1]) == wanted
+
+
+def test_sarif_rules_have_what_github_requires(tmp_path):
+    [run] = json.loads(command("check", tmp_path, "--format", "sarif").stdout)["runs"]
+    texts = [rule[key]["text"] for rule in run["tool"]["driver"]["rules"] for key in ("fullDescription", "help")]
+    assert len(set(texts)) == 6

@@ -1,0 +1,65 @@
+"""Telling what kind of file something is, as far as it may hold a picture. Importing this loads no library."""
+
+import codecs
+import re
+from enum import Enum, auto
+from pathlib import PurePath
+
+from anonymizer.media import formats
+
+# The bytes of a file's start that `of` needs.
+HEAD = 1024
+
+
+class Kind(Enum):
+    PICTURE = auto()  # in a format that `run` reads, or named so
+    OTHER_PICTURE = auto()
+    VIDEO = auto()  # or sound, in a container that may hold either
+    ZIP = auto()  # Office and OpenDocument files too
+    TAR = auto()
+    COMPRESSED = auto()
+    PDF = auto()
+    TEXT = auto()  # which may have data URIs
+    CARRIER = auto()  # whose pictures are found by how they begin: sound with cover art, mail, RTF, metafiles
+    CLOSED = auto()  # may hold pictures, and cannot be opened
+
+
+OTHER_PICTURE_ENDINGS = re.compile(r"\.(ps[bd]|xcf|jp2|j2k|jxl|tga|exr|hdr|p[bgpnfa]m|dds|qoi|ico|icns|pcx)", re.I)
+SIGNATURES = {
+    Kind.OTHER_PICTURE: rb"8BPS|\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|qoif|gimp xcf|\x76\x2f\x31\x01",
+    Kind.ZIP: rb"PK\x03\x04",
+    Kind.TAR: rb".{257}ustar",
+    Kind.COMPRESSED: rb"\x1f\x8b\x08|BZh[1-9]1AY|\xfd7zXZ\0",
+    Kind.PDF: rb"\s*%PDF-",
+    Kind.CARRIER: rb"ID3[\x02-\x04]|fLaC|OggS|\0\0..ftypM4[ABP] "  # sound
+    rb"|\{\\rtf|\xd7\xcd\xc6\x9a|\x01\0\0\0.{36} EMF|\xd0\xcf\x11\xe0"  # RTF, metafiles, old Office files
+    rb"|\0\x05\x16\x07",  # the note that the Finder keeps of a file, under that file's own ending
+    Kind.CLOSED: rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|AT&TFORM",
+}
+ENDINGS = {".eml": Kind.CARRIER, ".mht": Kind.CARRIER, ".mhtml": Kind.CARRIER, ".wmf": Kind.CARRIER, ".pdf": Kind.PDF}
+# Named so and not opened as such, a file is damaged, or a pointer to Git LFS.
+PACKED_ENDINGS = re.compile(r"\.(zip|tar|tgz|(doc|ppt|xls)[xm]|od[tpsg]|epub)", re.I)
+# What `run --documents` takes, besides any text that has a data URI.
+DOCUMENT_ENDINGS = re.compile(
+    r"\.(ipynb|svg|x?html?|md|markdown|(do[ct]|p[po]t|pps|xl[st])[xm]|f?o[dt][tpsg]|epub)", re.I
+)
+UTF_16 = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+
+
+def of(name: str, head: bytes) -> Kind | None:
+    """By content, and else by name. None is binary data of no kind that we know to hold pictures."""
+    ending = PurePath(name).suffix
+    if formats.sniff(head) or formats.RAW_ENDINGS.fullmatch(ending):
+        return Kind.PICTURE
+    if formats.any_video_format(name, head):
+        return Kind.VIDEO
+    for kind, signature in SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return kind
+    if formats.PICTURE_ENDINGS.fullmatch(ending) or formats.VIDEO_ENDINGS.fullmatch(ending):
+        return Kind.PICTURE
+    if OTHER_PICTURE_ENDINGS.fullmatch(ending) or formats.OTHER_VIDEO_ENDINGS.fullmatch(ending):
+        return Kind.OTHER_PICTURE
+    if PACKED_ENDINGS.fullmatch(ending):
+        return Kind.TAR if ending.lower() == ".tar" else Kind.ZIP
+    return ENDINGS.get(ending.lower()) or (Kind.TEXT if b"\0" not in head or head[:2] in UTF_16 else None)

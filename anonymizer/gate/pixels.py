@@ -1,0 +1,92 @@
+"""Searching pictures and videos for real faces, in what they show and in what they hide."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image, ImageSequence
+
+from anonymizer.errors import PictureError
+from anonymizer.gate.findings import Finding
+from anonymizer.media import formats, hidden, mark
+from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.picture import Data
+from anonymizer.media.video import Video
+from anonymizer.options import Limits
+from anonymizer.pipeline import marked
+from anonymizer.pipeline.search import RunningSearch, Search
+from anonymizer.records import Box
+
+
+@dataclass(frozen=True)
+class PixelSearch:
+    search: Search
+    limits: Limits
+
+    def _in_frame(
+        self, frame: Frame, place: str | None, search: Search | RunningSearch, ours: Sequence[Box], top: float | None
+    ) -> Iterator[Finding]:
+        seen = list(ours)
+        alpha = frame.stencil()
+        for layer in filter(None, (frame, *frame.brighter(), alpha)):
+            found = (search if layer is frame else self.search).boxes(layer.shown(), top)
+            for box, score in found:
+                if not marked.is_ours(box, ours if layer is alpha else seen, frame.size[0]):
+                    yield Finding(box, round(score, 3), "alpha channel" if layer is alpha else place, layer is alpha)
+            seen += [box for box, _ in found]
+
+    def _in_hidden(self, frames: Iterable[tuple[str, Frame]]) -> Iterator[Finding]:
+        for place, frame in frames:
+            for finding in self._in_frame(frame, place, self.search, (), None):
+                yield Finding(finding.box, finding.score, place, hidden=True)
+
+    def in_picture(self, data: Data) -> Iterator[Finding]:
+        picture = formats.parse(data, self.limits)
+        ours, running = mark.valid(picture), RunningSearch(self.search)
+        for number, frame in enumerate(picture.frames):
+            place = f"frame {number}" if len(picture.frames) > 1 else None
+            boxes = [area.box for area in ours if area.frame == number]
+            yield from self._in_frame(frame, place, running, boxes, picture.tags.panorama_top(frame.size))
+        yield from self._in_hidden(hidden.frames(picture, self.limits))
+
+    def in_other_picture(self, data: Data) -> Iterator[Finding]:
+        """A kind of picture that only Pillow reads: what it shows, and any picture that lies whole in its bytes."""
+        Image.MAX_IMAGE_PIXELS = None  # the limits do that job
+        try:
+            image = Image.open(io.BytesIO(data))
+        except Image.UnidentifiedImageError:
+            raise PictureError("this kind of file cannot be inspected") from None
+        with image:
+            count = getattr(image, "n_frames", 1)
+            self.limits.check_size(image.width * image.height * count, count)
+            yield from self._in_frame(_frame_of(image), None, self.search, (), None)
+            for number, other in enumerate(ImageSequence.Iterator(image) if count > 1 else ()):
+                yield from self._in_frame(_frame_of(other), f"frame {number}", self.search, (), None)
+        if image.format not in ("ICO", "ICNS", "JPEG2000"):  # their bytes are the pictures that were just searched
+            yield from self.in_bytes(data)
+
+    def in_bytes(self, data: Data) -> Iterator[Finding]:
+        return self._in_hidden(hidden.in_bytes("data", data[:], self.limits))
+
+    def in_video(self, video: Video, data: Data) -> Iterator[Finding]:
+        """Every coded frame of every stream that the mark does not vouch for, up to the first with a face."""
+        for index in video.streams:
+            if index == video.index and video.vouched:
+                continue
+            running = RunningSearch(self.search)
+            for number, image in enumerate(video.frames(index, trimmed=False)):
+                place = f"frame {number}" if index == video.index else f"stream {index}"
+                if found := list(self._in_frame(Frame(image, Colour.RGB), place, running, (), None)):
+                    yield from found
+                    break
+        for place, blob in video.extras(data):
+            yield from self._in_hidden(hidden.in_bytes(place, blob, self.limits))
+        if video.attachments:
+            raise PictureError("it has attachments, which cannot be inspected; `run` removes them")
+
+
+def _frame_of(image: Image.Image) -> Frame:
+    if image.mode[0] in "IF":  # deep grey, which converting would clip
+        return Frame(np.array(image, np.float32)[..., None], Colour.GREY, top=1)
+    return Frame(np.array(image.convert("RGBA")), Colour.RGB)
