@@ -8,19 +8,18 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any, TypeVar
 
 import joblib
 
+from anonymizer import cluster
 from anonymizer.errors import UsageError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 DIED = "its worker died: the file crashed a decoder, or the system ran out of memory"
-# Seconds to wait for a scheduler.
-PATIENCE = 10
 # Set in a worker of our own, until its first item is done.
 _FRESH = threading.Event()
 
@@ -56,47 +55,14 @@ def _numbered(work: Callable[[Item], Result], number: int, item: Item) -> tuple[
     return number, result
 
 
-def _backend(scheduler: str | None) -> Any:
-    if scheduler:
-        with joblib.parallel_config("dask"):  # it takes the client that `cluster` has opened
-            return joblib.parallel.get_active_backend()[0]
-    return joblib.parallel.LokyBackend(inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),))
-
-
-@contextmanager
-def cluster(scheduler: str | None) -> Iterator[int]:
-    """Connect to a Dask scheduler, if there is one, and say how many threads its workers have."""
-    if not scheduler:
-        yield 0
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError("--scheduler needs Dask. In anonymizer's folder: pip install '.[cluster]'") from None
-    try:
-        client = Client(scheduler, timeout=PATIENCE)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"{scheduler}: cannot reach the scheduler: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=3 * PATIENCE)
-        except TimeoutError:
-            raise UsageError(f"{scheduler}: the scheduler has no worker") from None
-        yield sum(client.nthreads().values())
-
-
-def _died(error: BaseException) -> bool:
-    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
-
-
-def _run(
-    work: Callable, items: Iterable[tuple[int, Any]], jobs: int, scheduler: str | None
-) -> Generator[tuple[int, Any], None, None]:
+def _run(work: Callable, items: Iterable[tuple[int, Any]], jobs: int) -> Generator[tuple[int, Any], None, None]:
     # With one job joblib would work in this process, which a crash would take with it. It gets two workers
     # then, and one item at a time.
     runner = joblib.Parallel(
         max(jobs, 2),
-        backend=_backend(scheduler),
+        backend=joblib.parallel.LokyBackend(
+            inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+        ),
         return_as="generator_unordered",
         pre_dispatch=1 if jobs == 1 else 2 * jobs,
         batch_size=1,
@@ -121,8 +87,11 @@ def as_done(
     """`work` on each item, in `jobs` processes of one thread each: the item's index and result, as they come.
 
     If a worker dies, the items under way are tried again one at a time. For the one that kills its worker
-    alone, `crashed` gives the result.
+    alone, `crashed` gives the result. With a `scheduler`, that Dask cluster's workers take the processes' place.
     """
+    if scheduler and crashed:
+        yield from cluster.as_done(work, items, crashed, scheduler)
+        return
     source, open_items = enumerate(items), dict[int, Item]()
 
     def feed() -> Iterator[tuple[int, Item]]:
@@ -132,21 +101,19 @@ def as_done(
 
     while True:
         try:
-            with closing(_run(work, feed(), jobs, scheduler)) as results:
+            with closing(_run(work, feed(), jobs)) as results:
                 for number, result in results:
                     del open_items[number]
                     yield number, result
             return
-        except Exception as error:
-            if not (_died(error) and crashed and open_items):
+        except BrokenExecutor:
+            if not (crashed and open_items):
                 raise
         while open_items:
             number, item = open_items.popitem()
             try:
-                [(_, result)] = _run(work, [(number, item)], 1, scheduler)
-            except Exception as error:
-                if not _died(error):
-                    raise
+                [(_, result)] = _run(work, [(number, item)], 1)
+            except BrokenExecutor:
                 result = crashed(item)
             yield number, result
 

@@ -64,6 +64,7 @@ class Face:
     frame: int | None = None  # counted from 0, in a file with several
     track: int | None = None  # the same for one face through the frames of a clip
     frames: int | None = None  # in a video: how many had this action. The other fields are of the likeliest
+    place: str | None = None  # in a document: the picture that it is in
 
     def to_json(self) -> dict[str, Any]:
         return _present(asdict(self) | {"box": list(self.box)})
@@ -71,7 +72,7 @@ class Face:
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "Face":
         x, y, width, height = map(int, row["box"])
-        others = (row.get(name) for name in ("reason", "verified", "tries", "frame", "track", "frames"))
+        others = (row.get(name) for name in ("reason", "verified", "tries", "frame", "track", "frames", "place"))
         return cls((x, y, width, height), float(row["score"]), Action(row["action"]), *others)
 
 
@@ -86,15 +87,18 @@ class FileResult:
     reason: str | None = None
     gps_removed: bool = False
     up_to_date: bool = False  # an earlier run made the output, from the same input and options
+    given_regions: tuple[Region, ...] = ()  # the caller's regions for this file
 
     def to_json(self) -> dict[str, Any]:
+        regions = [_present(asdict(region) | {"box": list(region.box)}) for region in self.given_regions]
+        optional = {"reason": self.reason, "gps_removed": self.gps_removed, "up_to_date": self.up_to_date}
         return {
             "version": REPORT_VERSION,
             "input": str(self.input),
             "output": self.output and str(self.output),
             "status": self.status,
             "faces": [face.to_json() for face in self.faces],
-        } | {name: value for name in ("reason", "gps_removed", "up_to_date") if (value := getattr(self, name))}
+        } | {name: value for name, value in (optional | {"given_regions": regions}).items() if value}
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "FileResult":
@@ -106,6 +110,7 @@ class FileResult:
             row.get("reason"),
             row.get("gps_removed", False),
             row.get("up_to_date", False),
+            tuple(Region(one["box"], one["kind"], one.get("frame")) for one in row.get("given_regions", ())),
         )
 
 
@@ -119,6 +124,8 @@ class Summary:
     skipped: list[FileResult] = field(default_factory=list)
     gps_removed: int = 0
     up_to_date: int = 0
+    orphans: list[Path] = field(default_factory=list)  # outputs of ours whose input is gone, and that are still there
+    pruned: list[Path] = field(default_factory=list)  # those that were removed
 
     def add(self, result: FileResult) -> None:
         self.files[result.status] += 1

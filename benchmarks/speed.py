@@ -155,6 +155,7 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
         (),
         1,
         audio=False,
+        documents=False,
         guarded=False,
     )
     for name, folder in inputs(data, work).items():

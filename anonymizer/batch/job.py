@@ -30,6 +30,7 @@ class Job:
     consenting: tuple[tuple[float, ...], ...]  # their embeddings
     threads: int
     audio: bool
+    documents: bool
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
 
 

@@ -3,7 +3,9 @@
 The ledger is JSON Lines, and may be published with the folder: it names no input path and holds no seed.
 """
 
+import hashlib
 import json
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,9 +13,19 @@ from typing import Any, NamedTuple
 
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import OWN_PREFIX
+from anonymizer.records import Face
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"
+
+
+def digest_of(path: Path) -> str | None:
+    if not os.path.lexists(path):
+        return None
+    if path.is_symlink() or not path.is_file():
+        return "not a file"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
 class Note(NamedTuple):
@@ -23,6 +35,9 @@ class Note(NamedTuple):
     former: str | None  # of the output that it replaced, which is still there if the run was killed just then
     faces: list[dict[str, Any]]
     gps_removed: bool
+    # The first release wrote neither of these.
+    content: str | None = None  # a short digest of the input alone
+    origin: str | None = None  # a short digest of the input folder's path
 
     def covers(self, digest: str | None) -> bool:
         """Whether we wrote the file with this digest."""
@@ -36,7 +51,12 @@ class Note(NamedTuple):
         row = json.loads(line)
         if row["version"] > VERSION:
             raise UsageError("the output folder was written by a later release. Upgrade, or choose another folder.")
-        return cls(*(row[name] for name in cls._fields))
+        note = cls(**{name: row[name] for name in cls._fields if name in row})
+        if not all(isinstance(one, str) for one in (note.name, note.origin or "")):
+            raise TypeError("not a name")
+        for face in note.faces:
+            Face.from_json(face)
+        return note
 
 
 def _notes(path: Path) -> Iterator[Note]:
@@ -46,7 +66,7 @@ def _notes(path: Path) -> Iterator[Note]:
                 yield Note.parse(line)
             except UsageError:
                 raise
-            except (ValueError, LookupError, TypeError):
+            except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
                 continue  # a line that a kill or a full disk cut short
 
 
@@ -55,11 +75,20 @@ class Ledger:
 
     def __init__(self, folder: Path, shard: str = "") -> None:
         self.path = folder / f"{NAME}{shard}.jsonl"
-        paths = sorted(folder.glob(f"{NAME}*.jsonl"), key=lambda path: path.stat().st_mtime_ns)
         self._earlier: dict[str, bytes] = {}
-        for path in paths:
-            with suppress(FileNotFoundError):
-                self._earlier |= {note.name: note.line() for note in _notes(path)}
+        try:
+            for path in sorted(folder.glob(f"{NAME}*.jsonl"), key=lambda path: path.lstat().st_mtime_ns):
+                with suppress(FileNotFoundError):
+                    self._earlier |= {note.name: note.line() for note in _notes(path)}
+        except OSError as error:
+            raise UsageError(
+                f"{error.filename or folder}: cannot read the ledger of earlier runs: {error.strerror}. "
+                "Make it readable, or remove it and pass --force."
+            ) from None
+
+    def notes(self) -> Iterator[Note]:
+        """Those of earlier runs."""
+        return map(Note.parse, self._earlier.values())
 
     def get(self, name: str) -> Note | None:
         return Note.parse(self._earlier[name]) if name in self._earlier else None

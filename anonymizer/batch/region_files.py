@@ -144,7 +144,9 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
         values = shared | {_field(key): one for key, one in item.items()}
         if values.get("kind") == "obscured" and item.get("reason") != "region":  # a face, which gets its chance again
             values["kind"] = RegionKind.FACE
-        if "frames" in item:  # the sum of a video's track, whose box is that of one frame
+        if "frames" in item or (
+            "status" in lowered and "place" in item
+        ):  # of a video's whole track, or within a document
             continue
         yield _row(f"{place}, region {number}", values, "status" in lowered)
 

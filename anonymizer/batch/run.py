@@ -2,24 +2,24 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
 
-from anonymizer import __version__, parallel
-from anonymizer.batch import capacity, discovery, region_files, worker
+from anonymizer import __version__, cluster, parallel
+from anonymizer.batch import capacity, discovery, orphans, region_files, worker
 from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Ledger
 from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files import listing, staging
 from anonymizer.files import report as reports
-from anonymizer.files.listing import Paths, real
+from anonymizer.files.listing import Entry, Paths, real
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method, Settings, choose
-from anonymizer.records import Face, FileResult, Status, Summary
+from anonymizer.records import Face, FileResult, Region, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
 
 
@@ -55,15 +55,44 @@ def _put_in_place(outcome: worker.Outcome, output: Path, ledger: Ledger) -> File
         except OSError as error:
             staged.unlink(missing_ok=True)
             return FileResult(source, None, Status.FAILED, reason=f"its output cannot be written: {error.strerror}")
-    if outdated:
-        with suppress(OSError):
-            target.unlink()
     if note is None:
-        status = Status.SKIPPED if entry.skipped else Status.FAILED
-        return FileResult(source, None, status, reason=entry.skipped or entry.failed)
+        status = Status.SKIPPED if entry.skipped and not outdated else Status.FAILED
+        reason = entry.skipped or entry.failed
+        if outdated:
+            with suppress(OSError):
+                target.unlink()
+                reason = f"{reason}. It has changed, so its earlier output {target} was removed"
+        return FileResult(source, None, status, reason=reason)
     faces = tuple(map(Face.from_json, note.faces))
     status = Status.ANONYMIZED if faces else Status.NO_FACES
     return FileResult(source, target, status, faces, gps_removed=note.gps_removed, up_to_date=not staged)
+
+
+def _handle_orphans(found: Iterable[Path], output: Path, summary: Summary, *, prune: bool) -> None:
+    for path in sorted(found):
+        if prune:
+            with suppress(OSError):
+                orphans.remove(path, output)
+        (summary.orphans if path.exists() else summary.pruned).append(path)
+
+
+def _read_regions(files: Paths | None, report: Path | None) -> list[list[region_files.Row]]:
+    """The rows of each file."""
+    paths = [] if files is None else [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
+    if report and real(report) in map(real, paths):
+        raise UsageError(f"{report}: the report would overwrite the regions that this run reads")
+    return list(map(region_files.read, paths))
+
+
+def _regions_by_name(files: list[list[region_files.Row]], entries: list[Entry]) -> Callable[[str], tuple[Region, ...]]:
+    """A function that gives all files' regions for an output's name, each once."""
+    assigned = [region_files.assign(rows, entries) for rows in files if rows]
+
+    def regions_of(name: str) -> tuple[Region, ...]:
+        keys = (name, region_files.EVERY_FILE)
+        return tuple(dict.fromkeys(region for one in assigned for key in keys for region in one.get(key, ())))
+
+    return regions_of
 
 
 def run_batch(
@@ -80,11 +109,13 @@ def run_batch(
     model: str | PathLike[str] | None = None,
     verify: bool = True,
     force: bool = False,
-    regions: str | PathLike[str] | None = None,
+    regions: Paths | None = None,
     keep: Paths = (),
     panorama: bool = False,
     consistent: bool = False,
     audio: bool = False,
+    documents: bool = False,
+    prune: bool = False,
     scheduler: str | None = None,
     shard: tuple[int, int] | None = None,
     limits: Limits | None = None,
@@ -107,14 +138,12 @@ def run_batch(
         raise UsageError(f"{folder}: the output is an input too, and originals are never overwritten")
     if report_path:
         reports.check_place(report_path)
-    rows = [] if regions is None else region_files.read(Path(regions))
-    if regions is not None and report_path and real(report_path) == real(Path(regions)):
-        raise UsageError(f"{report_path}: the report would overwrite the regions that this run reads")
+    region_rows = _read_regions(regions, report_path)
     consenting = tuple(map(_consenting, listing.as_paths(keep)))
     recipe = _recipe(settings, level, seed, panorama, consenting, audio)
     entries = listing.find(paths, [folder, *filter(None, [report_path])])
     discovery.check_targets(entries, folder)
-    asked = region_files.assign(rows, entries) if rows else {}
+    regions_of = _regions_by_name(region_rows, entries)
     if consistent and shard and seed is None:
         raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
     everyone = entries
@@ -123,13 +152,13 @@ def run_batch(
 
     summary = Summary()
     with (
-        parallel.cluster(scheduler) as threads,
+        cluster.connected(scheduler) if scheduler else nullcontext(),
         staging.folder_in(folder) as scratch,
         reports.writer(report_path) as write_row,
     ):
         ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
         sources = [entry.source for entry in entries if entry.wanted]
-        jobs = jobs or threads or capacity.default_jobs(sources)
+        jobs = jobs or capacity.default_jobs(sources)
         job = Job(
             settings,
             level,
@@ -144,6 +173,7 @@ def run_batch(
             consenting,
             threads=1 if scheduler else max(1, jobs // max(len(sources), 1)),
             audio=audio,
+            documents=documents,
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
         people = {}
@@ -157,7 +187,7 @@ def run_batch(
             Task(
                 entry,
                 ledger.get(entry.name),
-                (*asked.get(entry.name, ()), *asked.get(region_files.EVERY_FILE, ())),
+                regions_of(entry.name),
                 people.get(entry.name, ()),
             )
             for entry in sorted(entries, key=lambda entry: -capacity.file_size(entry.source))
@@ -174,10 +204,12 @@ def run_batch(
         ) as done:
             for outcome in chain(unopened, (outcome for _, outcome in done)):
                 result = _put_in_place(outcome, folder, ledger)
+                result = replace(result, given_regions=() if outcome.entry.skipped else regions_of(outcome.entry.name))
                 summary.add(result)
                 write_row(result)
                 if progress:
                     progress(result, len(entries))
+        _handle_orphans(orphans.find(paths, everyone, ledger, folder), folder, summary, prune=prune)
         with suppress(OSError):  # an untidy ledger serves as well
             if staging.alone(scratch):
                 ledger.tidy(scratch / "ledger")

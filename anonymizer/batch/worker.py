@@ -1,15 +1,16 @@
 """One file's way, in a worker process: from its bytes to a finished output that still lacks its name."""
 
 import hashlib
-import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from anonymizer.batch import documents, orphans
 from anonymizer.batch.job import Job, Task
-from anonymizer.batch.ledger import Note
+from anonymizer.batch.ledger import Note, digest_of
+from anonymizer.documents import parts
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
 from anonymizer.files.listing import Entry
 from anonymizer.media import formats
@@ -23,16 +24,7 @@ class Outcome(NamedTuple):
     entry: Entry
     note: Note | None = None
     staged: Path | None = None
-    outdated: bool = False  # the file is bad now, and an earlier output of ours is in its place
-
-
-def _digest(path: Path) -> str | None:
-    if not os.path.lexists(path):
-        return None
-    if path.is_symlink() or not path.is_file():
-        return "not a file"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+    outdated: bool = False  # the input has changed and gets no output, and one of ours from before is in its place
 
 
 Work = Callable[[list[int], Path], tuple[list[Face], bool]]
@@ -58,6 +50,16 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
         yield on_video
         return
+    if job.documents and documents.is_document(path):
+
+        def on_document(seed: list[int], staged: Path) -> tuple[list[Face], bool]:
+            rewriter = documents.Rewriter(job, task, seed)
+            _write(staged, rewriter.rewritten(path.name, path.read_bytes()))
+            return rewriter.faces, rewriter.gps_removed
+
+        parts.Allowance().spend(path.stat().st_size)
+        yield on_document
+        return
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
 
@@ -65,49 +67,79 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
             from anonymizer.batch.pictures import anonymize
 
             encoded, faces, tags = anonymize(job, picture, task, seed)
-            try:
-                staged.write_bytes(encoded)
-            except OSError as error:
-                raise _Unwritable(f"its output cannot be written: {error.strerror}") from None
+            _write(staged, encoded)
             return faces, picture.tags.has_gps and not tags.has_gps
 
         yield work
 
 
-class _Unwritable(PictureError):
-    """The fault is not the input's."""
+def _write(staged: Path, data: bytes) -> None:
+    try:
+        staged.write_bytes(data)
+    except OSError as error:
+        raise PictureError(f"its output cannot be written: {error.strerror}") from None
+
+
+def _content(job: Job, task: Task) -> bytes:
+    with (job.base / task.entry.source).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def _short(content: bytes) -> str:
+    return content.hex()[:16]
+
+
+def _is_outdated(job: Job, task: Task) -> bool:
+    """Whether an output of ours is in place, and its input is known to have changed since."""
+    earlier = task.earlier
+    try:
+        if not (earlier and earlier.content and earlier.covers(digest_of(job.output / task.entry.name))):
+            return False
+        return _short(_content(job, task)) != earlier.content
+    except OSError:
+        return False
+
+
+def _process(job: Job, task: Task, staged: Path) -> Outcome:
+    entry, earlier = task.entry, task.earlier
+    present = digest_of(job.output / entry.name)
+    ours = earlier is not None and earlier.covers(present)
+    with _opened(job, task) as work:
+        content = _content(job, task)
+        asked = repr(task.regions) + "".join(str(person.seed) for person in task.people)
+        recipe = hashlib.sha256(content + job.recipe + asked.encode()).hexdigest()[:32]
+        if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
+            return Outcome(entry, earlier)
+        if present and not ours and (job.guarded or not job.force):
+            cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
+            raise PictureError(f"its output's place holds a file that we did not write; {cure}")
+        # By content, so that neither a file's name nor its place in the batch matters.
+        faces, gps_removed = work([job.seed, int.from_bytes(content)], staged)
+    note = Note(
+        name=entry.name,
+        recipe=recipe,
+        digest=str(digest_of(staged)),
+        former=present if ours else None,
+        faces=[face.to_json() for face in faces],
+        gps_removed=gps_removed,
+        content=_short(content),
+        origin=orphans.origin(entry._replace(source=str(job.base / entry.source))),
+    )
+    return Outcome(entry, note, staged)
 
 
 def process(job: Job, task: Task) -> Outcome:
     """Never raises for a fault of the file."""
-    entry, earlier, ours, staged = task.entry, task.earlier, False, job.staging / uuid.uuid4().hex
+    staged = job.staging / uuid.uuid4().hex
     try:
         with formats.explained():
-            present = _digest(job.output / entry.name)
-            ours = earlier is not None and earlier.covers(present)
-            with _opened(job, task) as work:
-                with (job.base / entry.source).open("rb") as file:
-                    content = hashlib.file_digest(file, "sha256").digest()
-                asked = repr(task.regions) + "".join(str(person.seed) for person in task.people)
-                recipe = hashlib.sha256(content + job.recipe + asked.encode()).hexdigest()[:32]
-                if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
-                    return Outcome(entry, earlier)
-                if present and not ours and (job.guarded or not job.force):
-                    cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
-                    raise PictureError(f"its output's place holds a file that we did not write; {cure}")
-                # By content, so that neither a file's name nor its place in the batch matters.
-                faces, gps_removed = work([job.seed, int.from_bytes(content)], staged)
-            rows = [face.to_json() for face in faces]
-            return Outcome(
-                entry,
-                Note(entry.name, recipe, str(_digest(staged)), present if ours else None, rows, gps_removed),
-                staged,
-            )
+            return _process(job, task, staged)
     except NotAPictureError as error:
-        return Outcome(entry._replace(skipped=str(error)))
+        entry = task.entry._replace(skipped=str(error))
     except AnonymizerError as error:
         staged.unlink(missing_ok=True)
-        return Outcome(entry._replace(failed=str(error)), outdated=ours and not isinstance(error, _Unwritable))
+        entry = task.entry._replace(failed=str(error))
+    return Outcome(entry, outdated=_is_outdated(job, task))
 
 
 def crashed(reason: str, task: Task) -> Outcome:

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -28,14 +29,28 @@ def _options(
     """Replace every face in a batch of photos with a person who does not exist."""
 
 
+def _explain(error: Exception) -> str:
+    if isinstance(error, AnonymizerError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"an unexpected fault stopped the command ({type(error).__name__}: {error})"
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its code."""
     console.tolerate_any_name()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    console.show_warnings()
     try:
         app(arguments, prog_name="anonymizer")
-    except AnonymizerError as error:
-        console.note(f"error: {error}")
-        sys.exit(error.exit_code)
+    except check.FaceFound:
+        sys.exit(ExitCode.FACE_FOUND)
+    except SystemExit as stop:  # typer exits with 1 for a closed pipe, which must not read as a face
+        sys.exit(ExitCode.SOME_FAILED if stop.code == ExitCode.FACE_FOUND else stop.code)
     except KeyboardInterrupt:
         sys.exit(ExitCode.INTERRUPTED)
+    except Exception as error:
+        with suppress(OSError):
+            console.note(f"error: {_explain(error)}")
+        sys.exit(error.exit_code if isinstance(error, AnonymizerError) else ExitCode.SOME_FAILED)

@@ -1,6 +1,7 @@
 """Printing: results to stdout, all else to stderr, and a progress bar only on a terminal."""
 
 import io
+import logging
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -26,6 +27,16 @@ def result(line: str) -> None:
 
 def note(line: str) -> None:
     print(plain(line), file=sys.stderr)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"warning: {record.getMessage()}")
+
+
+def show_warnings() -> None:
+    """Print what the library logs."""
+    logging.getLogger("anonymizer").handlers = [_Notes()]
 
 
 def counted(number: int, noun: str) -> str:

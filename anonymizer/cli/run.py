@@ -22,6 +22,10 @@ def _summarise(summary: Summary) -> None:
         console.note(f"skipped: {result.input}: {result.reason}")
     if len(summary.skipped) > SKIPS_SHOWN:
         console.note(f"skipped: {len(summary.skipped) - SKIPS_SHOWN:,} more; --report lists them")
+    for path in summary.pruned:
+        console.note(f"removed: {path}: its input is gone")
+    for path in summary.orphans:
+        console.note(f"left over: {path}: its input is gone; --prune removes it")
     files = ", ".join(f"{summary.files[kind]:,} {kind}" for kind in Status if summary.files[kind])
     faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
     console.result(counted(summary.files.total(), "file") + (files and f": {files}"))
@@ -53,11 +57,17 @@ def run(
     model: flags.Model = None,
     verify: Annotated[bool, Option(help="Check each new face with the recogniser.")] = True,
     force: Annotated[bool, Option("--force", help="Do every file again, and overwrite what is in the way.")] = False,
-    regions: Annotated[Path | None, Option(metavar="FILE", help="Boxes to replace, obscure or keep.")] = None,
+    regions: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Boxes to replace, obscure or keep. Repeatable.")
+    ] = None,
     keep: Annotated[list[Path] | None, Option(metavar="PHOTO", help="Leave this person as is. Repeatable.")] = None,
     panorama: Annotated[bool, Option("--panorama", help="Take every picture for a 360-degree panorama.")] = False,
     consistent: Annotated[bool, Option("--consistent", help="Give a person the same new face in every photo.")] = False,
     audio: Annotated[bool, Option("--audio", help="Keep a video's sound. Voices identify people.")] = False,
+    documents: Annotated[
+        bool, Option("--documents", help="Also do pictures in notebooks, Office files and data URIs.")
+    ] = False,
+    prune: Annotated[bool, Option("--prune", help="Remove outputs of ours whose input is gone.")] = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     shard: Annotated[str | None, Option(metavar="I/N", help="Do only the I-th of N parts of the batch.")] = None,
     max_megapixels: flags.MaxMegapixels = Limits.megapixels,
@@ -93,6 +103,8 @@ def run(
             panorama=panorama,
             consistent=consistent,
             audio=audio,
+            documents=documents,
+            prune=prune,
             scheduler=scheduler,
             shard=_shard(shard),
             limits=Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),

@@ -4,7 +4,6 @@ const PAGE = 60;
 const $ = (id) => document.getElementById(id);
 const { groups, rows } = JSON.parse($("data").textContent);
 let group = "all", listed = rows, page = 0, current = 0, unsaved = false;
-for (const row of rows) row.added = [];
 
 function element(tag, className = "", text = "") {
   return Object.assign(document.createElement(tag), { className, textContent: text });
@@ -20,6 +19,7 @@ function place(box, [x, y, width, height], [across, down]) {
 
 function frame(row, picture, drawable) {
   const holder = element("div", "frame");
+  if (picture.document) return element("small", "", "A document: open it to see its pictures.");
   if (picture.video) {
     holder.append(Object.assign(element("video"), { src: picture.url, controls: drawable, preload: "metadata" }));
     return holder;
@@ -31,9 +31,10 @@ function frame(row, picture, drawable) {
     for (const face of row.faces) {
       const box = place(element("div", `box ${face[4]}`), face, size);
       box.title = face.slice(4).filter(Boolean).join(", ");
+      box.face = face;
       holder.append(box);
     }
-    holder.append(...row.added.map((region) => place(element("div", "box added"), region.box, size)));
+    holder.append(...row.added.map((region) => place(element("div", `box added ${region.kind}`), region.box, size)));
     if (drawable) holder.onpointerdown = (event) => draw(event, row, holder, size);
   };
   image.src = picture.url;
@@ -56,10 +57,19 @@ function draw(down, row, holder, size) {
   holder.onpointermove = (event) => holder.append(place(outline, box(event), size));
   holder.onpointerup = (event) => {
     holder.onpointermove = holder.onpointerup = null;
-    if (Math.min(...box(event).slice(2)) < 3) return outline.remove();
-    row.added.push({ file: row.name, box: box(event), kind: $("kind").value });
+    outline.remove();
+    if (Math.min(...box(event).slice(2)) >= 3) row.added.push({ file: row.name, box: box(event), kind: $("kind").value });
+    else if (down.target.face) toggleKeep(row, down.target.face.slice(0, 4));
+    else return;
     changed();
+    view(current);
   };
+}
+
+// A click on a box says that it is wrong: it takes back the region that lies just there, or else keeps what it covers.
+function toggleKeep(row, box) {
+  const others = row.added.filter((region) => String(region.box) !== String(box));
+  row.added = others.length < row.added.length ? others : [...others, { file: row.name, box, kind: "keep" }];
 }
 
 function regions() {
@@ -67,8 +77,8 @@ function regions() {
 }
 
 function changed() {
-  unsaved = regions().length > 0;
-  $("save").disabled = !unsaved;
+  unsaved = true;
+  $("save").disabled = false;
   $("save").textContent = `Save regions (${regions().length})`;
 }
 

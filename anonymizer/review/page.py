@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from anonymizer.documents import kinds
 from anonymizer.errors import PictureError, UsageError
 from anonymizer.files import report
 from anonymizer.media import formats
@@ -36,6 +37,8 @@ def _group(row: FileResult) -> str:
 
 
 def _preview(path: Path) -> dict[str, Any] | None:
+    if kinds.DOCUMENT_ENDINGS.fullmatch(path.suffix):
+        return {"document": True}
     if formats.video_format(path):
         return {"video": True}
     kind = formats.identify(path)
@@ -68,12 +71,31 @@ def _picture(path: Path, report_folder: Path, page_folder: Path) -> dict[str, An
         return extra | {"url": path.absolute().as_uri()}
 
 
+def _earlier_regions(row: FileResult) -> list[dict[str, Any]]:
+    """The regions that the run was given, which the page saves again with the new ones.
+
+    The first release did not report them, but its records tell which faces and boxes came from one.
+    """
+    if row.given_regions:
+        return row.to_json()["given_regions"]
+    found = []
+    for face in row.faces:
+        if face.reason == "region" or (face.score == 1 and face.action is not Action.KEPT):
+            kind = "keep" if face.action is Action.KEPT else "obscure" if face.reason == "region" else "face"
+            frame = {} if face.frame is None or face.frames else {"frame": face.frame}
+            found.append({"box": list(face.box), "kind": kind, **frame})
+    return found
+
+
 def write(source: Path, page: Path, *, originals: bool) -> int:
     """Write the page, and say how many files it lists."""
     rows = []
     for row in report.read(source):
-        faces = [[*face.box, face.action, face.score, face.reason] for face in row.faces if not face.frame]
-        item = {"name": str(row.input), "group": _group(row), "reason": row.reason, "faces": faces}
+        faces = [
+            [*face.box, face.action, face.score, face.reason] for face in row.faces if not (face.frame or face.place)
+        ]
+        item: dict[str, Any] = {"name": str(row.input), "group": _group(row), "reason": row.reason, "faces": faces}
+        item["added"] = [{"file": str(row.input), **region} for region in _earlier_regions(row)]
         shown = {"output": row.output, "original": row.input if originals and not row.reason else None}
         rows.append(item | {key: _picture(path, source.parent, page.parent) for key, path in shown.items() if path})
     rows.sort(key=lambda item: (GROUPS.index(str(item["group"])), item["name"]))

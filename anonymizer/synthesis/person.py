@@ -31,7 +31,7 @@ AVERSION = 0.6
 # Likewise, what an entry is set back by for each standard deviation that it resembles the old face. From the
 # second figure down all count the same: seeking out the very opposite would point back at the person.
 LOOKALIKE, UNLIKE_ENOUGH = 6.0, -1.3
-# After a draw has failed: what its entries are set back by, and how much more the next one's patches and shape lean away.
+# After a draw has failed: what its entries are set back by, and how much more the next patches and shape lean away.
 SPENT, LEAN_STEP, SHAPE_LEAN_STEP = 20.0, 0.4, 0.2
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
 AGES_SEEN, AGES_ASKED = (0, 25, 42, 60), (0, 20, 47, 80)

@@ -68,3 +68,23 @@ def test_ten_thousand_files_make_one_screenful_and_originals_come_on_request(pag
     expect(page.locator("#page")).to_have_text("Page 2 of 167")
     page.locator(".card").first.click()
     expect(page.locator("#stage img")).to_have_count(2)
+
+
+def test_a_second_round_saves_the_first_one_s_regions_too_and_a_click_keeps_a_wrong_box(page, batch):
+    earlier = {"file": f"in/{HOSTILE}", "box": [10, 10, 40, 30], "kind": "obscure"}
+    (batch / "first.json").write_text(json.dumps([earlier]))
+    command("run", "in", "-o", "out", "--report", "r.jsonl", "--regions", "first.json", cwd=batch)
+    command("review", "r.jsonl", cwd=batch)
+    page.goto((batch / "review.html").as_uri())
+    page.locator(".card", has_text="face.tif").click()
+    page.locator("#stage .box.synthesized").click()
+    expect(page.locator("#stage .box.added.keep")).to_have_count(1)
+    page.click("#close")
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(batch / "second.json")
+    assert earlier in json.loads((batch / "second.json").read_text())["regions"]
+    for files in (["second.json"], ["first.json", "second.json"]):
+        summary = run_batch(batch / "in", batch / "out", regions=[batch / name for name in files])
+        assert summary.faces == {"kept": 1, "obscured": 1}
+    assert (read(batch / "out/face.tif") == portrait()).all()
