@@ -17,31 +17,31 @@ from anonymizer.vision.proposals import Proposals, overlaps
 from anonymizer.vision.proposer import CERTAIN
 
 # The weights of the roots of YuNet's and CenterFace's scores, of the judge's logit, and of the close look's.
-BIAS, YUNET, CENTERFACE, JUDGE, CLOSE_LOOK = -9.35, 10.7, 5.3, 0.61, 0.16
-# The most that the judge's and the close look's logits count, either way.
-JUDGE_RANGE, CLOSE_LOOK_RANGE = (-7, 7), (-12, 8)
+BIAS, YUNET, CENTERFACE, JUDGE, CLOSE_LOOK = -9.6, 9.5, 7.0, 0.61, 0.1
+# The most that the judge's and the close look's logits count, either way. A judge that is wrong must not veto a face.
+JUDGE_RANGE, CLOSE_LOOK_RANGE = (-1, 7), (-12, 8)
 # Where the judge sees an animal or a cartoon, each step that the close look stays under CONVINCED costs this much.
 # So a face that YuNet is sure of goes only if both of them say what else it is.
-NOT_HUMAN, CONVINCED = 0.45, 3
+NOT_HUMAN, CONVINCED = 0.55, 3
 # What a large face gains if the close look and the mesh network are both sure of it, whatever the detectors say.
 MESH = 4.5
 # What the logit gains with the logarithm of the faces of like size beside it, and loses in a tilted or turned view.
-COMPANY, TURNED = 0.35, 1.2
+COMPANY, TURNED = 0.5, 1.4
 # What it loses with the logarithm of how much narrower than NARROW px it is. A hard limit would let a face that
 # `run` passes over turn up in `check`, once it is a hair wider.
-THIN, NARROW = 7.9, 12
+THIN, NARROW = 13, 12
 # Between these sides in pixels a box becomes large. A large face is easy, so a large doubtful box is seldom one.
-LARGE, LARGE_COST = (20, 44), 2.4
+LARGE, LARGE_COST = (20, 44), 0.9
 # Between these it becomes huge, and covering it by mistake would ruin the picture. Then doubt costs this much more.
 HUGE, HUGE_COST = (200, 700), 2.5
 # What it loses by NanoDet's score for an animal around it, over that for a person; and if there is no person at all.
-ON_ANIMAL, NO_PERSON, PERSON_SCORE = 7.0, 1.8, 0.4
+ON_ANIMAL, NO_PERSON, PERSON_SCORE = 12.0, 3.0, 0.4
 # NanoDet sees this many pixels, which span up to this many times the box.
 SURROUNDINGS_SIZE, SURROUNDINGS = 160, 9
 # From this logit on, a face is beyond doubt.
 SURE = 3.6
 # A network is asked only if the logit is within this of the threshold's: it seldom adds more.
-JUDGE_REACH, CENTERFACE_REACH, CLOSE_LOOK_REACH = 5.6, 3.9, 2.0
+JUDGE_REACH, CENTERFACE_REACH, CLOSE_LOOK_REACH = 6.3, 5.0, 2.0
 # Boxes are of one face if they overlap this much, or if this much of one lies in the other and they are of like size.
 SAME_FACE, NESTED, LIKE_SIZE = 0.5, 0.6, 2.2
 # What any other box loses by lying wholly inside a likelier face, of which it is then mostly a part.

@@ -155,9 +155,9 @@ def _polar_views(shape: tuple[int, ...], top: float) -> list[Polar]:
 def _belongs(view: Flat, face: Detection, top: float) -> bool:
     if isinstance(view, Polar):
         latitude = 90 - (view.place(face.centre.astype(np.float32))[1] + top) / view.width * 360
-        return bool(
-            abs(latitude) > POLAR and (np.abs(face.centre - view.size / 2) + face.size / 2 < view.size / 2).all()
-        )
+        # A face that the view's edge cuts has a box that just fits, so there must be room to spare.
+        whole = (np.abs(face.centre - view.size / 2) + 0.6 * face.side < view.size / 2).all()
+        return bool(abs(latitude) > POLAR and whole)
     return not isinstance(view, Seam) or bool(abs(face.centre[0] - view.half) < REACH * face.size[0] / 2)
 
 

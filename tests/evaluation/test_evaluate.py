@@ -20,7 +20,12 @@ def test_evaluate_tells_outputs_from_untouched_copies(tmp_path):
     assert (done["privacy"]["untouched_matched"], done["privacy"]["anonymized_matched"]) == (1, 0)
     assert (copy["privacy"]["anonymized_matched"], copy["utility"]["pose_error_degrees"]) == (1, 0)
     assert done["utility"]["still_detected"] == 1
-    assert done["detection"] == {"found_from_12_px": 0.5, "found_from_32_px": 1, "false_boxes_a_picture": 0}
+    assert done["detection"] == {
+        "found_from_12_px": 0.5,
+        "found_from_32_px": 1,
+        "false_boxes_a_picture": 0,
+        "wide_false_boxes_a_picture": 0,
+    }
     assert read(tmp_path / "evaluation/contact-sheet.jpg").shape == (320, 320, 3)
     assert read(tmp_path / "evaluation/distances.png").std() > 10
     assert "must not lie among the outputs" in command("evaluate", "in", "out", "-o", "out/e", cwd=tmp_path).stderr
@@ -43,7 +48,7 @@ def test_an_invalid_label_is_neither_missed_nor_false(tmp_path):
         "none.jpg\n0\n0 0 0 0 0 0 0 0 0 0\na.jpg\n2\n0 0 40 40 0 0 0 1 0 0\n50 50 40 40 0 0 0 0 0 0\n"
     )
     found = {"a.jpg": np.array([[0, 0, 40, 40], [52, 52, 40, 40]]), "none.jpg": np.array([[1, 1, 9, 9]])}
-    assert list(boxes.figures(boxes.read(tmp_path / "b.txt"), found).values()) == [1, 1, 0.5]
+    assert list(boxes.figures(boxes.read(tmp_path / "b.txt"), found).values()) == [1, 1, 0.5, 0]
     (tmp_path / "b.txt").write_text("a.jpg\n1\n1 2 three 4\n")
     with pytest.raises(UsageError, match="line 3"):
         boxes.read(tmp_path / "b.txt")
