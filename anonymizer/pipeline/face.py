@@ -24,7 +24,7 @@ from anonymizer.vision.traits import Traits
 # and the smallest on which the mesh network does better than the coarse one.
 SMALLEST, SMALLEST_VERIFIED, SMALLEST_MESHED = 9, 26, 36
 # Under this score a detection is covered, and gets no face: for a small one, and for one of SMALLEST_MESHED px.
-DOUBTFUL = (0.45, 0.7)
+DOUBTFUL = (0.45, 0.8)
 # Nor does it if the judge gives this much to the back of a head.
 FROM_BEHIND = 0.3
 # Nor if the coarse mesh is expected to be farther off than this, in the face's sides, at these scores. What is no

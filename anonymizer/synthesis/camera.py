@@ -8,7 +8,7 @@ from anonymizer.synthesis.light import luma
 # Blurs to try, in mesh units.
 BLURS = (0.0, 0.045, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4)
 # The least and the most gain: of eyes, nose and mouth, and of bare skin.
-CONTRAST, SKIN_CONTRAST = (0.7, 1.3), (0.4, 1.0)
+CONTRAST, SKIN_CONTRAST = (0.5, 1.15), (0.3, 0.85)
 # The spread of hue over a face below which the photo counts as having less colour, and as having none.
 COLOURFUL, COLOURLESS = 0.016, 0.007
 # Grain is matched in bands of these widths in pixels, up to so many mesh units: beyond that it is no grain.

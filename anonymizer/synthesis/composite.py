@@ -34,6 +34,8 @@ PROFILE_CALM = (45, 70), (1, 0.65)
 SHINE, SHINE_KEPT, MOST_SHINE = (0.04, 0.2), 0.5, 0.5
 # The share that goes of what the new skin has over full shine.
 DULLED = 0.65
+# The most that a beard is darkened, as a logarithm.
+MOST_DARKENED = 1.3
 # Teeth and the whites of the eyes keep this share of the skin's hue, which is the light's colour too.
 WHITES_HUE = 0.42
 # The share of the photo's white, at the top, over which highlights are rolled off.
@@ -126,7 +128,15 @@ def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFa
     return relit + (clean - relit) * white[..., None]
 
 
-def _relit(face: np.ndarray, tone: np.ndarray, old: _OldFace, unit: float, yaw: float) -> np.ndarray:
+def _fuller_beard(detail: np.ndarray, old: _OldFace) -> np.ndarray:
+    """What darkens a new face's beard to the old one's mean colour. Blends have thin beards, and the neck's stays."""
+    zone = ramp(old.zones.beard, 0.15, 0.7)
+    weights = zone * old.zones.mask
+    lacking = np.tensordot(weights, old.logs - old.skin - detail, 2) / (weights.sum() + 1e-6)
+    return (camera.blur(zone, 0.7)[..., None] * lacking.clip(-MOST_DARKENED, 0)).astype(np.float32)
+
+
+def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float, yaw: float) -> np.ndarray:
     """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
     coarse = resized(face, old.logs.shape)
     own_terms = light.Light.fit(coarse, old.basis, old.lighting.weights).terms
@@ -135,10 +145,11 @@ def _relit(face: np.ndarray, tone: np.ndarray, old: _OldFace, unit: float, yaw: 
 
     gain = _contrast_gain(detail, old, yaw)[..., None]
     colourfulness = camera.colourfulness(old.logs, old.zones.depth > 1)
-    recolouring = camera.recolouring(tone, old.lighting.mean(old.logs), colourfulness)
+    recolouring = camera.recolouring(person.tone, old.lighting.mean(old.logs), colourfulness)
 
-    difference = old.logs - old.skin - detail @ recolouring * gain
-    wanted_light = old.skin + _seam_correction(difference, old, unit) + _highlights(old)
+    beard = person.beard * _fuller_beard(detail @ recolouring * gain, old) if person.beard else 0
+    difference = old.logs - old.skin - beard - detail @ recolouring * gain
+    wanted_light = old.skin + beard + _seam_correction(difference, old, unit) + _highlights(old)
     shading = camera.blur(wanted_light - own_light @ recolouring * gain, 0.6)
     fine_gain = resized(cv2.merge([gain] * 3), face.shape)
     return cv2.transform(face, recolouring) * fine_gain + resized(shading, face.shape)
@@ -191,7 +202,7 @@ def paint(
     old = _OldFace.of(stage, front)
     unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
     unwarped = _matt(unwarped, fine.raster)
-    relit = _relit(unwarped, person.tone, old, stage.coarse.unit, head.pose.yaw)
+    relit = _relit(unwarped, person, old, stage.coarse.unit, head.pose.yaw)
     relit = _whitened(relit, unwarped, fine.raster, old)
     relit = worn.behind_lenses(relit, light.to_log(fine.photo), stage.worn[..., 1], fine.unit)
     pixels = _roll_off(light.from_log(relit), float(fine.photo.max()))

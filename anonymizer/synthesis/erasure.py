@@ -16,8 +16,8 @@ BROW_STEP, CHIN_STEP = -0.12, 0.45
 # features by itself, unless the head is turned so far that nose and lips stand out.
 # From the second on it is not trusted at all.
 AGREEING, PROFILE_YAW = (0.055, 0.12), 50
-# The front of the chin, and how many mesh units before it a profile is erased.
-CHIN, CHIN_SLACK = [mesh.CHIN, 175, 199, 200], 0.9
+# The vertices between the brows, and on the front of the chin.
+BROW, CHIN_FRONT = 9, 200
 # In mesh units: the fill fades out over the first, and takes no colour from within the second of the new face.
 FADE, RIM = 0.15, 1.2
 # Masks are drawn with this many fractional bits.
@@ -42,10 +42,12 @@ def beside_mesh(face: Detection, head: Head) -> np.ndarray:
     if apart < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
         return np.zeros((0, 2))
     outline = features_outline(face, np.interp(apart, AGREEING, (FEATURE_REACH / 2, FEATURE_REACH)).item())
-    if head.pose.yaw < PROFILE_YAW:
+    if head.pose.yaw < PROFILE_YAW or apart > AGREEING[1]:
         return outline
-    # The chin juts out of the detector's points, and what is left of it would float before a smaller one.
-    return np.vstack([outline, head.place(head.shape[CHIN] - (0, 0, CHIN_SLACK))[:, :2]])
+    # The underside of a profile's chin is bent with the head's outline. Erasing there would cut a notch in the jaw.
+    brow, chin = head.place(head.shape[[BROW, CHIN_FRONT]])[:, :2]
+    down = (chin - brow) / np.linalg.norm(chin - brow)
+    return outline - ((outline - chin) @ down).clip(0)[:, None] * down
 
 
 def hull_mask(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -33,22 +33,22 @@ POOL = (10, 3, 4)
 CARE = np.array(
     [
         # yaw pitch gap smile eyes sex age tone beard grey, then the appearance
-        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.4, 0.5, 0.3, *[1.3] * 4],
-        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 1.0, 0.5, 0.0, 0.0, *[1.6] * 4],
-        [0.7, 0.3, 1.0, 1.0, 0.0, 1.5, 0.8, 0.3, 1.8, 1.0, *[1.2] * 4],
+        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.4, 0.5, 0.3, *[1.7] * 4],
+        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 1.0, 0.5, 0.0, 0.0, *[2.0] * 4],
+        [0.7, 0.3, 1.0, 1.0, 0.0, 2.2, 1.3, 0.3, 3.0, 1.0, *[1.6] * 4],
     ]
 )
 # Eyes, nose and mouth each come from one entry, drawn with this much chance, in squared steps of the conditions.
 # Choosing them by the target would pick the same few bland ones for everybody.
 CHANCE = 3.5
 # Synthetic faces are more dramatic than real ones. What an entry is set back by for each step of its harshness.
-HARSH = 2.0
+HARSH = 4.0
 # The share that each of those three has in the target, around its own place.
 LEAD_SHARE = 0.8
 # Squared steps of the conditions that an entry of another cluster is set back by.
 OTHER_CLUSTER = 1.5
 # Features gain this share of their difference from the average of so many entries that suit the conditions.
-CHARACTER, AVERAGED = 0.35, 16
+CHARACTER, AVERAGED = 0.25, 16
 # Brightening by more than this logarithm would make a glint of every highlight.
 MOST_BRIGHTENED = 0.1
 # A blend has less character than its members. Its shape gets this gain, and this share of a shape at random.

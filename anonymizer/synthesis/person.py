@@ -30,7 +30,7 @@ SMALL_SPREAD = 0.6
 AVERSION = 0.6
 # Likewise, what an entry is set back by for each standard deviation that it resembles the old face. From the
 # second figure down all count the same: seeking out the very opposite would point back at the person.
-LOOKALIKE, UNLIKE_ENOUGH = 6.0, -1.3
+LOOKALIKE, UNLIKE_ENOUGH = 7.0, -1.3
 # After a draw has failed: what its entries are set back by, and how much more the next patches and shape lean away.
 SPENT, LEAN_STEP, SHAPE_LEAN_STEP = 20.0, 0.4, 0.2
 # Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
@@ -39,6 +39,9 @@ AGES_SEEN, AGES_ASKED = (0, 25, 42, 60), (0, 20, 47, 80)
 APPEARANCE_POWER = 1.4
 # A man is shaven or he is not: from the darkness of the jaw that is seen to the one asked for.
 BEARDS_SEEN, BEARDS_ASKED = (0, 0.14, 0.26, 0.45), (-0.03, 0.06, 0.33, 0.65)
+FULL_BEARD = (0.4, 0.62)
+# Between these ages a dark jaw turns from a shadow into a beard.
+BEARD_AGES = (16, 22)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Person:
     template: Template
     texture: np.ndarray
     tone: np.ndarray
+    beard: float = 0  # from 0 to 1: how surely they have a full one
 
 
 def _kept_expression(was: Expression, yaw: float) -> Expression:
@@ -58,6 +62,10 @@ def _asked_for(seen: traits.Traits) -> traits.Traits:
     appearance = np.power(seen.appearance, APPEARANCE_POWER)
     age = float(np.interp(seen.age, AGES_SEEN, AGES_ASKED))
     return traits.Traits(seen.sex, age, tuple(appearance / appearance.sum()))
+
+
+def full_beard(conditions: Conditions) -> float:
+    return float(np.interp(conditions.complexion.beard, FULL_BEARD, (0, 1))) * (conditions.traits.sex > 0.5)
 
 
 def coarse_condition(head: Head, seen: traits.Traits) -> Conditions:
@@ -86,13 +94,14 @@ def condition(model: FaceModel, image: np.ndarray, head: Head, embedding: np.nda
     teeth = model.opening(view, size).brightness(logs, was.gap) - measured.tone
     if yaw > PROFILE_YAW and was.gap > BARED_GAP and teeth > BARED_TEETH:
         was = was._replace(smile=max(was.smile, PROFILE_SMILE))
-    complexion = measured.steadied(model.complexion, embedding)
+    complexion, seen = measured.steadied(model.complexion, embedding), traits.estimate(embedding)
+    beard = complexion.beard * np.interp(seen.age, BEARD_AGES, (0, 1))
     return Conditions(
         yaw,
         pitch,
         _kept_expression(was, yaw),
-        _asked_for(traits.estimate(embedding)),
-        complexion._replace(beard=float(np.interp(complexion.beard, BEARDS_SEEN, BEARDS_ASKED))),
+        _asked_for(seen),
+        complexion._replace(beard=float(np.interp(beard, BEARDS_SEEN, BEARDS_ASKED))),
         teeth,
     )
 
@@ -150,4 +159,5 @@ def candidates(
         loadings = new_loadings(model, view, texture, causes, own, rng, lean) * np.interp(
             conditions.yaw, (40, 70), SPREAD
         )
-        yield Person(reshape.seat(model.shape.instance(causes, loadings), head), view.template, logs, texture.tone)
+        shape = reshape.seat(model.shape.instance(causes, loadings), head)
+        yield Person(shape, view.template, logs, texture.tone, full_beard(conditions))

@@ -59,7 +59,9 @@ class Pseudonym:
         model.opening(view, size).fill(logs, teeth, now.expression, now.teeth)
         causes = replace(now, traits=self.conditions.traits).for_shape()
         shape = model.shape.instance(causes, self.loadings * np.interp(now.yaw, (40, 70), person.SPREAD))
-        return person.Person(reshape.seat(shape, head), view.template, logs, self.tone)
+        return person.Person(
+            reshape.seat(shape, head), view.template, logs, self.tone, person.full_beard(self.conditions)
+        )
 
 
 def pseudonyms(model: FaceModel, identity: Identity, seed: int) -> Iterator[Pseudonym]:

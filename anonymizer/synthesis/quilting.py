@@ -23,6 +23,8 @@ EYES = [*mesh.EYES[0], *mesh.EYES[1], *mesh.BROWS[0], *mesh.BROWS[1]]
 NOSE, MOUTH = [*mesh.NOSE, mesh.NOSE_TIP], [*mesh.LIPS, *mesh.MOUTH]
 # A place goes with the mouth if a beard is this likely to grow at its centre.
 BEARD_SHARE = 0.9
+# Up to this yaw a template is symmetric.
+FRONTAL_YAW = 10
 # Each place takes one of this many best patches, at random.
 BEST = 3
 # The cost of a squared error in an overlap, against one between the patch and the target.
@@ -59,6 +61,9 @@ def places_of(template: Template, vertices: list[int]) -> np.ndarray:
 def feature_places(template: Template) -> list[list[int]]:
     """The places of the eyes with their brows, of the nose, and of the mouth with the chin. None is in two."""
     eyes, nose, mouth = (set(places_of(template, vertices).tolist()) for vertices in (EYES, NOSE, MOUTH))
+    if template.yaw < FRONTAL_YAW:  # or a moustache would have its halves from two people
+        mirrored = np.arange(GRID * GRID).reshape(GRID, GRID)[:, ::-1].ravel()
+        eyes, nose, mouth = (places | set(mirrored[list(places)].tolist()) for places in (eyes, nose, mouth))
     under_centres = template.zones(CODE).beard[tuple(_centres()[:, ::-1].astype(int).T)]
     mouth |= set(np.flatnonzero(under_centres > BEARD_SHARE).tolist()) - nose
     return [sorted(eyes), sorted(nose - eyes - mouth), sorted(mouth - eyes)]
