@@ -15,6 +15,7 @@ _HOMES = {
     "Face": "records",
     "FileResult": "records",
     "Limits": "options",
+    "Plate": "records",
     "Region": "records",
     "Summary": "records",
     "UsageError": "errors",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from anonymizer.pipeline.picture import Anonymized as Anonymized
     from anonymizer.records import Face as Face
     from anonymizer.records import FileResult as FileResult
+    from anonymizer.records import Plate as Plate
     from anonymizer.records import Region as Region
     from anonymizer.records import Summary as Summary
     from anonymizer.studio.editing import edit as edit

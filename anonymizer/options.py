@@ -26,6 +26,12 @@ class Method(StrEnum):
     SOLID = "solid"
 
 
+class Cover(StrEnum):
+    FACE = "face"
+    HEAD = "head"
+    PERSON = "person"
+
+
 class Metadata(StrEnum):
     MINIMAL = "minimal"
     MAPPING = "mapping"
@@ -90,14 +96,27 @@ class Settings:
     min_face: int
     model: Path | None  # None is the shipped one, wherever a worker has it
     verify: bool
+    plates: bool = False
+    cover: Cover = Cover.FACE
 
     @classmethod
     def of(
-        cls, method: str, threshold: float, min_face: int, model: str | PathLike[str] | None, verify: bool
+        cls,
+        method: str,
+        threshold: float,
+        min_face: int,
+        model: str | PathLike[str] | None,
+        verify: bool,
+        plates: bool = False,
+        cover: str = Cover.FACE,
     ) -> "Settings":
         check_detection(threshold, min_face)
         folder = None if model is None else Path(model).absolute()
-        return cls(choose(Method, method), threshold, min_face, folder, verify)
+        return cls(choose(Method, method), threshold, min_face, folder, verify, plates, choose(Cover, cover))
+
+    @property
+    def synthesizes(self) -> bool:
+        return self.method is Method.SYNTHESIZE and self.cover is Cover.FACE
 
     @property
     def thorough(self) -> bool:

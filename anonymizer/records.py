@@ -1,7 +1,7 @@
 """What is reported about faces and files. Nothing here identifies a person."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -77,6 +77,39 @@ class Face:
 
 
 @dataclass(frozen=True)
+class Plate:
+    """A number plate that was covered. The fields are those of a `Face`. Its text is never read."""
+
+    box: Box
+    score: float
+    frame: int | None = None
+    track: int | None = None
+    frames: int | None = None
+    place: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return _present(asdict(self) | {"box": list(self.box)})
+
+    @classmethod
+    def from_json(cls, row: dict[str, Any]) -> "Plate":
+        x, y, width, height = map(int, row["box"])
+        return cls((x, y, width, height), float(row["score"]), *map(row.get, ("frame", "track", "frames", "place")))
+
+
+@dataclass
+class Found:
+    """What was found in a picture or a file."""
+
+    faces: list[Face] = field(default_factory=list)
+    plates: list[Plate] = field(default_factory=list)
+
+    def add(self, other: "Found", **changes: Any) -> None:
+        """Take in the records of `other`, with `changes` to their fields."""
+        self.faces += [replace(face, **changes) for face in other.faces]
+        self.plates += [replace(plate, **changes) for plate in other.plates]
+
+
+@dataclass(frozen=True)
 class FileResult:
     """One row of a report."""
 
@@ -88,9 +121,11 @@ class FileResult:
     gps_removed: bool = False
     up_to_date: bool = False  # an earlier run made the output, from the same input and options
     given_regions: tuple[Region, ...] = ()  # the caller's regions for this file
+    plates: tuple[Plate, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         regions = [_present(asdict(region) | {"box": list(region.box)}) for region in self.given_regions]
+        plates = [plate.to_json() for plate in self.plates]
         optional = {"reason": self.reason, "gps_removed": self.gps_removed, "up_to_date": self.up_to_date}
         return {
             "version": REPORT_VERSION,
@@ -98,7 +133,7 @@ class FileResult:
             "output": self.output and str(self.output),
             "status": self.status,
             "faces": [face.to_json() for face in self.faces],
-        } | {name: value for name, value in (optional | {"given_regions": regions}).items() if value}
+        } | {name: value for name, value in (optional | {"plates": plates, "given_regions": regions}).items() if value}
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "FileResult":
@@ -111,6 +146,7 @@ class FileResult:
             row.get("gps_removed", False),
             row.get("up_to_date", False),
             tuple(Region(one["box"], one["kind"], one.get("frame")) for one in row.get("given_regions", ())),
+            tuple(map(Plate.from_json, row.get("plates", ()))),
         )
 
 
@@ -126,10 +162,12 @@ class Summary:
     up_to_date: int = 0
     orphans: list[Path] = field(default_factory=list)  # outputs of ours whose input is gone, and that are still there
     pruned: list[Path] = field(default_factory=list)  # those that were removed
+    plates: int = 0
 
     def add(self, result: FileResult) -> None:
         self.files[result.status] += 1
         self.faces.update(face.action for face in result.faces)
+        self.plates += len(result.plates)
         self.gps_removed += result.gps_removed
         self.up_to_date += result.up_to_date
         if result.status is Status.FAILED:

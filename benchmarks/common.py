@@ -1,11 +1,12 @@
 """What the benchmarks share: running both tools as whole processes, and printing tables."""
 
+import argparse
 import os
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,15 @@ PEAK = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+
+
+def parser(description: str | None, *parts: Callable) -> argparse.ArgumentParser:
+    """Takes DATA, WORK and --only, which becomes the list of the `parts` to run."""
+    by_name, made = {part.__name__: part for part in parts}, argparse.ArgumentParser(description=description)
+    made.add_argument("data", type=Path)
+    made.add_argument("work", type=Path)
+    made.add_argument("--only", nargs="+", type=by_name.get, choices=parts, default=parts, metavar="|".join(by_name))
+    return made
 
 
 def timed(command: Sequence[object]) -> float:

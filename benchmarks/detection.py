@@ -128,16 +128,12 @@ def groups(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (scenes, no_people, groups)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("work", type=Path)
+    parser = common.parser(__doc__, scenes, no_people, groups)
     parser.add_argument("--deface", type=Path)
     parser.add_argument("--emoji", type=Path)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
-    for name in arguments.only:
-        parts[name](arguments)
+    for part in arguments.only:
+        part(arguments)
 
 
 if __name__ == "__main__":

@@ -72,7 +72,8 @@ def lfw(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
     common.ours(data / "gallery", work / "gallery", "--seed", arguments.seed + SEEDS)
     hidden = {name: after for name, (_, after) in pairs_with(gallery, work / "gallery").items()}
     common.ours(data / "probe", work / "blur", "--method", "blur")
-    controls = {"blur": pairs_with(originals, work / "blur")}
+    common.ours(data / "probe", work / "head", "--cover", "head")
+    controls = {"blur": pairs_with(originals, work / "blur"), "--cover head": pairs_with(originals, work / "head")}
     if arguments.deface:
         common.deface(arguments.deface, data / "probe", work / "deface")
         controls["deface"] = pairs_with(originals, work / "deface")
@@ -184,18 +185,14 @@ def london(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (lfw, fairface, london)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("work", type=Path)
+    parser = common.parser(__doc__, lfw, fairface, london)
     parser.add_argument("--faceres", type=Path, required=True)
     parser.add_argument("--deface", type=Path)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
     judges = {"FaceRes": FaceRes(arguments.faceres.resolve()).read}
-    for name in arguments.only:
-        parts[name](arguments, judges)
+    for part in arguments.only:
+        part(arguments, judges)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 usage: python -m benchmarks.speed DATA WORK [--deface PROGRAM] [--only folders jobs start growth stages files]
 """
 
-import argparse
 import cProfile
 import pstats
 import shutil
@@ -181,15 +180,11 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (folders, jobs, start, growth, stages, files)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("work", type=Path)
+    parser = common.parser(__doc__, folders, jobs, start, growth, stages, files)
     parser.add_argument("--deface", type=Path)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
-    for name in arguments.only:
-        parts[name](arguments.data, arguments.work, arguments.deface)
+    for part in arguments.only:
+        part(arguments.data, arguments.work, arguments.deface)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Pictures and helpers that the tests share. examples/README.md gives the origin of the two photos."""
+"""Pictures and helpers that the tests share. examples/README.md gives the origin of the photos."""
 
 import json
 import subprocess
@@ -27,6 +27,10 @@ def astronaut():
 
 def hopper():
     return read(PHOTOS / "hopper.jpg")
+
+
+def street():
+    return read(PHOTOS.parent / "scenes/street.jpg")
 
 
 def portrait():

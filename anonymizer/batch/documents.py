@@ -1,6 +1,5 @@
 """Anonymizing the pictures inside a notebook, an Office file, or a text with data URIs."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from anonymizer.batch.job import Job, Task
@@ -10,7 +9,7 @@ from anonymizer.documents.parts import Part
 from anonymizer.errors import PictureError
 from anonymizer.media import formats
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.records import Face
+from anonymizer.records import Found
 
 NAMES = {Kind.VIDEO: "a video or a sound", Kind.PDF: "a PDF", Kind.OTHER_PICTURE: "a picture of another format"}
 
@@ -24,11 +23,11 @@ def is_document(path: Path) -> bool:
 
 
 class Rewriter:
-    """Rewrites one document. `faces` and `gps_removed` tell what was done to its pictures."""
+    """Rewrites one document. `found` and `gps_removed` tell what was done to its pictures."""
 
     def __init__(self, job: Job, task: Task, seed: list[int]) -> None:
         self.job, self.task, self.seed = job, task._replace(regions=(), people=()), seed
-        self.allowance, self.faces, self.gps_removed = parts.Allowance(), list[Face](), False
+        self.allowance, self.found, self.gps_removed = parts.Allowance(), Found(), False
 
     def rewritten(self, name: str, data: bytes, within: tuple[str, ...] = ()) -> bytes:
         """Fails closed: a part that may show a face and cannot be rewritten fails the whole document."""
@@ -62,8 +61,8 @@ class Rewriter:
 
         formats.identify_head(name, data[: formats.HEAD])
         picture = formats.parse(data, self.job.limits)
-        encoded, faces, tags = pictures.anonymize(self.job, picture, self.task, [*self.seed, len(self.faces)])
-        self.faces += [replace(face, place=place) for face in faces]
+        encoded, found, tags = pictures.anonymize(self.job, picture, self.task, [*self.seed, len(self.found.faces)])
+        self.found.add(found, place=place)
         self.gps_removed |= picture.tags.has_gps and not tags.has_gps
         return encoded
 

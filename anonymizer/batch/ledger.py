@@ -6,14 +6,14 @@ The ledger is JSON Lines, and may be published with the folder: it names no inpu
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import OWN_PREFIX
-from anonymizer.records import Face
+from anonymizer.records import Face, Plate
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"
@@ -35,7 +35,8 @@ class Note(NamedTuple):
     former: str | None  # of the output that it replaced, which is still there if the run was killed just then
     faces: list[dict[str, Any]]
     gps_removed: bool
-    # The first release wrote neither of these.
+    # The first release wrote none of these.
+    plates: Sequence[dict[str, Any]] = ()
     content: str | None = None  # a short digest of the input alone
     origin: str | None = None  # a short digest of the input folder's path
 
@@ -56,6 +57,8 @@ class Note(NamedTuple):
             raise TypeError("not a name")
         for face in note.faces:
             Face.from_json(face)
+        for plate in note.plates:
+            Plate.from_json(plate)
         return note
 
 

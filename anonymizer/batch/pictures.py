@@ -1,7 +1,6 @@
 """Anonymizing a parsed picture file: all its frames, what hides in them, and its mark."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +11,13 @@ from anonymizer.media.frame import Frame
 from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.pipeline import clip, marked
+from anonymizer.pipeline import boxes, clip, marked
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.search import Search
-from anonymizer.records import Action, Face, Region, RegionKind
+from anonymizer.records import Action, Found, Region, RegionKind
 from anonymizer.synthesis.pseudonym import pseudonyms
 from anonymizer.vision import network
+from anonymizer.vision.detection import Detection
 
 
 def pipeline_for(job: Job) -> Pipeline:
@@ -25,39 +25,39 @@ def pipeline_for(job: Job) -> Pipeline:
     return Pipeline(job.settings, map(np.array, job.consenting))
 
 
-def _anonymize_layer(pipeline: Pipeline, layer: Frame, request: Request) -> list[Face]:
-    after, faces = pipeline.run(request)
-    if faces:
-        layer.replace(request.image, after)
-    return faces
+def _anonymize_layer(pipeline: Pipeline, layer: Frame, request: Request) -> Found:
+    result = pipeline.run(request)
+    if result.faces or result.plates:
+        layer.replace(request.image, result.image)
+    return result.found
 
 
-def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request, seed: list[int]) -> list[Face]:
+def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request, seed: list[int]) -> Found:
     """Cover the faces that a frame's alpha channel shows. What is known of its `colours` says nothing of those."""
     alpha = frame.stencil()
     # A cut-out's outline may faintly resemble a face, and a blur would spoil it; only a plain one counts there.
     if not (alpha and Search(CHECK_THRESHOLD).faces(alpha.shown())):
-        return []
+        return Found()
     done = [region for region in colours.regions if region.kind == RegionKind.DONE]
     rng = np.random.default_rng(seed)
     request = Request(image=alpha.shown(), rng=rng, regions=done, panorama_top=colours.panorama_top)
-    faces = _anonymize_layer(pipeline, alpha, request)
+    found = _anonymize_layer(pipeline, alpha, request)
     if alpha.changed is not None:
         frame.touch(alpha.changed)
-    return faces
+    return found
 
 
-def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, done: list[Face]) -> list[Face]:
-    """Cover the faces that a deep picture shows only when it is brightened, outside those that are `done`."""
-    faces: list[Face] = []
+def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, found: Found) -> None:
+    """Cover what a deep picture shows only when it is brightened, and add it to what was `found` already."""
     for view in frame.brighter():
         regions = [region for region in usual.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
-        regions += [Region(face.box, RegionKind.DONE) for face in done + faces if min(face.box[2:])]
+        done = [face.box for face in found.faces] + [plate.box for plate in found.plates]
+        regions += [Region(box, RegionKind.DONE) for box in done if min(box[2:])]
         request = Request(image=view.shown(), rng=usual.rng, regions=regions, panorama_top=usual.panorama_top)
-        faces += [face for face in _anonymize_layer(pipeline, view, request) if face.action is not Action.KEPT]
+        more = _anonymize_layer(pipeline, view, request)
+        found.add(Found([face for face in more.faces if face.action is not Action.KEPT], more.plates))
         if view.changed is not None:
             frame.touch(view.changed)
-    return faces
 
 
 def _wipe_unseen(picture: Picture) -> None:
@@ -71,8 +71,8 @@ def _wipe_unseen(picture: Picture) -> None:
             frame.wipe_invisible()
 
 
-def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, list[Face], Tags]:
-    """The output file, its faces, and the metadata that it keeps."""
+def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, Found, Tags]:
+    """The output file, what was found in it, and the metadata that it keeps."""
     pipeline, frames = pipeline_for(job), picture.frames
     if any((region.frame or 0) >= len(frames) for region in task.regions):
         raise PictureError(f"a region names a frame that it does not have: they count from 0 to {len(frames) - 1}")
@@ -80,27 +80,33 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
     regions = [*task.regions, *(Region(area.box, RegionKind.DONE, area.frame) for area in ours if min(area.box[2:]))]
     people = {one.box: pseudonyms(pipeline.model, one.identity, one.seed) for one in task.people}
     tracked: Iterable[list[FoundFace] | None] = [None] * len(frames)
+    tracked_plates: Iterable[list[tuple[Detection, int]] | None] = [None] * len(frames)
     if picture.animated and len(frames) > 1 and picture.tags.panorama_top(frames[0].size, job.panorama) is None:
         tracked = clip.follow(pipeline, (frame.shown() for frame in frames), np.random.default_rng(seed))
+        if job.settings.plates:
+            tracked_plates = list(clip.follow_plates(frame.shown() for frame in frames))
 
-    faces = []
-    for number, (frame, tracked_faces) in enumerate(zip(frames, tracked, strict=True)):
+    everything = Found()
+    for number, (frame, faces, plates) in enumerate(zip(frames, tracked, tracked_plates, strict=True)):
         request = Request(
             image=frame.shown(),
             rng=np.random.default_rng(seed),
             regions=[region for region in regions if region.frame in (None, number)],
             panorama_top=picture.tags.panorama_top(frame.size, job.panorama),
-            tracked=tracked_faces,
+            tracked=faces,
+            tracked_plates=plates,
             pseudonyms=people,
         )
         found = _anonymize_layer(pipeline, frame, request)
-        found += _anonymize_shadows(pipeline, frame, request, found)
-        found += _anonymize_alpha(pipeline, frame, request, seed)
-        ours += [mark.Area(number, box) for box in marked.areas_of(found, frame.size, thorough=job.settings.thorough)]
-        faces += [replace(face, frame=number if len(frames) > 1 else None) for face in found]
+        _anonymize_shadows(pipeline, frame, request, found)
+        found.add(_anonymize_alpha(pipeline, frame, request, seed))
+        areas = marked.areas_of(found.faces, frame.size, thorough=job.settings.thorough)
+        areas += [part for plate in found.plates for part in boxes.split_at_seam(plate.box, frame.size[0])]
+        ours += [mark.Area(number, box) for box in areas]
+        everything.add(found, frame=number if len(frames) > 1 else None)
     _wipe_unseen(picture)
     # Each thread has taken working memory of its own, which encoding would add to, and no other picture waits.
     if job.threads > 1:
         network.unload()
     tags = picture.tags.keeping(job.metadata)
-    return mark.encode(picture, tags, ours) if ours else picture.encode(tags), faces, tags
+    return mark.encode(picture, tags, ours) if ours else picture.encode(tags), everything, tags

@@ -148,7 +148,8 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
             "status" in lowered and "place" in item
         ):  # of a video's whole track, or within a document
             continue
-        yield _row(f"{place}, region {number}", values, "status" in lowered)
+        if item.get("reason") != "no face in view":
+            yield _row(f"{place}, region {number}", values, "status" in lowered)
 
 
 def read(path: Path) -> list[Row]:

@@ -18,8 +18,8 @@ from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files import listing, staging
 from anonymizer.files import report as reports
 from anonymizer.files.listing import Entry, Paths, real
-from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method, Settings, choose
-from anonymizer.records import Face, FileResult, Region, Status, Summary
+from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Limits, Metadata, Method, Settings, choose
+from anonymizer.records import Face, FileResult, Plate, Region, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
 
 
@@ -63,9 +63,9 @@ def _put_in_place(outcome: worker.Outcome, output: Path, ledger: Ledger) -> File
                 target.unlink()
                 reason = f"{reason}. It has changed, so its earlier output {target} was removed"
         return FileResult(source, None, status, reason=reason)
-    faces = tuple(map(Face.from_json, note.faces))
-    status = Status.ANONYMIZED if faces else Status.NO_FACES
-    return FileResult(source, target, status, faces, gps_removed=note.gps_removed, up_to_date=not staged)
+    faces, plates = tuple(map(Face.from_json, note.faces)), tuple(map(Plate.from_json, note.plates))
+    status = Status.ANONYMIZED if faces or plates else Status.NO_FACES
+    return FileResult(source, target, status, faces, gps_removed=note.gps_removed, up_to_date=not staged, plates=plates)
 
 
 def _handle_orphans(found: Iterable[Path], output: Path, summary: Summary, *, prune: bool) -> None:
@@ -114,6 +114,8 @@ def run_batch(
     panorama: bool = False,
     consistent: bool = False,
     audio: bool = False,
+    plates: bool = False,
+    cover: str = Cover.FACE,
     documents: bool = False,
     prune: bool = False,
     scheduler: str | None = None,
@@ -126,7 +128,7 @@ def run_batch(
     The arguments are those of `anonymizer run`. `progress` gets each file's result, and how many files there are.
     A wrong call raises `UsageError` before any work. A bad file fails alone, and is listed in the summary.
     """
-    settings, level = Settings.of(method, threshold, min_face, model, verify), choose(Metadata, metadata)
+    settings, level = Settings.of(method, threshold, min_face, model, verify, plates, cover), choose(Metadata, metadata)
     if seed is not None and seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
     paths, folder = listing.as_paths(inputs), Path(output)
@@ -177,7 +179,7 @@ def run_batch(
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
         people = {}
-        if consistent and settings.method is Method.SYNTHESIZE:
+        if consistent and settings.synthesizes:
             from anonymizer.batch.consistent import find_people
 
             people = find_people(everyone, settings, job.limits, job.seed, jobs, scheduler)

@@ -15,7 +15,7 @@ from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
 from anonymizer.files.listing import Entry
 from anonymizer.media import formats
 from anonymizer.options import Metadata
-from anonymizer.records import Face
+from anonymizer.records import Found
 
 
 class Outcome(NamedTuple):
@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     outdated: bool = False  # the input has changed and gets no output, and one of ours from before is in its place
 
 
-Work = Callable[[list[int], Path], tuple[list[Face], bool]]
+Work = Callable[[list[int], Path], tuple[Found, bool]]
 
 
 @contextmanager
@@ -42,20 +42,20 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
         video = Video(path, job.limits)
 
-        def on_video(seed: list[int], staged: Path) -> tuple[list[Face], bool]:
+        def on_video(seed: list[int], staged: Path) -> tuple[Found, bool]:
             from anonymizer.batch.videos import anonymize
 
-            faces = anonymize(job, video, task.regions, seed, staged)
-            return faces, bool(video.metadata["location"]) and job.metadata is Metadata.MINIMAL
+            found = anonymize(job, video, task.regions, seed, staged)
+            return found, bool(video.metadata["location"]) and job.metadata is Metadata.MINIMAL
 
         yield on_video
         return
     if job.documents and documents.is_document(path):
 
-        def on_document(seed: list[int], staged: Path) -> tuple[list[Face], bool]:
+        def on_document(seed: list[int], staged: Path) -> tuple[Found, bool]:
             rewriter = documents.Rewriter(job, task, seed)
             _write(staged, rewriter.rewritten(path.name, path.read_bytes()))
-            return rewriter.faces, rewriter.gps_removed
+            return rewriter.found, rewriter.gps_removed
 
         parts.Allowance().spend(path.stat().st_size)
         yield on_document
@@ -63,12 +63,12 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
 
-        def work(seed: list[int], staged: Path) -> tuple[list[Face], bool]:
+        def work(seed: list[int], staged: Path) -> tuple[Found, bool]:
             from anonymizer.batch.pictures import anonymize
 
-            encoded, faces, tags = anonymize(job, picture, task, seed)
+            encoded, found, tags = anonymize(job, picture, task, seed)
             _write(staged, encoded)
-            return faces, picture.tags.has_gps and not tags.has_gps
+            return found, picture.tags.has_gps and not tags.has_gps
 
         yield work
 
@@ -114,13 +114,14 @@ def _process(job: Job, task: Task, staged: Path) -> Outcome:
             cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
             raise PictureError(f"its output's place holds a file that we did not write; {cure}")
         # By content, so that neither a file's name nor its place in the batch matters.
-        faces, gps_removed = work([job.seed, int.from_bytes(content)], staged)
+        found, gps_removed = work([job.seed, int.from_bytes(content)], staged)
     note = Note(
         name=entry.name,
         recipe=recipe,
         digest=str(digest_of(staged)),
         former=present if ours else None,
-        faces=[face.to_json() for face in faces],
+        faces=[face.to_json() for face in found.faces],
+        plates=[plate.to_json() for plate in found.plates],
         gps_removed=gps_removed,
         content=_short(content),
         origin=orphans.origin(entry._replace(source=str(job.base / entry.source))),

@@ -33,6 +33,7 @@ def check(
     ] = None,
     min_face: Annotated[int | None, Option(metavar="PX", help="Pass smaller faces.")] = None,
     gitignore: Annotated[bool | None, Option("--gitignore/--no-gitignore", help="Pass over what Git ignores.")] = None,
+    plates: Annotated[bool | None, Option("--plates/--no-plates", help="Also fail on number plates.")] = None,
     jobs: flags.Jobs = None,
     max_megapixels: flags.MaxMegapixels = Limits.megapixels,
     max_frames: flags.MaxFrames = Limits.frames,
@@ -42,7 +43,7 @@ def check(
     from anonymizer.gate import output, run
     from anonymizer.gate.policy import Policy
 
-    policy = Policy.load(exclude or [], allow, threshold, min_face, gitignore)
+    policy = Policy.load(exclude or [], allow, threshold, min_face, gitignore, plates)
     limits = Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata)
     with console.progress() as show:
         verdicts = run.check(paths, policy, limits, jobs, show)
@@ -58,9 +59,13 @@ def check(
             # A CI runner takes a line that begins with colons for a command.
             console.result(f"{'./' * problem.path.lstrip().startswith((':', '#'))}{problem.path}: {problem.message}")
             console.result(f"  fix: {problem.fix}")
-    faces, faults = sum(bool(one.findings) for one in verdicts), sum(bool(one.fault) for one in verdicts)
-    console.note(f"Checked {counted(len(verdicts), 'picture')}: {faces:,} with a real face, {faults:,} not inspected.")
-    if faces:
+    faces, with_plates = (
+        sum(any(one.plate == kind for one in verdict.findings) for verdict in verdicts) for kind in (False, True)
+    )
+    counts = [f"{faces:,} with a real face", *[f"{with_plates:,} with a number plate"] * policy.plates]
+    counts.append(f"{sum(bool(one.fault) for one in verdicts):,} not inspected")
+    console.note(f"Checked {counted(len(verdicts), 'picture')}: {', '.join(counts)}.")
+    if faces or with_plates:
         console.note(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
     if not policy.gitignore and (folder := run.installed_folder(verdicts)):
         console.note(f"{folder} was checked too; --gitignore passes over what Git ignores.")

@@ -10,14 +10,14 @@ from typer import Argument, Exit, Option
 from anonymizer.cli import console, flags
 from anonymizer.cli.console import counted
 from anonymizer.errors import ExitCode, UsageError
-from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Limits, Metadata, Method
+from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Limits, Metadata, Method
 from anonymizer.records import Action, FileResult, Status, Summary
 
 # Beyond this many, skipped files are only counted; the report lists them all.
 SKIPS_SHOWN = 20
 
 
-def _summarise(summary: Summary) -> None:
+def _summarise(summary: Summary, plates: bool) -> None:
     for result in summary.skipped[:SKIPS_SHOWN]:
         console.note(f"skipped: {result.input}: {result.reason}")
     if len(summary.skipped) > SKIPS_SHOWN:
@@ -30,6 +30,8 @@ def _summarise(summary: Summary) -> None:
     faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
     console.result(counted(summary.files.total(), "file") + (files and f": {files}"))
     console.result(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
+    if plates:
+        console.result(f"{counted(summary.plates, 'plate')} covered")
     if summary.up_to_date:
         console.result(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")
     if summary.gps_removed:
@@ -64,6 +66,8 @@ def run(
     panorama: Annotated[bool, Option("--panorama", help="Take every picture for a 360-degree panorama.")] = False,
     consistent: Annotated[bool, Option("--consistent", help="Give a person the same new face in every photo.")] = False,
     audio: Annotated[bool, Option("--audio", help="Keep a video's sound. Voices identify people.")] = False,
+    plates: Annotated[bool, Option("--plates", help="Also cover number plates.")] = False,
+    cover: Annotated[Cover, Option(help="Hide whole heads or people, by --method, with no new face.")] = Cover.FACE,
     documents: Annotated[
         bool, Option("--documents", help="Also do pictures in notebooks, Office files and data URIs.")
     ] = False,
@@ -103,6 +107,8 @@ def run(
             panorama=panorama,
             consistent=consistent,
             audio=audio,
+            plates=plates,
+            cover=cover,
             documents=documents,
             prune=prune,
             scheduler=scheduler,
@@ -110,6 +116,6 @@ def run(
             limits=Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),
             progress=advance,
         )
-    _summarise(summary)
+    _summarise(summary, plates)
     if summary.failed:
         raise Exit(ExitCode.SOME_FAILED)

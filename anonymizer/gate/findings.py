@@ -19,12 +19,13 @@ class Remedy(Enum):
 
 @dataclass(frozen=True)
 class Finding:
-    """A real face. `place` is the frame, part or metadata that it is in, or None; `box` is within that place."""
+    """A real face or a number plate. `box` is within `place`: a frame, a part or metadata, or else the picture."""
 
     box: Box
     score: float
     place: str | None = None
     hidden: bool = False  # whether no viewer shows it
+    plate: bool = False
 
 
 @dataclass(frozen=True)

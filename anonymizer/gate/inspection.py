@@ -60,7 +60,7 @@ class _Inspection:
         from anonymizer.gate.pixels import PixelSearch
         from anonymizer.pipeline.search import Search
 
-        return PixelSearch(Search(self.policy.threshold, self.policy.min_face), self.limits)
+        return PixelSearch(Search(self.policy.threshold, self.policy.min_face), self.limits, self.policy.plates)
 
     def is_allowed(self, data: "Data") -> bool:
         return bool(self.policy.allowed) and hashlib.sha256(data).hexdigest() in self.policy.allowed

@@ -3,8 +3,8 @@
 import json
 import os
 import shlex
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path, PurePath
 from typing import NamedTuple
 from urllib.parse import quote
@@ -32,6 +32,11 @@ RULES = {
         "A file carries a real face where no viewer shows it",
         "A thumbnail, metadata, a transparent part or a trailer holds a real face, which anyone can extract.",
         "Replace the file with what `anonymizer run` makes of it, which drops all such parts.",
+    ),
+    "number-plate": Rule(
+        "A picture shows a number plate",
+        "A picture, video or document shows a vehicle's number plate, which may identify its owner.",
+        "Replace the file with what `anonymizer run --plates` makes of it.",
     ),
     "not-inspected": Rule(
         "A picture could not be inspected",
@@ -65,11 +70,12 @@ def _anonymize(path: str) -> str:
 
 
 def _cure(verdict: Verdict) -> str:
+    plates = " --plates" * any(finding.plate for finding in verdict.findings)
     if verdict.remedy is Remedy.CONVERT_VIDEO:
         converted = f"{verdict.path}.mp4"
-        return f"ffmpeg -i {_argument(verdict.path)} {_argument(converted)} && {_anonymize(converted)}"
+        return f"ffmpeg -i {_argument(verdict.path)} {_argument(converted)} && {_anonymize(converted)}{plates}"
     flag = " --documents" if verdict.remedy is Remedy.RUN_ON_DOCUMENTS else ""
-    return ADVICE.get(verdict.remedy) or _anonymize(verdict.path) + flag
+    return ADVICE.get(verdict.remedy) or _anonymize(verdict.path) + flag + plates
 
 
 def approve(path: str, allow_file: Path) -> str:
@@ -77,30 +83,39 @@ def approve(path: str, allow_file: Path) -> str:
 
 
 def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
-    for place, hidden in dict.fromkeys((finding.place, finding.hidden) for finding in verdict.findings):
-        boxes = [finding.box for finding in verdict.findings if finding.place == place]
+    groups = defaultdict(list)
+    for finding in verdict.findings:
+        groups[finding.place, finding.hidden, finding.plate].append(finding.box)
+    for (place, hidden, plate), boxes in groups.items():
         listed = "; ".join("{}, {} ({} x {})".format(*box) for box in boxes[:3]) + "; ..." * (len(boxes) > 3)
-        faces = "a real face" if len(boxes) == 1 else f"{len(boxes)} real faces"
+        thing = "number plate" if plate else "real face"
+        things = f"a {thing}" if len(boxes) == 1 else f"{len(boxes)} {thing}s"
         where = "" if place is None else f" hidden in its {place}" if hidden else f" in {place}"
-        rule = "hidden-face" if hidden else "real-face"
-        yield Problem(verdict.path, rule, f"{faces}{where}, at {listed}", _cure(verdict))
+        rule = "number-plate" if plate else "hidden-face" if hidden else "real-face"
+        yield Problem(verdict.path, rule, f"{things}{where}, at {listed}", _cure(verdict))
     if verdict.fault:
         fix = _cure(verdict) if "`run` removes" in verdict.fault else approve(verdict.path, allow_file)
         yield Problem(verdict.path, "not-inspected", f"not inspected: {verdict.fault}", fix)
+
+
+def _status(verdict: Verdict) -> str:
+    if verdict.findings:
+        return "plate" if all(finding.plate for finding in verdict.findings) else "face"
+    return "not-inspected" if verdict.fault else "allowed" if verdict.allowed else "clean"
+
+
+def _listed(verdict: Verdict, *, plates: bool) -> list[dict]:
+    found = (finding for finding in verdict.findings if finding.plate == plates)
+    return [{"box": one.box, "score": one.score, "place": one.place} for one in found]
 
 
 def as_json(verdicts: list[Verdict], allow_file: Path) -> str:
     files = [
         {
             "path": verdict.path,
-            "status": "face"
-            if verdict.findings
-            else "not-inspected"
-            if verdict.fault
-            else "allowed"
-            if verdict.allowed
-            else "clean",
-            "faces": [asdict(finding) for finding in verdict.findings],
+            "status": _status(verdict),
+            "faces": _listed(verdict, plates=False),
+            "plates": _listed(verdict, plates=True),
             "reason": verdict.fault,
             "fix": next((problem.fix for problem in problems(verdict, allow_file)), None),
         }

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image, ImageSequence
@@ -12,7 +12,7 @@ from anonymizer.gate.findings import Finding
 from anonymizer.media import formats, hidden, mark
 from anonymizer.media.frame import Colour, Frame
 from anonymizer.media.picture import Data
-from anonymizer.media.video import Video
+from anonymizer.media.video import FACES, PLATES, Video
 from anonymizer.options import Limits
 from anonymizer.pipeline import marked
 from anonymizer.pipeline.search import RunningSearch, Search
@@ -23,6 +23,16 @@ from anonymizer.records import Box
 class PixelSearch:
     search: Search
     limits: Limits
+    plates: bool = False
+
+    def _plates(self, frame: Frame, place: str | None, ours: Sequence[Box], top: float | None) -> Iterator[Finding]:
+        from anonymizer.pipeline import plates
+        from anonymizer.vision.plates import SURE
+
+        for view, found in plates.sightings(frame.shown(), panorama=top is not None, threshold=SURE):
+            for plate in found:
+                if not plates.is_ours(view.box(plate), ours, frame.size[0]):
+                    yield Finding(view.box(plate), round(plate.score, 3), place, plate=True)
 
     def _in_frame(
         self, frame: Frame, place: str | None, search: Search | RunningSearch, ours: Sequence[Box], top: float | None
@@ -35,11 +45,13 @@ class PixelSearch:
                 if not marked.is_ours(box, ours if layer is alpha else seen, frame.size[0]):
                     yield Finding(box, round(score, 3), "alpha channel" if layer is alpha else place, layer is alpha)
             seen += [box for box, _ in found]
+        if self.plates:
+            yield from self._plates(frame, place, ours, top)
 
     def _in_hidden(self, frames: Iterable[tuple[str, Frame]]) -> Iterator[Finding]:
         for place, frame in frames:
             for finding in self._in_frame(frame, place, self.search, (), None):
-                yield Finding(finding.box, finding.score, place, hidden=True)
+                yield replace(finding, place=place, hidden=True)
 
     def in_picture(self, data: Data) -> Iterator[Finding]:
         picture = formats.parse(data, self.limits)
@@ -70,14 +82,16 @@ class PixelSearch:
         return self._in_hidden(hidden.in_bytes("data", data[:], self.limits))
 
     def in_video(self, video: Video, data: Data) -> Iterator[Finding]:
-        """Every coded frame of every stream that the mark does not vouch for, up to the first with a face."""
+        """Every coded frame of every stream that the mark does not vouch for, up to the first with a finding."""
         for index in video.streams:
-            if index == video.index and video.vouched:
+            vouched = video.vouched if index == video.index else set()
+            if FACES in vouched and (PLATES in vouched or not self.plates):
                 continue
             running = RunningSearch(self.search)
             for number, image in enumerate(video.frames(index, trimmed=False)):
                 place = f"frame {number}" if index == video.index else f"stream {index}"
-                if found := list(self._in_frame(Frame(image, Colour.RGB), place, running, (), None)):
+                everything = self._in_frame(Frame(image, Colour.RGB), place, running, (), None)
+                if found := [one for one in everything if (PLATES if one.plate else FACES) not in vouched]:
                     yield from found
                     break
         for place, blob in video.extras(data):

@@ -12,7 +12,14 @@ from anonymizer.media import text
 from anonymizer.options import CHECK_THRESHOLD, DEFAULT_MIN_FACE, check_detection
 
 ALLOW_FILE = ".anonymizer-allow"
-KEYS: dict[str, Any] = {"exclude": list, "allow": str, "threshold": float | int, "min-face": int, "gitignore": bool}
+KEYS: dict[str, Any] = {
+    "exclude": list,
+    "allow": str,
+    "threshold": float | int,
+    "min-face": int,
+    "gitignore": bool,
+    "plates": bool,
+}
 
 
 def _settings(start: Path) -> tuple[Path, dict[str, Any]]:
@@ -61,6 +68,7 @@ class Policy:
     threshold: float
     min_face: int
     gitignore: bool = False
+    plates: bool = False
 
     @classmethod
     def load(
@@ -70,6 +78,7 @@ class Policy:
         threshold: float | None,
         min_face: int | None,
         gitignore: bool | None = None,
+        plates: bool | None = None,
     ) -> "Policy":
         """Flags win over `pyproject.toml`, except that patterns add up."""
         root, found = _settings(Path.cwd())
@@ -80,7 +89,10 @@ class Policy:
         check_detection(threshold, min_face)
         allowed = _digests(allow_file) if named or allow_file.exists() else frozenset()
         gitignore = found.get("gitignore", False) if gitignore is None else gitignore
-        return cls(root, (*found.get("exclude", ()), *exclude), allow_file, allowed, threshold, min_face, gitignore)
+        plates = found.get("plates", False) if plates is None else plates
+        return cls(
+            root, (*found.get("exclude", ()), *exclude), allow_file, allowed, threshold, min_face, gitignore, plates
+        )
 
     @cached_property
     def _spec(self) -> Any:

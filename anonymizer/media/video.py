@@ -30,7 +30,8 @@ MAPPING = {
 }
 APPLE_LOCATION = "com.apple.quicktime.location.iso6709"
 COLOUR = ("colorspace", "color_range", "color_primaries", "color_trc")
-WHOLE = mark.Area(0, (0, 0, 0, 0))
+# A video's mark has these in place of areas: each says that all such things are covered, in all frames.
+FACES, PLATES = mark.Area(0, (0, 0, 0, 0)), mark.Area(0, (0, 0, 0, 1))
 
 
 def _library() -> Any:
@@ -116,18 +117,19 @@ class Video:
             spans = [(packet.pos, packet.size) for packet in played if packet.size and packet.pos is not None]
         return video_extras.outside(data, str(self.format), spans, self.limits)
 
-    def _digest(self, path: Path | None, index: int) -> str:
+    def _digests(self, path: Path | None, index: int, claims: Iterable[mark.Area]) -> dict[mark.Area, str]:
         hasher = hashlib.sha256()
         with self._open(path) as file:
             for packet in file.demux(file.streams[index]):
                 hasher.update(bytes(packet))
-        return mark.digest(WHOLE, [hasher.digest()])
+        return {claim: mark.digest(claim, [hasher.digest()]) for claim in sorted(claims)}
 
     @property
-    def vouched(self) -> bool:
-        """Whether its mark holds: its coded frames are those that we wrote."""
-        claimed = mark.stated(xmp.read(self.metadata.get("comment", "").encode())).get(WHOLE)
-        return claimed is not None and claimed == self._digest(None, self.index)
+    def vouched(self) -> set[mark.Area]:
+        """Which of FACES and PLATES its mark vouches for. None, unless its coded frames are those that we wrote."""
+        claimed = mark.stated(xmp.read(self.metadata.get("comment", "").encode()))
+        actual = self._digests(None, self.index, (FACES, PLATES)) if claimed and self.index >= 0 else {}
+        return {claim for claim, digest in actual.items() if claimed.get(claim) == digest}
 
     def encode(self, changes: Iterable[np.ndarray | None], path: Path) -> None:
         """Write the moving picture alone. `changes` has each frame as it is to be shown, or None to keep it."""
@@ -176,11 +178,11 @@ class Video:
         return stream
 
     def finish(
-        self, pictures: Path | None, path: Path, level: Metadata, *, audio: bool, synthetic: bool, vouch: bool
+        self, pictures: Path | None, path: Path, level: Metadata, *, audio: bool, synthetic: bool, vouch: set[mark.Area]
     ) -> None:
         """Put the moving picture of `pictures` or else our own, the mark, and our sound if asked, into `path`."""
         index = 0 if pictures else self.index
-        digests = {WHOLE: self._digest(pictures, index)} if vouch else {}
+        digests = self._digests(pictures, index, vouch) if vouch else {}
         flags = {"fflags": "+bitexact"} | ({"movflags": "+faststart"} if self.format in ("mp4", "mov") else {})
         with (
             self._open(pictures) as seen,

@@ -11,7 +11,6 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.options import Method
 from anonymizer.pipeline import face
 from anonymizer.pipeline.picture import FoundFace, Pipeline
 from anonymizer.pipeline.search import RunningSearch
@@ -112,7 +111,7 @@ def _track_all(
     pipeline: Pipeline, frames: Iterable[np.ndarray], choices: _Choices, rng: np.random.Generator
 ) -> Iterator[list[TrackedFace]]:
     """Each frame's faces. A track's pseudonym goes into `choices` once the track is over."""
-    synthesize = pipeline.settings.method is Method.SYNTHESIZE
+    synthesize = pipeline.settings.synthesizes
     fit = partial(_fit, synthesize or bool(pipeline.consenting))
     running: dict[int, _Track] = {}
 
@@ -133,7 +132,7 @@ def follow(pipeline: Pipeline, frames: Iterable[np.ndarray], rng: np.random.Gene
 
     What waits meanwhile goes to temporary files that have no name, so memory does not grow with length.
     """
-    synthesize = pipeline.settings.method is Method.SYNTHESIZE
+    synthesize = pipeline.settings.synthesizes
     with tempfile.TemporaryFile() as waiting, tempfile.TemporaryFile() as chosen:
         choices, frame_count = _Choices(chosen), 0
         for faces in _track_all(pipeline, frames, choices, rng):
@@ -153,3 +152,11 @@ def follow(pipeline: Pipeline, frames: Iterable[np.ndarray], rng: np.random.Gene
                 head = face.NO_LANDMARKS if passed_over else one.head
                 found.append(FoundFace(one.face, head, pseudonyms.get(one.track), one.track))
             yield found
+
+
+def follow_plates(frames: Iterable[np.ndarray]) -> Iterator[list[tuple[Detection, int]]]:
+    """Each frame's plates. They are tracked as faces are, so one stays covered through frames that miss it."""
+    from anonymizer.vision import plates
+
+    for _, found in tracking.track(frames, lambda image, **_: plates.detect(image), lambda *_: ""):
+        yield [(one.face, one.track) for one in found]

@@ -6,7 +6,7 @@ from os import PathLike
 import numpy as np
 
 from anonymizer.errors import UsageError
-from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Method, Settings
+from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Method, Settings
 from anonymizer.pipeline import consent
 from anonymizer.pipeline.picture import Anonymized, Pipeline, Request
 from anonymizer.records import Region
@@ -24,7 +24,8 @@ class Anonymizer:
     `method` is "synthesize", "blur", "pixelate" or "solid". Detections that score under `threshold`, or are
     under `min_face` pixels on their longer side, are left alone. `model` is a folder that `train` made.
     Without `verify`, a new face is not checked with the recogniser. `keep` are RGB photos, each of one person
-    who is to stay as they are.
+    who is to stay as they are. With `plates`, number plates are covered too, and listed in the result's `plates`.
+    `cover` is "face", or "head" or "person" to hide that much by `method`, with no new face.
     """
 
     def __init__(
@@ -36,8 +37,10 @@ class Anonymizer:
         model: str | PathLike[str] | None = None,
         verify: bool = True,
         keep: Iterable[np.ndarray] = (),
+        plates: bool = False,
+        cover: str = Cover.FACE,
     ) -> None:
-        settings = Settings.of(method, threshold, min_face, model, verify)
+        settings = Settings.of(method, threshold, min_face, model, verify, plates, cover)
         self._pipeline = Pipeline(settings, (consent.embed_portrait(checked_rgb(photo)) for photo in keep))
 
     def anonymize(

@@ -9,6 +9,8 @@ from anonymizer.records import Action, Box, Face
 
 # The reason for keeping a face, in the report.
 ALREADY_ANONYMIZED = "already anonymized"
+# The reason of a record for someone who is covered without a face. Their box holds much that is not.
+NO_FACE_IN_VIEW = "no face in view"
 # A marked area is a face's box grown by this share on each side, which is as far as a soft fill reaches.
 GROWTH = 0.2
 # Where eyes, nose and mouth are, as shares of a box's width and height.
@@ -18,7 +20,7 @@ MIDDLE = np.linspace(0.2, 0.8, 12)
 MARKED_SHARE = 1 / 3
 
 
-def is_ours(box: Box, areas: Sequence[Box], picture_width: int) -> bool:
+def is_ours(box: Box, areas: Sequence[Box], picture_width: int, share: float = MARKED_SHARE) -> bool:
     """Whether what is found in `box` is the work of the run that vouched for `areas`."""
     if not areas:
         return False
@@ -26,7 +28,7 @@ def is_ours(box: Box, areas: Sequence[Box], picture_width: int) -> bool:
     x = (box[0] + MIDDLE * box[2]) % picture_width - left
     y = box[1] + MIDDLE * box[3] - top
     columns_inside, rows_inside = (x >= 0) & (x < width), (y >= 0) & (y < height)
-    return bool((columns_inside.T @ rows_inside).mean() >= MARKED_SHARE)
+    return bool((columns_inside.T @ rows_inside).mean() >= share)
 
 
 def areas_of(faces: Sequence[Face], picture_size: tuple[int, int], *, thorough: bool) -> list[Box]:
@@ -36,7 +38,7 @@ def areas_of(faces: Sequence[Face], picture_size: tuple[int, int], *, thorough: 
     """
     width = picture_size[0]
     real = [face.box for face in faces if face.action is Action.KEPT and face.reason != ALREADY_ANONYMIZED]
-    covered = [face.box for face in faces if face.action is not Action.KEPT]
+    covered = [face.box for face in faces if face.action is not Action.KEPT and face.reason != NO_FACE_IN_VIEW]
     areas: list[Box] = []
     for box in (part for whole in covered for part in boxes.split_at_seam(whole, width)):
         for area in (boxes.grown(box, GROWTH, picture_size), box) if thorough else (box,):

@@ -14,11 +14,11 @@ import numpy as np
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
-from anonymizer.options import CHECK_THRESHOLD, Method, Settings
+from anonymizer.options import CHECK_THRESHOLD, Cover, Settings
 from anonymizer.pipeline import boxes, consent, face, marked
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
-from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.records import Action, Box, Face, Found, Plate, Region, RegionKind
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import obscure, store
 from anonymizer.synthesis.pseudonym import Pseudonym
@@ -31,9 +31,19 @@ from anonymizer.vision.panorama import Flat, Sighting
 SECOND_LOOK = CHECK_THRESHOLD - 0.15
 
 
-class Anonymized(NamedTuple):
+class _ImageAndFaces(NamedTuple):
     image: np.ndarray
     faces: list[Face]
+
+
+class Anonymized(_ImageAndFaces):
+    """A pair of the new picture and its faces' records. `plates` is no part of the pair, which unpacks into two."""
+
+    plates: Sequence[Plate] = ()
+
+    @property
+    def found(self) -> Found:
+        return Found(list(self.faces), list(self.plates))
 
 
 class FoundFace(NamedTuple):
@@ -55,6 +65,7 @@ class Request:
     panorama_top: float | None = None  # for a panorama, the rows that were cropped off above it
     tracked: Sequence[FoundFace] | None = None  # a clip's faces in this frame, which stand in for a search
     pseudonyms: Mapping[Box, Iterable[Pseudonym]] = field(default_factory=dict)  # by the box of the real face
+    tracked_plates: Sequence[tuple[Detection, int]] | None = None  # likewise its plates, each with its track
     second_look: bool = True
 
 
@@ -76,7 +87,23 @@ class Pipeline:
         self.consenting = list(consenting)
 
     def run(self, request: Request) -> Anonymized:
-        """A copy of the picture with its faces covered, and a record of each."""
+        """A copy of the picture with its faces covered, and its plates if that is asked, and a record of each."""
+        result = self._run_on_faces(request)
+        if self.settings.plates:
+            from anonymizer.pipeline import plates
+
+            regions = Regions.of(request.regions, request.image.shape, wraps=request.panorama_top is not None)
+            result.plates = plates.cover_all(
+                request.image,
+                result.image,
+                regions,
+                self.settings.method,
+                panorama=request.panorama_top is not None,
+                tracked=request.tracked_plates,
+            )
+        return result
+
+    def _run_on_faces(self, request: Request) -> Anonymized:
         unused_rng = deepcopy(request.rng)
         image, faces = self._find_and_cover(request, self.search)
         if not (request.second_look and self.needs_second_look(faces)):
@@ -93,7 +120,7 @@ class Pipeline:
         """Whether a picture has lost the faces that said which way is up. The gate then searches it more widely."""
         all_obscured = all(record.action is Action.OBSCURED for record in faces)
         had_sure_face = any(CHECK_THRESHOLD < record.score < 1 for record in faces)  # 1 is a caller's own box
-        return all_obscured and had_sure_face and self.settings.thorough and self.settings.method is Method.SYNTHESIZE
+        return all_obscured and had_sure_face and self.settings.thorough and self.settings.synthesizes
 
     def _find_and_cover(self, request: Request, search: Search) -> Anonymized:
         image, result, records = request.image, request.image.copy(), []
@@ -101,11 +128,14 @@ class Pipeline:
         for view, found in _find(request, search, regions):
             source, canvas = view.render(image), view.render(result)
             plans = network.spread(partial(self._plan, source, view, regions), found)
-            if canvas is result:
-                records += self._cover(source, canvas, plans, request.rng)
-            else:
-                before = canvas.copy()
-                records += self._cover(source, canvas, plans, request.rng)
+            before = None if canvas is result else canvas.copy()
+            records += self._cover(source, canvas, plans, request.rng)
+            if self.settings.cover is not Cover.FACE:
+                from anonymizer.pipeline import bodies
+
+                faces = [(plan.found.detection, plan.record.action is Action.KEPT) for plan in plans]
+                records += bodies.cover_all(source, canvas, view, faces, self.settings)
+            if before is not None:
                 view.paste(result, before, canvas)
         for box in regions.obscure:
             obscure.hide(result, boxes.corners(box), self.settings.method, square=True)
@@ -115,9 +145,11 @@ class Pipeline:
 
     def _plan(self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace) -> Plan:
         """Keep the face, paint on its mesh, or obscure it."""
-        synthesize = self.settings.method is Method.SYNTHESIZE
+        synthesize = self.settings.synthesizes
         record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
-        if reason := regions.reason_to_keep(record.box):
+        reason = regions.reason_to_keep(record.box)
+        # A new face from an earlier run still has the real hair and body around it.
+        if reason and not (reason == marked.ALREADY_ANONYMIZED and self.settings.cover is not Cover.FACE):
             return Plan(found, replace(record, action=Action.KEPT, reason=reason))
         if not (synthesize or self.consenting):
             return Plan(found, record)
@@ -153,7 +185,7 @@ class Pipeline:
                 return self._synthesize(image, result, plan, plan.fit, neighbours, rng)
             except Exception as error:
                 record = replace(record, reason=face.reason(error))
-        if self.settings.method is Method.SYNTHESIZE and not detection.unconfirmed:
+        if self.settings.synthesizes and not detection.unconfirmed:
             with suppress(Exception):
                 face.fill(image, result, detection)
                 return record

@@ -93,7 +93,9 @@ function view(index) {
 function card(row, index) {
   const button = element("button", `card ${row.group}`);
   const reasons = new Set(row.faces.map((face) => face[6]).filter(Boolean));
-  const faces = row.faces.length ? `${row.faces.length} face${row.faces.length > 1 ? "s" : ""}` : "";
+  const counted = (count, noun) => (count ? `${count} ${noun}${count > 1 ? "s" : ""}` : "");
+  const plates = row.faces.filter((face) => face[4] === "plate").length;
+  const faces = [counted(row.faces.length - plates, "face"), counted(plates, "plate")].filter(Boolean).join(", ");
   if (row.output) button.append(frame(row, row.output, false));
   button.append(row.name, element("small", "", [row.group, row.reason, faces, ...reasons].filter(Boolean).join(" · ")));
   button.onclick = () => view(index);

@@ -33,7 +33,7 @@ def _group(row: FileResult) -> str:
         face.score < DOUBTFUL or face.action is Action.KEPT or face.reason not in (None, "too small", "region")
         for face in row.faces
     )
-    return "doubtful" if any(unsure) else "anonymized"
+    return "doubtful" if any(unsure) or any(plate.score < DOUBTFUL for plate in row.plates) else "anonymized"
 
 
 def _preview(path: Path) -> dict[str, Any] | None:
@@ -94,7 +94,13 @@ def write(source: Path, page: Path, *, originals: bool) -> int:
         faces = [
             [*face.box, face.action, face.score, face.reason] for face in row.faces if not (face.frame or face.place)
         ]
-        item: dict[str, Any] = {"name": str(row.input), "group": _group(row), "reason": row.reason, "faces": faces}
+        plates = [[*one.box, "plate", one.score, None] for one in row.plates if not (one.frame or one.place)]
+        item: dict[str, Any] = {
+            "name": str(row.input),
+            "group": _group(row),
+            "reason": row.reason,
+            "faces": faces + plates,
+        }
         item["added"] = [{"file": str(row.input), **region} for region in _earlier_regions(row)]
         shown = {"output": row.output, "original": row.input if originals and not row.reason else None}
         rows.append(item | {key: _picture(path, source.parent, page.parent) for key, path in shown.items() if path})

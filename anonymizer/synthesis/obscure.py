@@ -16,6 +16,8 @@ BLOCKS = 5
 WHOLE, FADED = 1.08, 1.36
 # In half-boxes: the width of an out-of-focus head's soft edge.
 FEATHER = 0.24
+# That of a whole head or person, as a share of its box's shorter side.
+AREA_FEATHER = 0.035
 
 
 def reach(corners: np.ndarray, shape: tuple[int, ...], scale: float = FADED) -> tuple[slice, slice]:
@@ -56,19 +58,33 @@ def defocus(image: np.ndarray, corners: np.ndarray, outline: np.ndarray) -> None
     centre, half = (corners[:2] + corners[2:]) / 2, (corners[2:] - corners[:2]) / 2
     points = outline.clip(centre - WHOLE * half, centre + WHOLE * half)
     head = hull_mask(points - (columns.start, rows.start) - 0.5, part.shape)
-    x, y, width, height = cv2.boundingRect((head > 0).view(np.uint8))
+    _defocus(part, head, float(1 + FEATHER * half.min()))
+
+
+def _defocus(part: np.ndarray, mask: np.ndarray, feather: float) -> None:
+    """Nine mean colours of what is under the float32 `mask`, over all of it, fading out within `feather` pixels."""
+    x, y, width, height = cv2.boundingRect((mask > 0).view(np.uint8))
     if not width:
         return
-    weighted = np.dstack([part * head[..., None], head])[y : y + height, x : x + width]
+    weighted = np.dstack([part * mask[..., None], mask])[y : y + height, x : x + width]
     cells = cv2.resize(weighted, (FILL_COLOURS,) * 2, interpolation=cv2.INTER_AREA)
-    cells += 0.01 * cells.mean((0, 1))
+    cells += 0.01 * cells.mean((0, 1)) + 1e-6
     colours = cv2.resize(cells[..., :3] / cells[..., 3:], (24, 24))
     colours = cv2.resize(cv2.GaussianBlur(colours, (0, 0), 2, borderType=cv2.BORDER_REPLICATE), (width, height))
     borders = (y, len(part) - y - height, x, part.shape[1] - x - width)
     fill = cv2.copyMakeBorder(to_bytes(colours), *borders, cv2.BORDER_REPLICATE)
-    outside = cv2.distanceTransform((head < 0.5).view(np.uint8), cv2.DIST_L2, 3)
-    share = ramp(outside, float(1 + FEATHER * half.min()), 0.0)
+    share = ramp(cv2.distanceTransform((mask < 0.5).view(np.uint8), cv2.DIST_L2, 3), feather, 0.0)
     part[:] = cv2.blendLinear(fill, part, share, 1 - share)
+
+
+def hide_area(part: np.ndarray, mask: np.ndarray, method: Method) -> None:
+    """Cover what is under the boolean `mask` of `part`, by `method`."""
+    if method in (Method.PIXELATE, Method.SOLID):
+        covered = part.copy()
+        hide(covered, np.array([0, 0, part.shape[1], len(part)]), method)
+        np.copyto(part, covered, where=mask[..., None])
+    else:
+        _defocus(part, mask.astype(np.float32), 1 + AREA_FEATHER * min(mask.shape))
 
 
 def pixelate(image: np.ndarray, corners: np.ndarray) -> None:

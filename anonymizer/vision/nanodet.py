@@ -11,6 +11,7 @@ from anonymizer.vision.network import infer
 
 STRIDES, CLASSES, BINS = (8, 16, 32), 80, 11
 PERSON, ANIMALS = [0], [*range(14, 24), 77]  # from bird to giraffe, and the teddy bear
+VEHICLES = [2, 3, 5, 7]  # car, motorbike, bus, lorry
 # What it expects to be taken from each of red, green and blue, and what that is then divided by.
 MEANS, SPREADS = np.array([123.675, 116.28, 103.53], np.float32), np.array([58.395, 57.12, 57.375], np.float32)
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from anonymizer.vision import crop
 
+# Boxes are averaged from this overlap on.
+AGREEING = 0.45
+
 
 def overlaps(box: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What `box`, or each of several, shares with each of `boxes` (corners): over their union, and over the smaller."""
@@ -75,3 +78,16 @@ class Proposals:
         """The best of each group that overlaps by more than `overlap`, best first."""
         boxes = np.hstack([self.corners[:, :2], self.sizes])
         return self[np.asarray(cv2.dnn.NMSBoxes(boxes.tolist(), self.scores.tolist(), 0, overlap), int).ravel()]
+
+    def merged(self, overlap: float) -> "Proposals":
+        """As `suppressed`, each with the mean box of those that agree with it."""
+        best = self.suppressed(overlap)
+        # From left to right and a few at a time, each of which meets only the proposals of its own strip.
+        order = np.argsort(best.corners[:, 0])
+        for some in (order[start : start + 32] for start in range(0, len(best), 32)):
+            boxes = best.corners[some]
+            near = self[(self.corners[:, 2] >= boxes[:, 0].min()) & (self.corners[:, 0] <= boxes[:, 2].max())]
+            same_view = np.abs(near.angles - best.angles[some, None]) < 0.1
+            weights = (overlaps(boxes, near.corners)[0] > AGREEING) * same_view * near.scores**4
+            best.corners[some] = weights @ near.corners / weights.sum(1, keepdims=True)
+        return best

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from anonymizer.vision import yunet
-from anonymizer.vision.proposals import Proposals, overlaps
+from anonymizer.vision.proposals import Proposals
 
 # YuNet's scores: the least that is looked at again, upright and in any other view, and what is hardly ever wrong.
 FAINTEST, FAINTEST_ELSEWHERE, FAINTEST_TURNED, CERTAIN = 0.07, 0.25, 0.6, 0.85
@@ -15,8 +15,8 @@ GREY_SHARE, GREY_SIDE = 0.58, 900
 TILTED_SHARE, TILTED_SIDE, TILTS = 0.4, 560, (45, -45)
 # Turned views see the picture this large: while an upright face says which way is up, and when none does.
 GLANCE, SEARCH = 320, 1280
-# Proposals are one from this overlap on, and their boxes are averaged from the second.
-SAME, AGREEING = 0.3, 0.45
+# Proposals are one from this overlap on.
+SAME = 0.3
 # In pixels. A narrower box holds nothing that could be recognised.
 NARROWEST = 5
 
@@ -56,20 +56,6 @@ def _on_its_side(levels: list[np.ndarray], shape: tuple[int, ...], best_upright:
     return found
 
 
-def _merged(found: Proposals) -> Proposals:
-    """One proposal a face, with the mean box of those that agree with it."""
-    best = found.suppressed(SAME)
-    # From left to right and a few at a time, each of which meets only the proposals of its own strip.
-    order = np.argsort(best.corners[:, 0])
-    for some in (order[start : start + 32] for start in range(0, len(best), 32)):
-        boxes = best.corners[some]
-        near = found[(found.corners[:, 2] >= boxes[:, 0].min()) & (found.corners[:, 0] <= boxes[:, 2].max())]
-        same_view = np.abs(near.angles - best.angles[some, None]) < 0.1
-        weights = (overlaps(boxes, near.corners)[0] > AGREEING) * same_view * near.scores**4
-        best.corners[some] = weights @ near.corners / weights.sum(1, keepdims=True)
-    return best
-
-
 def propose(image: np.ndarray, *, turned: bool = True) -> Proposals:
     """One proposal for all that may be a face in an RGB picture, best first. `turned` adds the right angles."""
     levels, shape, longest = yunet.pyramid(image), image.shape, max(image.shape[:2])
@@ -80,4 +66,4 @@ def propose(image: np.ndarray, *, turned: bool = True) -> Proposals:
     others += [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in TILTS]
     sideways = _on_its_side(levels, shape, upright.best_score) if turned else []
     found = Proposals.joined([upright, *(view.handicapped(HANDICAP) for view in others), *sideways])
-    return _merged(found[found.sizes.min(1) >= NARROWEST])
+    return found[found.sizes.min(1) >= NARROWEST].merged(SAME)

@@ -1,6 +1,6 @@
 """YuNet's proposals, at every face size and for pictures of any size."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import cv2
@@ -47,8 +47,8 @@ def _spans(length: int) -> Iterator[tuple[int, int]]:
     return ((start, min(start + step, length)) for start in range(0, length, step))
 
 
-def look_tiled(image: np.ndarray, threshold: float) -> Proposals:
-    """As `look`, in overlapping tiles. A face belongs to the tile that holds its centre."""
+def look_tiled(image: np.ndarray, threshold: float, look: Callable[[np.ndarray, float], Proposals] = look) -> Proposals:
+    """Any detector's `look`, in overlapping tiles. A box belongs to the tile that holds its centre."""
     size = np.array(image.shape[1::-1])
 
     def tile(spans: tuple[tuple[int, int], tuple[int, int]]) -> Proposals:
@@ -67,15 +67,15 @@ def resized(image: np.ndarray, scale: float) -> np.ndarray:
     return cv2.resize(image, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
 
 
-def pyramid(image: np.ndarray) -> list[np.ndarray]:
+def pyramid(image: np.ndarray, step: int = LEVEL_STEP, coarsest: int = COARSEST) -> list[np.ndarray]:
     levels = [image]
-    while max(levels[-1].shape[:2]) > COARSEST:
+    while max(levels[-1].shape[:2]) > coarsest:
         # By an exact factor, for which OpenCV is much quicker.
         sides = np.array(levels[-1].shape[:2])
-        if sides.min() < LEVEL_STEP:
+        if sides.min() < step:
             break
-        height, width = sides // LEVEL_STEP
-        whole = levels[-1][: height * LEVEL_STEP, : width * LEVEL_STEP]
+        height, width = sides // step
+        whole = levels[-1][: height * step, : width * step]
         levels.append(cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA))
     return levels
 

@@ -26,7 +26,7 @@ class Scaled(NamedTuple):
     scale: np.ndarray
 
 
-def _convolve(graph: Graph, operator: Any, kernel: np.ndarray, bias: np.ndarray, x: Scaled, scale: Any = 1) -> Scaled:
+def convolve(graph: Graph, operator: Any, kernel: np.ndarray, bias: np.ndarray, x: Scaled, scale: Any = 1) -> Scaled:
     """The convolution of `x`, held in units of `scale`."""
     depthwise = operator.BuiltinOptionsType() == tflite.BuiltinOptions.DepthwiseConv2DOptions
     options = _options(operator, tflite.DepthwiseConv2DOptions if depthwise else tflite.Conv2DOptions)
@@ -58,17 +58,24 @@ def _prelu(graph: Graph, x: Scaled, slopes: np.ndarray) -> Scaled:
     return Scaled(graph.add("Add", _times(graph, x.name, p / q), graph.add("Relu", x.name)), x.scale * q)
 
 
+def constants(model: Any) -> dict[int, np.ndarray]:
+    """By their tensors' numbers."""
+    source = model.Subgraphs(0)
+    arrays: dict[int, np.ndarray] = {}
+    for index in range(source.TensorsLength()):
+        tensor = source.Tensors(index)
+        if (buffer := model.Buffers(tensor.Buffer())).DataLength():
+            arrays[index] = buffer.DataAsNumpy().view(DTYPES[tensor.Type()]).reshape(tensor.ShapeAsNumpy())
+    return arrays
+
+
 def convert(data: bytes) -> onnx.ModelProto:
     """The network for one (1, 3, 256, 256) RGB crop in 0..255: 478 points and a presence logit."""
     model = tflite.Model.GetRootAsModel(data, 0)
     source, graph = model.Subgraphs(0), Graph()
     # A convolution is added when it is used, since a sum needs it in the units of the other term.
     values: dict[int, Scaled | Callable[..., Scaled]] = {source.Inputs(0): Scaled("x", np.full(3, 1 / 255))}
-    arrays: dict[int, np.ndarray] = {}
-    for index in range(source.TensorsLength()):
-        tensor = source.Tensors(index)
-        if (buffer := model.Buffers(tensor.Buffer())).DataLength():
-            arrays[index] = buffer.DataAsNumpy().view(DTYPES[tensor.Type()]).reshape(tensor.ShapeAsNumpy())
+    arrays = constants(model)
 
     def value(index: int) -> Scaled:
         if callable(values[index]):
@@ -82,7 +89,7 @@ def convert(data: bytes) -> onnx.ModelProto:
         if name == "DEQUANTIZE":
             arrays[out] = arrays[first].astype(float)
         elif name in ("CONV_2D", "DEPTHWISE_CONV_2D"):
-            values[out] = partial(_convolve, graph, operator, arrays[rest[0]], arrays[rest[1]], value(first))
+            values[out] = partial(convolve, graph, operator, arrays[rest[0]], arrays[rest[1]], value(first))
         elif name == "PRELU":
             values[out] = _prelu(graph, value(first), arrays[rest[0]].ravel())
         elif name == "ADD":

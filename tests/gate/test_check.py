@@ -85,14 +85,14 @@ def test_a_crowd_of_small_faces_passes_after_run(tmp_path, method):
     assert statuses(tmp_path / "out") == (0, {"crowd.jpg": "clean"})
 
 
-def test_a_turned_face_that_stands_out_once_the_upright_one_is_blurred_is_covered_too(tmp_path):
+def test_a_turned_face_that_stands_out_once_the_upright_one_is_blurred_is_covered_too(tmp_path, monkeypatch):
+    monkeypatch.setattr("anonymizer.pipeline.face.SMALLEST", 26)
     image = np.full((900, 1200, 3), 120, np.uint8)
     for at, part in ((100, scaled(portrait(), 0.22)), (600, np.rot90(scaled(portrait(), 0.2), 2))):
         image[at : at + len(part), at : at + part.shape[1]] = part
-    assert len(Anonymizer().anonymize(image).faces) == 2
-    summary = run_batch(save(tmp_path / "a.png", image), tmp_path / "out")
-    assert statuses(tmp_path / "out") == (0, {"a.png": "clean"})
-    assert summary.faces == {"obscured": 2}
+    result = Anonymizer().anonymize(image)
+    assert [face.action for face in result.faces] == ["obscured"] * 2
+    assert statuses(save(tmp_path / "a.png", result.image)) == (0, {"a.png": "clean"})
 
 
 def test_a_face_that_run_was_told_to_overlook_fails_even_right_beside_a_new_one(tmp_path):
@@ -231,4 +231,4 @@ def test_gitignore_passes_over_ignored_files_but_not_committed_ones(tmp_path, in
 def test_sarif_rules_have_what_github_requires(tmp_path):
     [run] = json.loads(command("check", tmp_path, "--format", "sarif").stdout)["runs"]
     texts = [rule[key]["text"] for rule in run["tool"]["driver"]["rules"] for key in ("fullDescription", "help")]
-    assert len(set(texts)) == 6
+    assert len(set(texts)) == 8

@@ -1,0 +1,152 @@
+"""The areas that `--cover head` and `--cover person` hide. They fail closed: in doubt, a generous box is hidden."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from anonymizer.options import Cover, Settings
+from anonymizer.pipeline.marked import NO_FACE_IN_VIEW
+from anonymizer.records import Action, Face
+from anonymizer.synthesis import obscure
+from anonymizer.synthesis.stage import NO_POINTS
+from anonymizer.vision import people
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.panorama import Flat
+from anonymizer.vision.proposals import overlaps
+
+# Boxes around an upright face, in its sides from its centre: left, top, right, bottom. The head with any hair, the
+# head at the least, and the body of a standing person.
+WITH_HAIR, SKULL, BODY = (-1.15, -1.35, 1.15, 0.95), (-0.62, -0.88, 0.62, 0.62), (-1.9, 0.4, 1.9, 9.0)
+# An outline is sought in a person's box grown by this much, and counts from this chance on.
+BOX_GROWTH, CHANCE = 1.18, 0.25
+# An area's place is larger by this much again, so that its margin and its soft edge fit in.
+ROOM = 0.35
+# If it fills less of the box than this, the network has failed, and the whole box is hidden.
+LEAST_FILLED = 0.3
+# The margin around an outline, as a share of the root of its box's area.
+MARGIN = 0.04
+# A face belongs to a person if its centre is in this top share of their box.
+HEAD_END = 0.6
+# Under this score, a short box on the body of someone else is taken for their arm or leg, which has no head.
+SURE = 0.5
+# Of someone whose face is not in view, the head is this share of their height or of their width, whichever is more.
+HEAD_OF_HEIGHT, HEAD_OF_WIDTH = 0.22, 0.6
+
+
+class Area(NamedTuple):
+    """A `mask` over the picture's rows and columns `place`. With no face, it has the `score` of its person."""
+
+    place: tuple[slice, slice]
+    mask: np.ndarray
+    faces: list[int]  # the faces that it belongs to, by their number
+    score: float = 0
+
+    @property
+    def corners(self) -> np.ndarray:
+        x, y, width, height = cv2.boundingRect(self.mask.view(np.uint8))
+        return np.array([x, y, x + width, y + height]) + np.tile((self.place[1].start, self.place[0].start), 2)
+
+
+def _around(face: Detection, box: tuple[float, ...], angle: float | None = None) -> np.ndarray:
+    """The corners of the box that holds `box` when that is turned with the face."""
+    left, top, right, bottom = box
+    turn = np.exp(1j * (face.roll if angle is None else angle))
+    points = np.array([left + 1j * top, right + 1j * top, left + 1j * bottom, right + 1j * bottom]) * turn * face.side
+    return np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()]) + np.tile(
+        face.centre, 2
+    )
+
+
+def _oval(corners: np.ndarray, place: tuple[slice, slice], power: float = 2.5) -> np.ndarray:
+    centre, half = (corners[:2] + corners[2:]) / 2, (corners[2:] - corners[:2]) / 2
+    y, x = np.ogrid[place]
+    return np.abs((x + 0.5 - centre[0]) / half[0]) ** power + np.abs((y + 0.5 - centre[1]) / half[1]) ** power <= 1
+
+
+def _outline(image: np.ndarray, corners: np.ndarray, growth: float) -> tuple[tuple[slice, slice], np.ndarray, bool]:
+    """The place around a box, the outline in it with its margin, and whether that can be believed."""
+    seen, place = (obscure.reach(corners, image.shape, scale) for scale in (growth, growth + ROOM))
+    whole = np.zeros(image.shape[:2], bool)
+    if not image[seen].size:
+        return place, whole[place], False
+    whole[seen] = people.outline(image[seen]) > CHANCE
+    found = whole[place]
+    filled = found[_oval(corners, place, 20)]
+    margin = MARGIN * np.sqrt(np.prod(corners[2:] - corners[:2]))
+    outside = cv2.distanceTransform((~found).view(np.uint8), cv2.DIST_L2, 3)
+    return place, outside <= margin + 1, bool(filled.size and filled.mean() >= LEAST_FILLED)
+
+
+def _head(image: np.ndarray, face: Detection, number: int) -> Area:
+    generous = _around(face, WITH_HAIR, _nearest_right_angle(face))
+    place, outline, believed = _outline(image, generous, 1.25)
+    mask = _oval(generous, place) & (outline | (not believed))
+    return Area(place, mask | _oval(_around(face, SKULL, _nearest_right_angle(face)), place), [number])
+
+
+def _nearest_right_angle(face: Detection) -> float:
+    return round(face.roll / (np.pi / 2)) * np.pi / 2
+
+
+def _body_box(image: np.ndarray, face: Detection, number: int) -> Area:
+    corners = _around(face, BODY, _nearest_right_angle(face))
+    place = obscure.reach(corners, image.shape, 1 + ROOM)
+    return Area(place, _oval(corners, place, 8), [number])
+
+
+def _holds(corners: np.ndarray, face: Detection) -> bool:
+    left, top, right, bottom = corners
+    lying = right - left > bottom - top or bottom - top < 3 * face.side
+    return bool(
+        left <= face.centre[0] <= right and top <= face.centre[1] <= top + (1 if lying else HEAD_END) * (bottom - top)
+    )
+
+
+def _is_limb(corners: np.ndarray, face: Detection) -> bool:
+    body = _around(face, BODY, _nearest_right_angle(face))
+    inside = overlaps(corners, body[None])[1].item() > 0.6
+    return inside and corners[2] - corners[0] < body[2] - body[0] and corners[3] - corners[1] < 3 * face.side
+
+
+def _top_of(area: Area, corners: np.ndarray) -> Area:
+    width, height = corners[2:] - corners[:2]
+    end = corners[1] + max(HEAD_OF_HEIGHT * height, HEAD_OF_WIDTH * min(width, height))
+    return area._replace(mask=area.mask & (np.ogrid[area.place][0] < end))
+
+
+def areas(image: np.ndarray, faces: Sequence[Detection], cover: Cover) -> Iterator[Area]:
+    """What to hide in an RGB picture with these `faces`. Areas may overlap, and some may be empty."""
+    found, placed = people.detect(image), set[int]()
+    for corners, score in zip(found.corners, found.scores.tolist(), strict=True):
+        own = [number for number, face in enumerate(faces) if _holds(corners, face)]
+        if cover is Cover.HEAD and (own or (score < SURE and any(_is_limb(corners, face) for face in faces))):
+            continue
+        place, outline, believed = _outline(image, corners, BOX_GROWTH)
+        area = Area(place, outline if believed else outline | _oval(corners, place, 8), own, score)
+        # In a crowd one box holds many faces, and is the body of only the one nearest its top middle.
+        placed |= set(sorted(own, key=lambda one: abs(2 * faces[one].centre[0] - corners[0] - corners[2]))[:1])
+        yield area if cover is Cover.PERSON else _top_of(area, corners)
+    for number, face in enumerate(faces):
+        yield _head(image, face, number)
+        if cover is Cover.PERSON and number not in placed:
+            yield _body_box(image, face, number)
+
+
+def cover_all(
+    image: np.ndarray, result: np.ndarray, view: Flat, faces: Sequence[tuple[Detection, bool]], settings: Settings
+) -> list[Face]:
+    """Cover the heads or people of `image` in `result`, and return records for those with no face.
+
+    Each of `faces` comes with whether it is kept, in which case its owner is too.
+    """
+    records = []
+    for area in areas(image, [face for face, _ in faces], settings.cover):
+        kept = area.faces and all(faces[number][1] for number in area.faces)
+        if area.mask.any() and not kept:
+            obscure.hide_area(result[area.place], area.mask, settings.method)
+            if not area.faces:
+                box = view.box(Detection(area.corners, NO_POINTS, area.score))
+                records.append(Face(box, round(area.score, 3), Action.OBSCURED, NO_FACE_IN_VIEW))
+    return records
