@@ -26,9 +26,11 @@ ROOM = 0.35
 # If it fills less of the box than this, the network has failed, and the whole box is hidden.
 LEAST_FILLED = 0.3
 # The margin around an outline, as a share of the root of its box's area.
-MARGIN = 0.04
+MARGIN = 0.028
 # A face belongs to a person if its centre is in this top share of their box.
 HEAD_END = 0.6
+# The head of someone who stands, in their height from the top middle of their box.
+STANDING_HEAD = (-0.085, -0.03, 0.085, 0.16)
 # Under this score, a short box on the body of someone else is taken for their arm or leg, which has no head.
 SURE = 0.5
 # Of someone whose face is not in view, the head is this share of their height or of their width, whichever is more.
@@ -110,6 +112,12 @@ def _is_limb(corners: np.ndarray, face: Detection) -> bool:
     return inside and corners[2] - corners[0] < body[2] - body[0] and corners[3] - corners[1] < 3 * face.side
 
 
+def _likely_head(corners: np.ndarray) -> np.ndarray:
+    """Dark hair before a dark ground can escape the outline, so the top middle of a box is hidden in any case."""
+    left, top, right, bottom = corners
+    return np.tile(((left + right) / 2, top), 2) + (bottom - top) * np.array(STANDING_HEAD)
+
+
 def _top_of(area: Area, corners: np.ndarray) -> Area:
     width, height = corners[2:] - corners[:2]
     end = corners[1] + max(HEAD_OF_HEIGHT * height, HEAD_OF_WIDTH * min(width, height))
@@ -124,7 +132,8 @@ def areas(image: np.ndarray, faces: Sequence[Detection], cover: Cover) -> Iterat
         if cover is Cover.HEAD and (own or (score < SURE and any(_is_limb(corners, face) for face in faces))):
             continue
         place, outline, believed = _outline(image, corners, BOX_GROWTH)
-        area = Area(place, outline if believed else outline | _oval(corners, place, 8), own, score)
+        at_least = _oval(_likely_head(corners), place) if believed else _oval(corners, place, 8)
+        area = Area(place, outline | at_least, own, score)
         # In a crowd one box holds many faces, and is the body of only the one nearest its top middle.
         placed |= set(sorted(own, key=lambda one: abs(2 * faces[one].centre[0] - corners[0] - corners[2]))[:1])
         yield area if cover is Cover.PERSON else _top_of(area, corners)
