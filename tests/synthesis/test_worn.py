@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 import pytest
-from support import hopper, points_of, portrait, scaled, shows_astronaut
+from support import PHOTOS, hopper, points_of, portrait, read, scaled, shows_astronaut
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
@@ -63,3 +63,12 @@ def test_a_bare_face_wears_nothing_and_wire_frames_count():
     assert bare is None
     assert wired.layers[..., 0].any()
     assert not wired.layers[..., 1:].any()
+
+
+def test_a_full_beard_stays_whole(anonymizer):
+    before = scaled(read(PHOTOS.parent / "scenes/group.jpg")[:130, 530:660], 3)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    x, y = points_of(before)[199, :2].round().astype(int)  # the front of the chin
+    chin = np.s_[y - 6 : y + 4, x - 15 : x + 15]
+    assert face.action == "synthesized"
+    assert after[chin].mean() < before[chin].mean() + 30
