@@ -29,6 +29,8 @@ from anonymizer.vision.panorama import Flat, Sighting
 
 # The threshold of a second look: a little under the gate's, since encoding moves scores.
 SECOND_LOOK = CHECK_THRESHOLD - 0.15
+# A picture in which this many faces were covered always gets one.
+CROWD = 4
 
 
 class _ImageAndFaces(NamedTuple):
@@ -106,7 +108,7 @@ class Pipeline:
     def _run_on_faces(self, request: Request) -> Anonymized:
         unused_rng = deepcopy(request.rng)
         image, faces = self._find_and_cover(request, self.search)
-        if not (request.second_look and self.needs_second_look(faces)):
+        if not (request.second_look and self.needs_second_look(faces, searched=request.tracked is None)):
             return Anonymized(image, faces)
         regions = [region for region in request.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
         done = marked.areas_of(faces, (image.shape[1], image.shape[0]), thorough=True)
@@ -116,11 +118,16 @@ class Pipeline:
         image, more = self._find_and_cover(again, search)
         return Anonymized(image, faces + [record for record in more if record.action is not Action.KEPT])
 
-    def needs_second_look(self, faces: list[Face]) -> bool:
-        """Whether a picture has lost the faces that said which way is up. The gate then searches it more widely."""
+    def needs_second_look(self, faces: list[Face], *, searched: bool = True) -> bool:
+        """Whether the gate may see something new in the result.
+
+        In a crowd, covering faces changes the evidence for what lies beside them. And a picture that has lost the
+        faces that said which way is up is searched more widely.
+        """
+        crowd = searched and sum(record.action is not Action.KEPT for record in faces) >= CROWD
         all_obscured = all(record.action is Action.OBSCURED for record in faces)
         had_sure_face = any(CHECK_THRESHOLD < record.score < 1 for record in faces)  # 1 is a caller's own box
-        return all_obscured and had_sure_face and self.settings.thorough and self.settings.synthesizes
+        return (crowd or (all_obscured and had_sure_face)) and self.settings.thorough and self.settings.synthesizes
 
     def _find_and_cover(self, request: Request, search: Search) -> Anonymized:
         image, result, records = request.image, request.image.copy(), []

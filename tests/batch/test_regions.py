@@ -1,5 +1,6 @@
 import json
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -115,6 +116,8 @@ def test_an_obscured_plate_alone_calls_for_no_second_search():
     plate, face = Face(box, 1.0, Action.OBSCURED, "region"), Face(box, 0.9, Action.OBSCURED, "too small")
     assert not Pipeline(usual).needs_second_look([plate])
     assert Pipeline(usual).needs_second_look([plate, face])
+    new = replace(face, action=Action.SYNTHESIZED)
+    assert [Pipeline(usual).needs_second_look([new] * count) for count in (3, 4)] == [False, True]
 
 
 def test_a_face_half_in_a_kept_area_is_replaced_whole(anonymizer):

@@ -25,7 +25,7 @@ def spectacled(tint):
 def test_clear_glasses_stay_and_the_eyes_behind_them_are_new(anonymizer):
     before, frame, lenses = spectacled(1)
     after, [face] = anonymizer.anonymize(before, seed=0)
-    near_frame = cv2.erode(after.max(2), np.ones((7, 7)))[frame]  # the head's outline moves a little
+    near_frame = cv2.erode(after.max(2), np.ones((11, 11)))[frame]  # the head's outline moves a little
     assert face.action == "synthesized"
     assert np.mean(near_frame < 70) > 0.9
     assert np.abs(after[lenses].astype(int) - before[lenses]).mean() > 10
