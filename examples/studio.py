@@ -1,4 +1,4 @@
-"""Make the pictures in docs/images, from an example photo and from generated heads."""
+"""Make the pictures in docs/images, from the example photos and from generated heads."""
 
 from pathlib import Path
 
@@ -9,12 +9,22 @@ from PIL import Image
 import anonymizer
 
 HERE = Path(__file__).parent
+COVERS = ("face", "head", "person")
 ASTRONAUT = np.array(Image.open(HERE / "photos/astronaut.jpg"))
 PORTRAIT = cv2.resize(ASTRONAUT[10:220, 120:330], (336, 336), interpolation=cv2.INTER_CUBIC)
 
 
 def save(name: str, *rows: list[np.ndarray], side: int = 220) -> None:
-    lines = [np.hstack([cv2.resize(one, (side, side), interpolation=cv2.INTER_AREA) for one in row]) for row in rows]
+    save_rows(name, *([cv2.resize(one, (side, side), interpolation=cv2.INTER_AREA) for one in row] for row in rows))
+
+
+def save_rows(name: str, *rows: list[np.ndarray]) -> None:
+    """One picture, with every row brought to the width of the narrowest."""
+    lines = [np.hstack(row) for row in rows]
+    width = min(line.shape[1] for line in lines)
+    lines = [
+        cv2.resize(line, (width, len(line) * width // line.shape[1]), interpolation=cv2.INTER_AREA) for line in lines
+    ]
     (folder := HERE.parent / "docs/images").mkdir(exist_ok=True)
     Image.fromarray(np.vstack(lines)).save(folder / f"{name}.jpg", quality=88)
 
@@ -32,11 +42,13 @@ def filled(image: np.ndarray, left: int, top: int, right: int, bottom: int) -> l
 
 def main() -> None:
     photo = ASTRONAUT[:270, 90:360]
-    save(
-        "before-after",
-        [photo, *(anonymizer.Anonymizer().anonymize(photo, seed=seed).image for seed in (2, 3, 5))],
-        side=270,
-    )
+    portraits = [photo, *(anonymizer.Anonymizer().anonymize(photo, seed=seed).image for seed in (2, 3, 5))]
+    group = np.array(Image.open(HERE / "scenes/group.jpg"))
+    save_rows("before-after", portraits, [group], [anonymizer.Anonymizer().anonymize(group, seed=1).image])
+
+    street = np.array(Image.open(HERE / "scenes/street.jpg"))
+    covered = [anonymizer.Anonymizer(plates=True, cover=cover).anonymize(street, seed=1).image for cover in COVERS]
+    save_rows("street", [street, covered[0]], covered[1:])
 
     turned = heads(2, 2, pose="three-quarter") + heads(2, 3, pose="profile")
     lit = heads(1, 4, lighting="left") + heads(1, 5, lighting="right")
