@@ -27,7 +27,7 @@ UPPER_LIP_TOP, UPPER_LIP_BOTTOM = 0, 13
 # Pairs are the left one, then the right one.
 MOUTH_CORNERS = (61, 291)
 OUTER_EYE_CORNERS, INNER_EYE_CORNERS = (33, 263), (133, 362)
-TEMPLES, ABOVE_EARS = (139, 368), (127, 356)
+ABOVE_EARS = (127, 356)
 
 
 @cache

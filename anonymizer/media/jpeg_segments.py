@@ -10,7 +10,7 @@ from anonymizer.media.picture import Data, cut_short, damaged, unpack
 
 START, END = b"\xff\xd8", b"\xff\xd9"
 SCAN, HUFFMAN, QUANTISATION, PROGRESSIVE = 0xDA, 0xC4, 0xDB, 0xC2
-JFIF, EXIF, ICC, ADOBE, COMMENT = 0xE0, 0xE1, 0xE2, 0xEE, 0xFE
+JFIF, EXIF, ICC, ADOBE = 0xE0, 0xE1, 0xE2, 0xEE
 # Baseline, extended and progressive frames, by Huffman and by arithmetic coding.
 FRAMES = (0xC0, 0xC1, 0xC2, 0xC9, 0xCA)
 CODING = (*FRAMES, SCAN, HUFFMAN, QUANTISATION, 0xCC, 0xDD)

@@ -51,10 +51,10 @@ class Area(NamedTuple):
         return np.array([x, y, x + width, y + height]) + np.tile((self.place[1].start, self.place[0].start), 2)
 
 
-def _around(face: Detection, box: tuple[float, ...], angle: float | None = None) -> np.ndarray:
-    """The corners of the box that holds `box` when that is turned with the face."""
+def _around(face: Detection, box: tuple[float, ...]) -> np.ndarray:
+    """The corners of the box that holds `box` when that is turned with the face, to the nearest right angle."""
     left, top, right, bottom = box
-    turn = np.exp(1j * (face.roll if angle is None else angle))
+    turn = np.exp(1j * (round(face.roll / (np.pi / 2)) * np.pi / 2))
     points = np.array([left + 1j * top, right + 1j * top, left + 1j * bottom, right + 1j * bottom]) * turn * face.side
     return np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()]) + np.tile(
         face.centre, 2
@@ -82,18 +82,14 @@ def _outline(image: np.ndarray, corners: np.ndarray, growth: float) -> tuple[tup
 
 
 def _head(image: np.ndarray, face: Detection, number: int) -> Area:
-    generous = _around(face, WITH_HAIR, _nearest_right_angle(face))
+    generous = _around(face, WITH_HAIR)
     place, outline, believed = _outline(image, generous, 1.25)
     mask = _oval(generous, place) & (outline | (not believed))
-    return Area(place, mask | _oval(_around(face, SKULL, _nearest_right_angle(face)), place), [number])
-
-
-def _nearest_right_angle(face: Detection) -> float:
-    return round(face.roll / (np.pi / 2)) * np.pi / 2
+    return Area(place, mask | _oval(_around(face, SKULL), place), [number])
 
 
 def _body_box(image: np.ndarray, face: Detection, number: int) -> Area:
-    corners = _around(face, BODY, _nearest_right_angle(face))
+    corners = _around(face, BODY)
     place = obscure.reach(corners, image.shape, 1 + ROOM)
     return Area(place, _oval(corners, place, 8), [number])
 
@@ -107,7 +103,7 @@ def _holds(corners: np.ndarray, face: Detection) -> bool:
 
 
 def _is_limb(corners: np.ndarray, face: Detection) -> bool:
-    body = _around(face, BODY, _nearest_right_angle(face))
+    body = _around(face, BODY)
     inside = overlaps(corners, body[None])[1].item() > 0.6
     return inside and corners[2] - corners[0] < body[2] - body[0] and corners[3] - corners[1] < 3 * face.side
 

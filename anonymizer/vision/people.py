@@ -37,11 +37,8 @@ def detect(image: np.ndarray) -> Proposals:
     """The boxes of the people in an RGB picture, likeliest first."""
     longest = max(image.shape[:2])
     finest = yunet.resized(image, np.clip(longest, LEAST_FINEST, FINEST) / longest)
-    found = []
-    for level in yunet.pyramid(finest, LEVEL_STEP, COARSEST):
-        enlargement = np.divide(image.shape[1::-1], level.shape[1::-1])
-        found.append(yunet.look_tiled(level, FAINTEST, _look).mapped(np.eye(2, 3) * enlargement[:, None]))
-    return _wholes(Proposals.joined(found)).suppressed(SAME_PERSON)
+    found = yunet.propose(yunet.pyramid(finest, LEVEL_STEP, COARSEST), image.shape, FAINTEST, look=_look)
+    return _wholes(found).suppressed(SAME_PERSON)
 
 
 def outline(part: np.ndarray) -> np.ndarray:

@@ -62,11 +62,8 @@ def _look(image: np.ndarray, threshold: float) -> Proposals:
 
 
 def _propose(image: np.ndarray) -> Proposals:
-    found = []
-    for level in yunet.pyramid(image, LEVEL_STEP, COARSEST):
-        enlargement = np.divide(image.shape[1::-1], level.shape[1::-1])
-        found.append(yunet.look_tiled(level, FAINTEST, _look).mapped(np.eye(2, 3) * enlargement[:, None]))
-    merged = Proposals.joined(found).merged(SAME_PLATE)
+    levels = yunet.pyramid(image, LEVEL_STEP, COARSEST)
+    merged = yunet.propose(levels, image.shape, FAINTEST, look=_look).merged(SAME_PLATE)
     return Proposals.joined(
         spread(lambda one: _looked_at_again(image, merged[one : one + 1]), list(range(len(merged))))
     )

@@ -92,11 +92,17 @@ def _turned(image: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
     return cv2.warpAffine(image, back, view_size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP), back
 
 
-def propose(levels: list[np.ndarray], shape: tuple[int, ...], threshold: float, degrees: int = 0) -> Proposals:
-    """The proposals of `levels` for faces that lean clockwise by `degrees`, in a picture of `shape`."""
+def propose(
+    levels: list[np.ndarray],
+    shape: tuple[int, ...],
+    threshold: float,
+    degrees: int = 0,
+    look: Callable[[np.ndarray, float], Proposals] = look,
+) -> Proposals:
+    """What any `look` proposes in `levels`, for things that lean clockwise by `degrees`, in a picture of `shape`."""
     found = []
     for level in levels:
         view, back = _turned(level, degrees)
         enlargement = np.divide(shape[1::-1], level.shape[1::-1])
-        found.append(look_tiled(view, threshold).mapped(back * enlargement[:, None]))
+        found.append(look_tiled(view, threshold, look).mapped(back * enlargement[:, None]))
     return Proposals.joined(found)
