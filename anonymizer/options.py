@@ -1,5 +1,6 @@
 """What a user can choose, and the defaults. Importing this loads no library, so that `--help` is quick."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from os import PathLike
@@ -12,6 +13,7 @@ DEFAULT_THRESHOLD = 0.14
 DEFAULT_MIN_FACE = 0
 # The gate asks for more than `run` does: a needless blur costs little, and a needless failed build much.
 CHECK_THRESHOLD = 0.55
+DEFAULT_VIDEO_QUALITY = 75
 
 # An animation is decoded a frame at a time, so all its frames together may have this many times the limit on pixels.
 STREAMED = 10
@@ -37,11 +39,20 @@ class Metadata(StrEnum):
     MAPPING = "mapping"
 
 
+class VideoCodec(StrEnum):
+    AUTO = "auto"
+    H264 = "h264"
+    HEVC = "hevc"
+    VP9 = "vp9"
+    AV1 = "av1"
+
+
 def choose(kind: type[Choice], value: str) -> Choice:
     try:
         return kind(value)
     except ValueError:
-        raise UsageError(f"{kind.__name__.lower()} must be one of {', '.join(kind)}, not {value!r}") from None
+        name = re.sub(r"(?<=.)(?=[A-Z])", " ", kind.__name__).lower()
+        raise UsageError(f"{name} must be one of {', '.join(kind)}, not {value!r}") from None
 
 
 def check_detection(threshold: float, min_face: int) -> None:
@@ -122,6 +133,18 @@ class Settings:
     def thorough(self) -> bool:
         """Whether every face is sought that the gate would find."""
         return self.threshold <= CHECK_THRESHOLD and not self.min_face
+
+
+@dataclass(frozen=True)
+class VideoOptions:
+    """How videos are written."""
+
+    codec: VideoCodec = VideoCodec.AUTO
+    quality: int = DEFAULT_VIDEO_QUALITY
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.quality <= 100:
+            raise UsageError(f"the video quality must lie between 1 and 100, not {self.quality}")
 
 
 class Turn(StrEnum):

@@ -4,10 +4,23 @@ import hashlib
 import os
 import sys
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import Entry
+from anonymizer.media import formats, video_codecs
+from anonymizer.options import VideoCodec
+
+
+def with_output_name(entry: Entry, codec: VideoCodec) -> Entry:
+    """A video that cannot stay in its container gains the ending of the one that it goes into."""
+    path = Path(entry.source)
+    if entry.wanted and not formats.PICTURE_ENDINGS.fullmatch(path.suffix):
+        with suppress(OSError):
+            if (container := formats.video_format(path)) and not video_codecs.stays(container, codec):
+                return entry._replace(name=entry.name + video_codecs.FALLBACK_ENDING)
+    return entry
 
 
 def shard(entries: list[Entry], index: int, count: int) -> list[Entry]:

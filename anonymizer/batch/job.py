@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from anonymizer.batch.ledger import Note
 from anonymizer.files.listing import Entry
-from anonymizer.options import Limits, Metadata, Settings
+from anonymizer.options import Limits, Metadata, Settings, VideoOptions
 from anonymizer.records import Box, Region
 
 if TYPE_CHECKING:
@@ -29,7 +29,10 @@ class Job:
     panorama: bool
     consenting: tuple[tuple[float, ...], ...]  # their embeddings
     threads: int
+    video_threads: int  # more, since a video outlasts the pictures beside it
+    video: VideoOptions
     audio: bool
+    consistent: bool
     documents: bool
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
 

@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from anonymizer.batch.ledger import Ledger, digest_of
 from anonymizer.files.listing import Entry, real
+from anonymizer.media.video_codecs import FALLBACK_ENDING
 
 
 def _base(entry: Entry) -> Path:
@@ -49,7 +50,8 @@ def find(inputs: list[Path], entries: list[Entry], ledger: Ledger, output: Path)
             continue
         path = output / note.name
         inside = real(path).is_relative_to(real(output))
-        if inside and _is_gone(bases[note.origin] / note.name) and note.covers(digest_of(path)):
+        sources = (bases[note.origin] / name for name in (note.name, note.name.removesuffix(FALLBACK_ENDING)))
+        if inside and all(map(_is_gone, sources)) and note.covers(digest_of(path)):
             yield path
 
 

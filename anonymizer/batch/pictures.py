@@ -1,6 +1,7 @@
 """Anonymizing a parsed picture file: all its frames, what hides in them, and its mark."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -11,13 +12,18 @@ from anonymizer.media.frame import Frame
 from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.pipeline import boxes, clip, marked
+from anonymizer.pipeline import boxes, marked
+from anonymizer.pipeline.clip import following
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Found, Region, RegionKind
 from anonymizer.synthesis.pseudonym import pseudonyms
 from anonymizer.vision import network
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.panorama import Flat
+
+# An animation is followed as a clip of this many frames a second.
+ANIMATION_RATE = 10
 
 
 def pipeline_for(job: Job) -> Pipeline:
@@ -82,12 +88,14 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
     tracked: Iterable[list[FoundFace] | None] = [None] * len(frames)
     tracked_plates: Iterable[list[tuple[Detection, int]] | None] = [None] * len(frames)
     if picture.animated and len(frames) > 1 and picture.tags.panorama_top(frames[0].size, job.panorama) is None:
-        tracked = clip.follow(pipeline, (frame.shown() for frame in frames), np.random.default_rng(seed))
+        views = [Flat(frames[0].size[::-1])]
+        clip = following.Clip(lambda: (frame.shown() for frame in frames), ANIMATION_RATE, views, search_all=True)
+        tracked = following.faces(pipeline, clip, np.random.default_rng(seed))
         if job.settings.plates:
-            tracked_plates = list(clip.follow_plates(frame.shown() for frame in frames))
+            tracked_plates = list(islice(following.plates(clip), len(frames)))
 
     everything = Found()
-    for number, (frame, faces, plates) in enumerate(zip(frames, tracked, tracked_plates, strict=True)):
+    for number, (frame, faces, plates) in enumerate(zip(frames, tracked, tracked_plates, strict=False)):
         request = Request(
             image=frame.shown(),
             rng=np.random.default_rng(seed),

@@ -14,11 +14,24 @@ from anonymizer import __version__, cluster, parallel
 from anonymizer.batch import capacity, discovery, orphans, region_files, worker
 from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Ledger
+from anonymizer.batch.progress import watched
 from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files import listing, staging
 from anonymizer.files import report as reports
 from anonymizer.files.listing import Entry, Paths, real
-from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Limits, Metadata, Method, Settings, choose
+from anonymizer.options import (
+    DEFAULT_MIN_FACE,
+    DEFAULT_THRESHOLD,
+    DEFAULT_VIDEO_QUALITY,
+    Cover,
+    Limits,
+    Metadata,
+    Method,
+    Settings,
+    VideoCodec,
+    VideoOptions,
+    choose,
+)
 from anonymizer.records import Face, FileResult, Plate, Region, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
 
@@ -114,6 +127,8 @@ def run_batch(
     panorama: bool = False,
     consistent: bool = False,
     audio: bool = False,
+    video_codec: str = VideoCodec.AUTO,
+    video_quality: int = DEFAULT_VIDEO_QUALITY,
     plates: bool = False,
     cover: str = Cover.FACE,
     documents: bool = False,
@@ -122,13 +137,16 @@ def run_batch(
     shard: tuple[int, int] | None = None,
     limits: Limits | None = None,
     progress: Callable[[FileResult, int], object] | None = None,
+    steps: Callable[[str, int, int], object] | None = None,
 ) -> Summary:
     """Replace every face in the files and folders `inputs`, and write the pictures to the folder `output`.
 
     The arguments are those of `anonymizer run`. `progress` gets each file's result, and how many files there are.
+    `steps` gets a video's path, its frames done and all its frames, from another thread.
     A wrong call raises `UsageError` before any work. A bad file fails alone, and is listed in the summary.
     """
     settings, level = Settings.of(method, threshold, min_face, model, verify, plates, cover), choose(Metadata, metadata)
+    video = VideoOptions(choose(VideoCodec, video_codec), video_quality)
     if seed is not None and seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
     paths, folder = listing.as_paths(inputs), Path(output)
@@ -142,8 +160,9 @@ def run_batch(
         reports.check_place(report_path)
     region_rows = _read_regions(regions, report_path)
     consenting = tuple(map(_consenting, listing.as_paths(keep)))
-    recipe = _recipe(settings, level, seed, panorama, consenting, audio)
+    recipe = _recipe(settings, level, seed, panorama, consenting, audio, video, consistent)
     entries = listing.find(paths, [folder, *filter(None, [report_path])])
+    entries = [discovery.with_output_name(entry, video.codec) for entry in entries]
     discovery.check_targets(entries, folder)
     regions_of = _regions_by_name(region_rows, entries)
     if consistent and shard and seed is None:
@@ -157,6 +176,7 @@ def run_batch(
         cluster.connected(scheduler) if scheduler else nullcontext(),
         staging.folder_in(folder) as scratch,
         reports.writer(report_path) as write_row,
+        watched(scratch, steps),
     ):
         ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
         sources = [entry.source for entry in entries if entry.wanted]
@@ -174,7 +194,10 @@ def run_batch(
             panorama,
             consenting,
             threads=1 if scheduler else max(1, jobs // max(len(sources), 1)),
+            video_threads=1 if scheduler else max(min(jobs, 2), jobs // max(len(sources), 1)),
+            video=video,
             audio=audio,
+            consistent=consistent,
             documents=documents,
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )

@@ -3,11 +3,11 @@
 import hashlib
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from anonymizer.batch import documents, orphans
+from anonymizer.batch import documents, orphans, progress
 from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Note, digest_of
 from anonymizer.documents import parts
@@ -45,7 +45,8 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
         def on_video(seed: list[int], staged: Path) -> tuple[Found, bool]:
             from anonymizer.batch.videos import anonymize
 
-            found = anonymize(job, video, task.regions, seed, staged)
+            with closing(progress.Counter(staged, task.entry.source)) as counter:
+                found = anonymize(job, video, task.regions, seed, staged, counter)
             return found, bool(video.metadata["location"]) and job.metadata is Metadata.MINIMAL
 
         yield on_video

@@ -4,8 +4,13 @@ import io
 import logging
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, TaskID
 
 
 def tolerate_any_name() -> None:
@@ -43,22 +48,48 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+class Bars:
+    """Progress bars that show nothing."""
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        """Show a stage's name, its steps done, and all its steps."""
+
+    def part(self, name: str, done: int, total: int) -> None:
+        """Show a video's frames on a bar of its own, until all are done."""
+
+
+class _TerminalBars(Bars):
+    def __init__(self, bars: "Progress") -> None:
+        self.bars, self.parts = bars, dict[str, "TaskID"]()
+        self.main, self.stage = bars.add_task("Starting", total=None), ""
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        if stage != self.stage:
+            self.stage = stage
+            self.bars.reset(self.main, description=stage)
+        self.bars.update(self.main, completed=done, total=total)
+
+    def part(self, name: str, done: int, total: int) -> None:
+        if name not in self.parts:
+            self.parts[name] = self.bars.add_task(plain(f"  {PurePath(name).name[:40]}, frames"), total=total)
+        self.bars.update(self.parts[name], completed=done)
+        if done >= total:
+            self.bars.remove_task(self.parts.pop(name))
+
+
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A function that takes a stage's name, its steps done, and all its steps."""
+def progress() -> Iterator[Bars]:
+    """Bars with the time left, on a terminal."""
     if not sys.stderr.isatty():
-        yield lambda *_: None
+        yield Bars()
         return
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Starting", total=None)
-
-        def show(stage: str, done: int, total: int) -> None:
-            if stage != bar.tasks[0].description:
-                bar.reset(task, description=stage)
-            bar.update(task, completed=done, total=total)
-
-        yield show
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        *Progress.get_default_columns()[1:],
+        MofNCompleteColumn(),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        yield _TerminalBars(bars)

@@ -10,7 +10,16 @@ from typer import Argument, Exit, Option
 from anonymizer.cli import console, flags
 from anonymizer.cli.console import counted
 from anonymizer.errors import ExitCode, UsageError
-from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Limits, Metadata, Method
+from anonymizer.options import (
+    DEFAULT_MIN_FACE,
+    DEFAULT_THRESHOLD,
+    DEFAULT_VIDEO_QUALITY,
+    Cover,
+    Limits,
+    Metadata,
+    Method,
+    VideoCodec,
+)
 from anonymizer.records import Action, FileResult, Status, Summary
 
 # Beyond this many, skipped files are only counted; the report lists them all.
@@ -66,6 +75,10 @@ def run(
     panorama: Annotated[bool, Option("--panorama", help="Take every picture for a 360-degree panorama.")] = False,
     consistent: Annotated[bool, Option("--consistent", help="Give a person the same new face in every photo.")] = False,
     audio: Annotated[bool, Option("--audio", help="Keep a video's sound. Voices identify people.")] = False,
+    video_codec: Annotated[VideoCodec, Option(help="`auto` keeps HEVC and VP9, and is else H.264.")] = VideoCodec.AUTO,
+    video_quality: Annotated[
+        int, Option(metavar="N", help="From 1, the smallest file, to 100.")
+    ] = DEFAULT_VIDEO_QUALITY,
     plates: Annotated[bool, Option("--plates", help="Also cover number plates.")] = False,
     cover: Annotated[Cover, Option(help="Hide whole heads or people, by --method, with no new face.")] = Cover.FACE,
     documents: Annotated[
@@ -107,6 +120,8 @@ def run(
             panorama=panorama,
             consistent=consistent,
             audio=audio,
+            video_codec=video_codec,
+            video_quality=video_quality,
             plates=plates,
             cover=cover,
             documents=documents,
@@ -115,6 +130,7 @@ def run(
             shard=_shard(shard),
             limits=Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),
             progress=advance,
+            steps=show.part,
         )
     _summarise(summary, plates)
     if summary.failed:

@@ -58,7 +58,7 @@ def of(name: str, head: bytes) -> Kind | None:
             return kind
     if formats.PICTURE_ENDINGS.fullmatch(ending) or formats.VIDEO_ENDINGS.fullmatch(ending):
         return Kind.PICTURE
-    if OTHER_PICTURE_ENDINGS.fullmatch(ending) or formats.OTHER_VIDEO_ENDINGS.fullmatch(ending):
+    if OTHER_PICTURE_ENDINGS.fullmatch(ending):
         return Kind.OTHER_PICTURE
     if PACKED_ENDINGS.fullmatch(ending):
         return Kind.TAR if ending.lower() == ".tar" else Kind.ZIP

@@ -11,7 +11,6 @@ class Remedy(Enum):
 
     RUN = auto()
     RUN_ON_DOCUMENTS = auto()
-    CONVERT_VIDEO = auto()
     CONVERT_PICTURE = auto()
     REPACK = auto()
     REMAKE = auto()

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 # Of the parts of a file that could not be inspected, this many are named.
 FAULTS_NAMED = 3
-REMEDIES: dict[Kind | None, Remedy] = {Kind.PICTURE: Remedy.RUN, Kind.OTHER_PICTURE: Remedy.CONVERT_PICTURE}
+REMEDIES: dict[Kind | None, Remedy] = {Kind.OTHER_PICTURE: Remedy.CONVERT_PICTURE}
+REMEDIES |= dict.fromkeys((Kind.PICTURE, Kind.VIDEO), Remedy.RUN)
 REMEDIES |= dict.fromkeys((Kind.ZIP, Kind.TAR, Kind.COMPRESSED), Remedy.REPACK)
 
 
@@ -43,8 +44,6 @@ def _remedy(name: str, head: bytes) -> Remedy:
     kind = kinds.of(name, head)
     if kind is Kind.TEXT or (kind is Kind.ZIP and kinds.DOCUMENT_ENDINGS.fullmatch(PurePath(name).suffix)):
         return Remedy.RUN_ON_DOCUMENTS
-    if kind is Kind.VIDEO:
-        return Remedy.RUN if formats.any_video_format(name, head) in formats.VIDEOS else Remedy.CONVERT_VIDEO
     return REMEDIES.get(kind, Remedy.REMAKE)
 
 

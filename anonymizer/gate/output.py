@@ -71,9 +71,6 @@ def _anonymize(path: str) -> str:
 
 def _cure(verdict: Verdict) -> str:
     plates = " --plates" * any(finding.plate for finding in verdict.findings)
-    if verdict.remedy is Remedy.CONVERT_VIDEO:
-        converted = f"{verdict.path}.mp4"
-        return f"ffmpeg -i {_argument(verdict.path)} {_argument(converted)} && {_anonymize(converted)}{plates}"
     flag = " --documents" if verdict.remedy is Remedy.RUN_ON_DOCUMENTS else ""
     return ADVICE.get(verdict.remedy) or _anonymize(verdict.path) + flag + plates
 

@@ -84,12 +84,12 @@ class PixelSearch:
     def in_video(self, video: Video, data: Data) -> Iterator[Finding]:
         """Every coded frame of every stream that the mark does not vouch for, up to the first with a finding."""
         for index in video.streams:
-            vouched = video.vouched if index == video.index else set()
+            vouched = video.vouched(index)
             if FACES in vouched and (PLATES in vouched or not self.plates):
                 continue
             running = RunningSearch(self.search)
             for number, image in enumerate(video.frames(index, trimmed=False)):
-                place = f"frame {number}" if index == video.index else f"stream {index}"
+                place = f"frame {number}" if index in video.moving[:1] else f"stream {index}"
                 everything = self._in_frame(Frame(image, Colour.RGB), place, running, (), None)
                 if found := [one for one in everything if (PLATES if one.plate else FACES) not in vouched]:
                     yield from found

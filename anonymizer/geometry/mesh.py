@@ -26,6 +26,8 @@ NOSE_TIP, NOSE_BASE, CHIN, FOREHEAD = 1, 2, 152, 10
 UPPER_LIP_TOP, UPPER_LIP_BOTTOM = 0, 13
 # Pairs are the left one, then the right one.
 MOUTH_CORNERS = (61, 291)
+# Those that a detector marks: the eyes, the nose's tip and the corners of the mouth.
+FIVE_POINTS = [*IRISES, NOSE_TIP, *MOUTH_CORNERS]
 OUTER_EYE_CORNERS, INNER_EYE_CORNERS = (33, 263), (133, 362)
 ABOVE_EARS = (127, 356)
 

@@ -9,6 +9,7 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
+from anonymizer.media import video_probe
 from anonymizer.options import Limits
 
 if TYPE_CHECKING:
@@ -27,15 +28,13 @@ SIGNATURES = {
     "heif.AvifSequence": rb"\0\0..ftypavis",
     "heif.Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avif)",
 }
+# By FFmpeg's names.
 VIDEOS = {
     "mov": rb"\0...(ftypqt|moov|mdat|wide)",
     "mp4": rb"\0\0..ftyp(?!M4[ABP] |crx )",
     "webm": rb"\x1a\x45\xdf\xa3.{0,40}webm",
     "matroska": rb"\x1a\x45\xdf\xa3",
-}
-VIDEO_ENDINGS = re.compile(r"\.(mp4|m4v|mov|mkv|webm)", re.IGNORECASE)
-# Containers that `check` reads and `run` does not write. A transport stream is known by the beat of its packets.
-OTHER_VIDEOS = {
+    # A transport stream is known by the beat of its packets.
     "mpegts": rb"(?=.*\0).{0,187}?(\x47.{187}){4}\x47|(?=.*\0).{0,191}?(\x47.{191}){4}\x47",
     "avi": rb"RIFF....AVI ",
     "flv": rb"FLV\x01",
@@ -50,11 +49,14 @@ OTHER_VIDEOS = {
     "rm": rb"\.RMF",
     "dv": rb"\x1f\x07\0[\x3f\xbf]",
     "swf": rb"[FC]WS[\x01-\x1f]...\0",
+    "dhav": rb"DHAV|DAHUA",
+    "wtv": rb"\xb7\xd8\0\x20\x37\x49\xda\x11",
+    "m4v": rb"\0\0\x01\xb0",
     "hevc": rb"\0?\0\0\x01[\x40\x46]\x01",
     "h264": rb"\0\0\0\x01[\x09\x27\x47\x67]",
 }
 # `.ts` and `.mts` are TypeScript's too, so those go by content alone.
-OTHER_VIDEO_ENDINGS = re.compile(r"\.(m2ts|avi|flv|mpe?g|vob|wmv|3gp|ogv|mxf|y4m)", re.IGNORECASE)
+VIDEO_ENDINGS = re.compile(r"\.(mp4|m4v|mov|mkv|webm|m2ts|avi|flv|mpe?g|vob|wmv|3gp|ogv|mxf|y4m)", re.IGNORECASE)
 HEAD, VIDEO_HEAD = 64, 1024
 PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
 # Most of these are TIFF files whose first page is only a preview.
@@ -69,18 +71,20 @@ def sniff(head: bytes) -> str | None:
 
 
 def video_format(path: Path) -> str | None:
-    """FFmpeg's name for a video's container, or None if it is no MP4, MOV, Matroska or WebM file."""
+    """FFmpeg's name for a video's container, or None if the file is no video."""
     with path.open("rb") as file:
-        container = any_video_format(path.name, file.read(HEAD))
-    return container if container in VIDEOS else None
+        head = file.read(VIDEO_HEAD)
+    if known := any_video_format(path.name, head):
+        return known
+    is_picture = sniff(head) or RAW_ENDINGS.fullmatch(path.suffix) or PICTURE_ENDINGS.fullmatch(path.suffix)
+    return None if is_picture or b"\0" not in head else video_probe.container(path)
 
 
 def any_video_format(name: str, head: bytes) -> str | None:
     """FFmpeg's name for any container of video that we know, by a file's first kilobyte."""
     if sniff(head) or RAW_ENDINGS.fullmatch(PurePath(name).suffix):
         return None
-    known = VIDEOS | OTHER_VIDEOS
-    return next((container for container, signature in known.items() if re.match(signature, head, re.DOTALL)), None)
+    return next((container for container, signature in VIDEOS.items() if re.match(signature, head, re.DOTALL)), None)
 
 
 def identify(path: Path) -> str:
@@ -100,8 +104,6 @@ def identify_head(file_name: str, head: bytes) -> str:
         raise PictureError(
             "its content is not a picture or video in a format that we read" if head else "the file is empty"
         )
-    if any_video_format(file_name, head):
-        raise NotAPictureError("a video in a container that we do not write; convert it to MP4 first")
     raise NotAPictureError("not a picture in a format that we read")
 
 

@@ -36,11 +36,19 @@ def embed_portrait(image: np.ndarray) -> np.ndarray:
     return recogniser.embed(image, found.points)
 
 
-def is_consenting(image: np.ndarray, head: Head, people: Sequence[np.ndarray]) -> bool:
-    """Whether `head` is one of `people`, who are given by their embeddings. When in doubt, no."""
+def distance(image: np.ndarray, head: Head, people: Sequence[np.ndarray]) -> float | None:
+    """From `head` to the nearest of `people`, who are given by their embeddings. None if that cannot be told.
+
+    A child's is stretched, so that one limit serves all ages.
+    """
     if not (len(people) and _clear_enough(head)):
-        return False
+        return None
     embedding = recogniser.embed(image, head.landmarks())
-    limit = CHILD_DISTANCE if traits.estimate(embedding).age < CHILD_AGE else ADULT_DISTANCE
-    nearest = np.linalg.norm(np.array(people) - embedding, axis=1).min()
-    return bool(nearest < limit)
+    stretch = ADULT_DISTANCE / CHILD_DISTANCE if traits.estimate(embedding).age < CHILD_AGE else 1
+    return stretch * float(np.linalg.norm(np.array(people) - embedding, axis=1).min())
+
+
+def is_consenting(image: np.ndarray, head: Head, people: Sequence[np.ndarray]) -> bool:
+    """Whether `head` is one of `people`. When in doubt, no."""
+    nearest = distance(image, head, people)
+    return nearest is not None and nearest < ADULT_DISTANCE

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from anonymizer.geometry.head import Head
@@ -14,7 +15,7 @@ from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.library import SIZES
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.person import Person
-from anonymizer.synthesis.pseudonym import Identity, Pseudonym
+from anonymizer.synthesis.pseudonym import Pseudonym
 from anonymizer.synthesis.stage import NO_POINTS, Stage
 from anonymizer.vision import coarse_mesh, landmarks, recogniser
 from anonymizer.vision.detection import Detection
@@ -43,7 +44,8 @@ FAIR_TRIAL, HOPELESS_MARGIN = 9, -0.1
 # Glasses can be what is recognised. From this draw on they are painted over, which is better than a fill.
 GLASSES_GO = 8
 
-NO_LANDMARKS = "no trustworthy landmarks"
+
+NO_LANDMARKS, STILL_RECOGNISED = "no trustworthy landmarks", "still recognised"
 
 
 class Unfit(Exception):
@@ -61,6 +63,7 @@ class Fit(NamedTuple):
     head: Head
     coarse_traits: Traits | None = None
     least_blur: float = 0  # in pixels
+    speed: tuple[float, float] = (0, 0)  # in a clip, in pixels a frame
 
 
 def fit(image: np.ndarray, face: Detection) -> Fit:
@@ -98,14 +101,21 @@ def replace_small(
     small_face.paint(result, head, new, erasure.features_outline(face), rng, fitted.least_blur)
 
 
-def fill(image: np.ndarray, result: np.ndarray, face: Detection) -> None:
-    """The last resort: an out-of-focus head in `result`, within the outline of the one in `image`."""
+def fill(image: np.ndarray, result: np.ndarray, face: Detection, strength: float = 1) -> None:
+    """The last resort: an out-of-focus head in `result`, within the outline of the one in `image`.
+
+    A `strength` under 1 leaves some of what is there, which must then be a new face.
+    """
+    covered = result[obscure.reach(face.corners, result.shape)]
+    before = covered.copy()
     estimate = coarse_mesh.estimate(image, face)
     # The less sure the mesh, the more of the detector's box is covered as well.
     doubt = np.interp(estimate.error, SURE_OUTLINE, (0.4, 1)).item()
     features = erasure.features_outline(face, doubt * erasure.FEATURE_REACH)
     oval = face.centre + doubt * FILLED_OVAL * face.size / 2 * erasure.CIRCLE
     obscure.defocus(result, face.corners, np.vstack([estimate.points[:, :2], features, oval]))
+    if strength < 1 and covered.size:
+        covered[:] = cv2.addWeighted(covered, strength, before, 1 - strength, 0)
 
 
 class Draft(NamedTuple):
@@ -192,10 +202,10 @@ def replace(
 
     best: Draft | None = None
     for tries, (new, margin) in enumerate(_people(model, conditions, verifier, pseudonyms, rng), 1):
-        if tries == GLASSES_GO:
+        if tries == GLASSES_GO or not new.keeps_glasses:
             foreground = foreground.without_glasses()
         stage = Stage.of(result, head, new.shape, foreground, neighbours, features)
-        composite.paint(stage, head, new, foreground, rng, fitted.least_blur)
+        composite.paint(stage, head, new, foreground, rng, fitted.least_blur, fitted.speed)
         draft = verifier.measure(new, stage) if verify else Draft(new, stage, np.inf)
         if best is None or draft.distance > best.distance:
             best = draft
@@ -205,14 +215,4 @@ def replace(
             return tries
         if tries >= FAIR_TRIAL and best.distance < verifier.needed(HOPELESS_MARGIN):
             break
-    raise Unfit("still recognised")
-
-
-def margin_of(model: FaceModel, image: np.ndarray, head: Head, real: Identity, pseudonym: Pseudonym) -> float:
-    """By how much `pseudonym` would pass the verify on this face."""
-    foreground = Foreground.of(image, head)
-    new = pseudonym.posed(model, real.conditions, head, composite.texture_size(head))
-    stage = Stage.of(image, head, new.shape, foreground)
-    composite.paint(stage, head, new, foreground, np.random.default_rng(0))
-    verifier = Verifier(image, head, real.embedding, real.conditions.traits.age)
-    return verifier.measure(new, stage).distance - verifier.needed()
+    raise Unfit(STILL_RECOGNISED)

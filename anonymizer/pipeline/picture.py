@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.geometry import mesh
-from anonymizer.geometry.head import Head
 from anonymizer.options import CHECK_THRESHOLD, Cover, Settings
-from anonymizer.pipeline import boxes, consent, face, marked
+from anonymizer.pipeline import boxes, consent, face, marked, tracked_face
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Box, Face, Found, Plate, Region, RegionKind
@@ -23,7 +22,7 @@ from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import obscure, store
 from anonymizer.synthesis.pseudonym import Pseudonym
 from anonymizer.synthesis.stage import NO_POINTS
-from anonymizer.vision import network
+from anonymizer.vision import network, panorama
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat, Sighting
 
@@ -52,9 +51,11 @@ class FoundFace(NamedTuple):
     """A detection, and what is known of it already if it belongs to a track or to a person of the batch."""
 
     detection: Detection
-    head: Head | str | None = None  # its mesh, or the reason why it has none
+    fit: face.Fit | str | None = None  # its mesh, or the reason why it has none
     pseudonyms: Iterable[Pseudonym] | None = None  # the new people to try, in place of fresh ones
     track: int | None = None
+    view: Flat | None = None  # that a tracked face is in
+    fade: float = 0  # how far its new face has faded to a fill
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,13 +159,15 @@ class Pipeline:
         # A new face from an earlier run still has the real hair and body around it.
         if reason and not (reason == marked.ALREADY_ANONYMIZED and self.settings.cover is not Cover.FACE):
             return Plan(found, replace(record, action=Action.KEPT, reason=reason))
+        if found.fit == consent.CONSENTING:
+            return Plan(found, replace(record, action=Action.KEPT, reason=consent.CONSENTING))
         if not (synthesize or self.consenting):
             return Plan(found, record)
         try:
-            if isinstance(found.head, str) and found.head:
-                raise face.Unfit(found.head)
-            fit = face.Fit(found.head) if isinstance(found.head, Head) else face.fit(image, found.detection)
-            if not fit.coarse_traits and consent.is_consenting(image, fit.head, self.consenting):
+            if isinstance(found.fit, str):
+                raise face.Unfit(found.fit)
+            fit = found.fit or face.fit(image, found.detection)
+            if not (found.fit or fit.coarse_traits) and consent.is_consenting(image, fit.head, self.consenting):
                 return Plan(found, replace(record, action=Action.KEPT, reason=consent.CONSENTING))
         except Exception as error:
             return Plan(found, replace(record, reason=face.reason(error) if synthesize else None))
@@ -189,7 +192,10 @@ class Pipeline:
         record, detection = plan.record, plan.found.detection
         if plan.fit:
             try:
-                return self._synthesize(image, result, plan, plan.fit, neighbours, rng)
+                painted = self._synthesize(image, result, plan, plan.fit, neighbours, rng)
+                if plan.found.fade:
+                    face.fill(image, result, detection, plan.found.fade)
+                return painted
             except Exception as error:
                 record = replace(record, reason=face.reason(error))
         if self.settings.synthesizes and not detection.unconfirmed:
@@ -212,18 +218,25 @@ class Pipeline:
         if detection.side < face.SMALLEST_VERIFIED:
             face.replace_small(self.model, result, detection, fit, rng, pseudonyms)
             return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
-        tries = face.replace(
+        if pseudonyms and plan.found.track is not None and tracked_face.is_sliver(image, fit.head):
+            tracked_face.replace_sliver(self.model, result, detection, fit, rng, next(iter(pseudonyms)))
+            return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
+        attempt = partial(
+            face.replace,
             self.model,
             image,
             result,
             detection,
-            fit,
-            rng,
             verify=verify,
             neighbours=neighbours,
             pseudonyms=pseudonyms,
         )
-        return replace(plan.record, action=Action.SYNTHESIZED, tries=tries, verified=verify or None)
+        *smeared, sharp = tracked_face.with_less_smear(fit)
+        painted = replace(plan.record, action=Action.SYNTHESIZED, verified=verify or None)
+        for one in smeared:
+            with suppress(face.Unfit):
+                return replace(painted, tries=attempt(one, rng))
+        return replace(painted, tries=attempt(sharp, rng))
 
 
 def _painting_order(plan: Plan) -> tuple[bool, float]:
@@ -232,13 +245,25 @@ def _painting_order(plan: Plan) -> tuple[bool, float]:
     return plan.fit is not None, detection.corners[3] + detection.side / 2
 
 
+def _by_view(tracked: Sequence[FoundFace], shape: tuple[int, ...], panorama_top: float | None) -> list[Sighting]:
+    """The first view is the picture itself."""
+    flat = Sighting(Flat(shape), [])
+    others: dict[Flat, Sighting] = {}
+    for one in tracked:
+        view = one.view or flat.view
+        sighting = flat if type(view) is Flat else others.setdefault(view, Sighting(view, []))
+        sighting.faces.append(one.detection)
+    sightings = [flat, *others.values()]
+    return sightings if panorama_top is None else panorama.each_once(sightings, panorama_top)
+
+
 def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat, list[FoundFace]]]:
     """The faces that are searched for or tracked, and those that the caller names, by the view that shows them."""
     tracked = {id(one.detection): one for one in request.tracked or ()}
     if request.tracked is None:
         sightings = search.sightings(request.image, request.panorama_top)
     else:
-        sightings = [Sighting(Flat(request.image.shape), [one.detection for one in request.tracked])]
+        sightings = _by_view(request.tracked, request.image.shape, request.panorama_top)
 
     def described(view: Flat, detection: Detection) -> FoundFace:
         pseudonyms = request.pseudonyms.get(view.box(detection))

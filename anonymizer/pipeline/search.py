@@ -7,9 +7,10 @@ import numpy as np
 
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
 from anonymizer.records import Box
-from anonymizer.vision import detector, panorama
+from anonymizer.vision import detector, panorama, proposer
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat, Sighting
+from anonymizer.vision.proposals import Proposals
 
 # What has changed is searched with this many pixels around it, or its own size if that is more.
 MARGIN = 96
@@ -24,9 +25,25 @@ class Search:
     threshold: float = DEFAULT_THRESHOLD
     min_face: int = DEFAULT_MIN_FACE
 
-    def faces(self, image: np.ndarray, *, turned: bool = True) -> list[Detection]:
-        """The faces of an ordinary RGB picture, likeliest first. With `turned`, those that lie on their side too."""
-        return self._large_enough(detector.detect(image, self.threshold, turned=turned))
+    def faces(self, image: np.ndarray, *, turned: bool = True, within: np.ndarray | None = None) -> list[Detection]:
+        """The faces of an ordinary RGB picture, likeliest first. With `turned`, those that lie on their side too.
+
+        With the boxes `within` (n, 4; corners), faces that lie in none of them may be left out.
+        """
+        if within is None:
+            return self._large_enough(detector.detect(image, self.threshold, turned=turned))
+        return self._among(image, proposer.propose(image, turned=turned, within=within)) if len(within) else []
+
+    def at_a_glance(self, image: np.ndarray, within: np.ndarray) -> list[Detection]:
+        """The upright faces that reach into the boxes `within`."""
+        return self._among(image, proposer.at_a_glance(image, within)) if len(within) else []
+
+    def near(self, image: np.ndarray, expected: list[Detection]) -> list[Detection]:
+        """The faces that are about where `expected` are."""
+        return self._among(image, proposer.near(image, expected))
+
+    def _among(self, image: np.ndarray, proposals: Proposals) -> list[Detection]:
+        return self._large_enough(detector.faces_among(image, proposals, self.threshold))
 
     def sightings(self, image: np.ndarray, panorama_top: float | None = None) -> list[Sighting]:
         """The faces by the view that shows them best. The first view is the picture itself.

@@ -100,5 +100,7 @@ def write_performance(
     image, (pose, expression, viseme) = read(source), (opened[clip].frames() if clip else None for clip in clips)
     with about(source), staging.folder_in(path.parent) as scratch, formats.explained():
         frames = perform(image, pose=pose, expression=expression, viseme=viseme, seed=seed, model=model)
-        video.write_synthetic(scratch / f"clip{path.suffix.lower()}", frames, next(iter(opened.values())).rate)
+        from anonymizer.media.video_writing import write_synthetic
+
+        write_synthetic(scratch / f"clip{path.suffix.lower()}", frames, next(iter(opened.values())).rate)
         (scratch / f"clip{path.suffix.lower()}").replace(path)

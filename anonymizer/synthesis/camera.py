@@ -18,6 +18,10 @@ MOST_GRAIN = 7.0
 PITTED = (10, 22), (0, 0.22)
 # At these pixels a mesh unit, the share of its finest detail that is added to a face.
 SHARPENING = (10, 25), (0, 1.1)
+# A face that moves by fewer mesh units in a frame has no motion blur.
+SLOW = 0.8
+# The shares of a frame's time to try for the shutter.
+SHUTTERS = (0.15, 0.3, 0.6, 1)
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
@@ -27,6 +31,8 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
 def colourfulness(logs: np.ndarray, weights: np.ndarray) -> float:
     """From 0 for a grey or toned photo, where hue follows from brightness alone, to 1."""
     colours = logs[weights > 0].astype(float)
+    if not len(colours):
+        return 1
     grey = colours.mean(1, keepdims=True)
     design = (grey - grey.mean()) ** np.arange(3)
     hue = colours - grey
@@ -74,6 +80,33 @@ def softness(old: np.ndarray, new: np.ndarray, weights: np.ndarray, unit: float)
             if found[-1] <= wanted:
                 break
     return float(np.interp(-wanted, -np.array(found), sigmas))
+
+
+def _along(grey: np.ndarray, weights: np.ndarray, direction: np.ndarray) -> float:
+    """The strength of the edges that are met in `direction`, over that of the edges which run with it."""
+    x, y = cv2.Sobel(grey, -1, 1, 0), cv2.Sobel(grey, -1, 0, 1)
+    met, running = x * direction[0] + y * direction[1], y * direction[0] - x * direction[1]
+    return float(np.vdot(np.abs(met), weights) / (np.vdot(np.abs(running), weights) + 1e-6))
+
+
+def _smear(image: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """`image` as a camera sees it that moves by `path` (x, y) while its shutter is open."""
+    half = int(np.abs(path).max() / 2) + 2
+    ends = (np.round((half + sign * path / 2) * 16).astype(int) for sign in (-1, 1))
+    line = cv2.line(np.zeros((2 * half + 1,) * 2, np.uint8), *ends, 255, 1, cv2.LINE_AA, 4).astype(np.float32)
+    return cv2.filter2D(image, -1, line / line.sum())
+
+
+def smeared(pixels: np.ndarray, old: np.ndarray, weights: np.ndarray, speed: np.ndarray, unit: float) -> np.ndarray:
+    """`pixels` with the motion blur of the grey picture `old`, whose face moves by `speed` (x, y) pixels a frame."""
+    length = float(np.hypot(*speed))
+    if length < SLOW * unit:
+        return pixels
+    direction, new = (speed / length).astype(np.float32), luma(pixels)
+    lengths = [0, *(share * length for share in SHUTTERS)]
+    found = [_along(_smear(new, one * direction), weights, direction) for one in lengths]
+    wanted = np.interp(-_along(old, weights, direction), -np.minimum.accumulate(found), lengths)
+    return _smear(pixels, wanted * direction) if wanted > 1 else pixels
 
 
 def sharpened(pixels: np.ndarray, scale: float, unit: float) -> np.ndarray:

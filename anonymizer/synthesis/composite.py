@@ -195,9 +195,18 @@ def _erased(stage: Stage, fade_in: np.ndarray, grain: np.ndarray, unit: float) -
 
 
 def paint(
-    stage: Stage, head: Head, person: Person, front: Foreground, rng: np.random.Generator, least_blur: float = 0
+    stage: Stage,
+    head: Head,
+    person: Person,
+    front: Foreground,
+    rng: np.random.Generator,
+    least_blur: float = 0,
+    speed: tuple[float, float] = (0, 0),
 ) -> None:
-    """Put `person` in place of the face of `head`, in the stage's copy of the picture. `least_blur` is in pixels."""
+    """Put `person` in place of the face of `head`, in the stage's copy of the picture.
+
+    `least_blur` is in pixels, and the head's `speed` in pixels a frame.
+    """
     fine, photo = stage.fine, stage.photo
     old = _OldFace.of(stage, front)
     unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
@@ -208,7 +217,9 @@ def paint(
     pixels = _roll_off(light.from_log(relit), float(fine.photo.max()))
 
     features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
-    sigma = camera.softness(light.luma(fine.photo), light.luma(pixels), features, fine.unit)
+    old_grey = light.luma(fine.photo)
+    pixels = camera.smeared(pixels, old_grey, features, np.multiply(speed, fine.unit / head.pose.scale), fine.unit)
+    sigma = camera.softness(old_grey, light.luma(pixels), features, fine.unit)
     sigma = max(sigma, least_blur * fine.unit / head.pose.scale)
     pixels = camera.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
     pixels = resized(pixels, photo.shape)

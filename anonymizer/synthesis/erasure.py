@@ -37,7 +37,7 @@ def features_outline(face: Detection, reach: float = FEATURE_REACH) -> np.ndarra
 
 def beside_mesh(face: Detection, head: Head) -> np.ndarray:
     """The outline (n, 2) to erase for a face with this mesh: the more, the less the two agree. It may be empty."""
-    own = head.landmarks()[[*mesh.IRISES, mesh.NOSE_TIP, *mesh.MOUTH_CORNERS], :2]
+    own = head.landmarks()[mesh.FIVE_POINTS, :2]
     apart = np.linalg.norm(own - face.points, axis=1).mean() / face.side
     if apart < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
         return np.zeros((0, 2))

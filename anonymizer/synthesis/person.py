@@ -51,6 +51,7 @@ class Person:
     texture: np.ndarray
     tone: np.ndarray
     beard: float = 0  # from 0 to 1: how surely they have a full one
+    keeps_glasses: bool = True
 
 
 def _kept_expression(was: Expression, yaw: float) -> Expression:

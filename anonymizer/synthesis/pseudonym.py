@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from anonymizer.synthesis.library import FULL
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.stage import resized
 from anonymizer.vision import recogniser
+
+# A pseudonym must pass in every pose, so its patches lean further from the start.
+LEAN = 1.4
+# Leaning makes a shape less handsome, so it grows only once the first few have failed: by the pseudonym's number.
+SHAPE_LEANS = (3, 9), (1, 1.6)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Pseudonym:
     teeth: np.ndarray
     loadings: np.ndarray
     conditions: Conditions
+    keeps_glasses: bool = True
 
     def posed(self, model: FaceModel, now: Conditions, head: Head, size: int) -> person.Person:
         """This person, with the pose, expression and gaze of the moment."""
@@ -59,20 +66,20 @@ class Pseudonym:
         model.opening(view, size).fill(logs, teeth, now.expression, now.teeth)
         causes = replace(now, traits=self.conditions.traits).for_shape()
         shape = model.shape.instance(causes, self.loadings * np.interp(now.yaw, (40, 70), person.SPREAD))
-        return person.Person(
-            reshape.seat(shape, head), view.template, logs, self.tone, person.full_beard(self.conditions)
-        )
+        beard = person.full_beard(self.conditions)
+        return person.Person(reshape.seat(shape, head), view.template, logs, self.tone, beard, self.keeps_glasses)
 
 
 def pseudonyms(model: FaceModel, identity: Identity, seed: int) -> Iterator[Pseudonym]:
     """An endless series of new people for `identity`, the same for the same arguments."""
     rng, was = np.random.default_rng(seed), identity.conditions
     calm = was.expression._replace(gap=0.1, smile=min(was.expression.smile, 0.3), eyes=0.85, wink=0)
-    conditions = replace(was, yaw=0, pitch=0, expression=calm)
-    alike = likeness.by_embedding(model.views[0], conditions, identity.embedding)
-    for texture in person.textures(model.views[0], conditions, alike, FULL, rng, lean=1.4):
-        teeth, loadings = (
-            model.teeth(texture.tone, FULL, rng),
-            person.new_loadings(model, model.views[0], texture, conditions.for_shape(), identity.loadings, rng),
-        )
+    conditions = replace(was, yaw=0, expression=calm)
+    view = model.views[0]
+    alike = likeness.by_embedding(view, conditions, identity.embedding)
+    textures = person.textures(view, conditions, alike, FULL, rng, LEAN)
+    for texture, number in zip(textures, count()):
+        teeth, causes = model.teeth(texture.tone, FULL, rng), conditions.for_shape()
+        lean = np.interp(number, *SHAPE_LEANS).item()
+        loadings = person.new_loadings(model, view, texture, causes, identity.loadings, rng, lean)
         yield Pseudonym(texture.logs, texture.tone, teeth, loadings, conditions)

@@ -158,10 +158,14 @@ def _each_face_once(found: Proposals, logits: np.ndarray, least: float) -> np.nd
 
 def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: bool = True) -> list[Detection]:
     """The faces of an RGB picture that score at least `threshold`, likeliest first; `turned` ones too."""
+    return faces_among(image, proposer.propose(image, turned=turned), threshold)
+
+
+def faces_among(image: np.ndarray, found: Proposals, threshold: float) -> list[Detection]:
+    """The proposals that score at least `threshold` when all the evidence is weighed, likeliest first."""
     least = float(np.log(threshold / (1 - threshold)))
     # A stricter search weighs as the usual one does, so that a face has one score at any threshold.
     usual = min(least, float(np.log(DEFAULT_THRESHOLD / (1 - DEFAULT_THRESHOLD))))
-    found = proposer.propose(image, turned=turned)
     inside = (found.corners[:, 2:] > 1).all(1) & (found.corners[:, :2] < np.array(image.shape[1::-1]) - 1).all(1)
     found, logits, log_chances = _weighed(image, found[inside], usual)
     logits = _each_face_once(found, logits, usual)

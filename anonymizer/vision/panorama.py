@@ -1,5 +1,6 @@
 """Finding faces in equirectangular panoramas, through views in which they look as they do in a photo."""
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,16 +23,24 @@ WIDE_DEGREES, WIDE_SCORE = 20, 0.5
 SEAM = 1 / 6
 # A face changes the picture up to this many of its half-widths from its centre.
 REACH = 1.5
+# Pixels count as square if their sides differ by less than this share, and if by so much that it must be a mistake.
+SQUARE, ABSURD = 0.05, 2
 
 
 class Flat:
     """The picture as it is."""
+
+    wraps = False  # whether a box may go on beyond the picture's right edge
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.height, self.width = shape[:2]
 
     def render(self, image: np.ndarray) -> np.ndarray:
         return image
+
+    def renderer(self) -> Callable[[np.ndarray], np.ndarray]:
+        """`render`, for many frames."""
+        return self.render
 
     def corners(self, face: Detection) -> np.ndarray:
         return face.corners
@@ -40,7 +49,7 @@ class Flat:
         """In whole pixels within the picture; only a box across a panorama's seam goes on beyond its right edge."""
         corners = self.corners(face).reshape(2, 2).round()
         (x, y), (right, bottom) = np.clip(corners, 0, (self.width, self.height)).astype(int).tolist()
-        if type(self) is not Flat:
+        if self.wraps:
             x, right = int(corners[0, 0] % self.width), int(corners[0, 0] % self.width + np.ptp(corners[:, 0]))
         return x, y, right - x, bottom - y
 
@@ -49,8 +58,29 @@ class Flat:
         np.copyto(image, after)
 
 
+class Unsqueezed(Flat):
+    """A video's frame with square pixels. Camcorders and DVDs store pixels that are `aspect` times as wide as high."""
+
+    def __init__(self, shape: tuple[int, ...], aspect: float) -> None:
+        super().__init__(shape)
+        self.size = round(self.width * max(aspect, 1)), round(self.height / min(aspect, 1))
+
+    def render(self, image: np.ndarray) -> np.ndarray:
+        return cv2.resize(image, self.size, interpolation=cv2.INTER_CUBIC)
+
+    def corners(self, face: Detection) -> np.ndarray:
+        return face.corners * np.tile(np.divide((self.width, self.height), self.size), 2)
+
+    def paste(self, image: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+        changed = ~cv2.inRange(cv2.absdiff(before, after), (0, 0, 0), (0, 0, 0))
+        changed = cv2.resize(cv2.dilate(changed, np.ones((5, 5))), (self.width, self.height))
+        cv2.copyTo(cv2.resize(after, (self.width, self.height), interpolation=cv2.INTER_CUBIC), changed, image)
+
+
 class Seam(Flat):
     """The picture's right edge, continued by its left."""
+
+    wraps = True
 
     @property
     def half(self) -> int:
@@ -68,6 +98,8 @@ class Seam(Flat):
 
 class Polar(Flat):
     """A stereographic view, which keeps a face's proportions anywhere in it. `top` is the rows cropped off above."""
+
+    wraps = True
 
     def __init__(self, shape: tuple[int, ...], top: float, longitude: float, latitude: float) -> None:
         super().__init__(shape)
@@ -97,11 +129,14 @@ class Polar(Flat):
         return ray[..., :2] / (1 + ray[..., 2:] + 1e-6) * np.float32(self.focus) + np.float32(self.size / 2 - 0.5)
 
     def render(self, image: np.ndarray) -> np.ndarray:
+        return self.renderer()(image)
+
+    def renderer(self) -> Callable[[np.ndarray], np.ndarray]:
         steps = np.arange(self.size, dtype=np.float32) + 0.5
         places = self.place(np.dstack(np.meshgrid(steps, steps))) - 0.5
         places[..., 0] %= self.width
         places[..., 1] = places[..., 1].clip(0, self.height - 1)
-        return cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+        return lambda image: cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
 
     def _bounds(self, corners: np.ndarray) -> np.ndarray:
         steps = np.linspace(corners[:2], corners[2:], 25, dtype=np.float32).T
@@ -170,16 +205,29 @@ def _area(corners: np.ndarray) -> np.ndarray:
     return np.prod(corners[..., 2:] - corners[..., :2], axis=-1)
 
 
+def views(shape: tuple[int, ...], top: float | None, pixel_aspect: float = 1) -> list[Flat]:
+    """Those that a picture is searched through. With `top`, the rows cropped off above it, it is a panorama."""
+    if top is not None:
+        return [Flat(shape), Seam(shape), *_polar_views(shape, top)]
+    squeezed = SQUARE < max(pixel_aspect, 1 / pixel_aspect) - 1 < ABSURD
+    return [Unsqueezed(shape, pixel_aspect) if squeezed else Flat(shape)]
+
+
 def find(image: np.ndarray, threshold: float, top: float | None = None) -> list[Sighting]:
     """Each face once. With `top`, the rows cropped off above it, the picture is taken for a panorama."""
-    flat = Flat(image.shape)
-    if top is None:
-        return [Sighting(flat, detector.detect(image, threshold))]
-    views: list[Flat] = [flat, Seam(image.shape), *_polar_views(image.shape, top)]
+    flat, *others = views(image.shape, top)
+    found = [Sighting(view, detector.detect(view.render(image), threshold)) for view in (flat, *others)]
+    return found if top is None else each_once(found, top)
+
+
+def each_once(seen: Iterable[Sighting], top: float) -> list[Sighting]:
+    """A panorama's faces, each in the view that shows it best. The first view, which always stays, is the flat one."""
+    seen = list(seen)
+    views, flat = [view for view, _ in seen], seen[0].view
     found = [
         (view, face)
-        for view in views
-        for face in detector.detect(view.render(image), threshold)
+        for view, faces in seen
+        for face in faces
         if _belongs(view, face, top) and not _too_wide_to_guess(face, flat.width)
     ]
 

@@ -10,8 +10,6 @@ from support import command, embedding_of, hopper, portrait, read, save, scaled,
 from anonymizer import Limits, run_batch
 from anonymizer.errors import PictureError
 from anonymizer.media.video import Video
-from anonymizer.pipeline.search import Search
-from anonymizer.vision import detector, tracking
 
 KINDS = {"a.mp4": "libx264", "a.mov": "mpeg4", "a.mkv": "libx264", "a.webm": "libvpx-vp9"}
 
@@ -97,16 +95,6 @@ def test_without_pyav_the_message_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(PictureError, match=r"pip install '\.\[video\]'"):
         Video(source, Limits())
-
-
-def test_a_track_covers_blinks_entries_and_exits_and_ends_at_a_cut(monkeypatch):
-    frames, calls, detect = [*walk(10), *[portrait() // 2] * 2], iter(range(99)), detector.detect
-    monkeypatch.setattr(
-        detector, "detect", lambda image, *_, **__: [] if next(calls) in (0, 1, 4, 5, 8, 9) else detect(image, 0.5)
-    )
-    seen = [faces for _, faces in tracking.track(frames, Search(0.5).faces, lambda *_: "no head")]
-    assert [[one.track for one in faces] for faces in seen] == [[0]] * 10 + [[1]] * 2
-    assert np.allclose([faces[0].face.centre[0] for faces in seen[:10]], 128 + 3 * np.arange(10), atol=4)
 
 
 def test_an_animation_keeps_one_person(tmp_path):

@@ -1,0 +1,133 @@
+"""Sharing the work on one file among several cores.
+
+Python's threads take turns at most of that work. So on Linux it goes to forked copies of this process, which start
+at once with all that is loaded. Elsewhere forking is unsafe, and threads do what they can.
+"""
+
+import mmap
+import multiprocessing
+import pickle
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from itertools import islice, pairwise
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+from anonymizer.errors import PictureError
+from anonymizer.vision.network import THREADS
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CAN_FORK = sys.platform == "linux"
+# Arrays pass through up to this many bytes of shared memory, of which only what is used is taken. The rest is piped.
+SHARED = 256 * 2**20
+# This process's ends of the pipes. A helper closes its copies, so that each pipe breaks when this process ends.
+_OWN_ENDS: set[Connection] = set()
+
+
+class _Line:
+    """One end of the way between this process and a helper. The two take turns, so they share one memory."""
+
+    def __init__(self, pipe: Connection, memory: mmap.mmap) -> None:
+        self.pipe, self.memory = pipe, memory
+
+    def send(self, thing: object) -> None:
+        ends = [0]
+
+        def is_piped(buffer: pickle.PickleBuffer) -> bool:
+            data = buffer.raw()
+            if ends[-1] + len(data) > SHARED:
+                return True
+            self.memory[ends[-1] : ends[-1] + len(data)] = data
+            ends.append(ends[-1] + len(data))
+            return False
+
+        self.pipe.send((pickle.dumps(thing, 5, buffer_callback=is_piped), ends))
+
+    def receive(self) -> Any:
+        data, ends = self.pipe.recv()
+        with memoryview(self.memory) as shared:
+            return pickle.loads(data, buffers=[bytearray(shared[start:end]) for start, end in pairwise(ends)])
+
+
+def _serve(work: Callable[[Any], Any], line: _Line) -> None:
+    THREADS.set(1)
+    for end in _OWN_ENDS:
+        end.close()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            item = line.receive()
+            answer: tuple[Any, Exception | None]
+            try:
+                answer = work(item), None
+            except Exception as error:
+                answer = None, error
+            line.send(answer)
+
+
+class _Helper:
+    def __init__(self, work: Callable[[Any], Any]) -> None:
+        context, memory = multiprocessing.get_context("fork"), mmap.mmap(-1, SHARED)
+        ours, theirs = context.Pipe()
+        _OWN_ENDS.add(ours)
+        self.line = _Line(ours, memory)
+        self.process = context.Process(target=_serve, args=(work, _Line(theirs, memory)), daemon=True)
+        self.process.start()
+        theirs.close()
+
+    def result(self) -> Any:
+        try:
+            result, error = self.line.receive()
+        except (EOFError, ConnectionError):
+            raise PictureError("a helper process died: the system may have run out of memory") from None
+        if error:
+            raise error
+        return result
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.join()
+        _OWN_ENDS.discard(self.line.pipe)
+        self.line.pipe.close()
+
+
+def _by_processes(work: Callable[[Item], Result], items: Iterable[Item], count: int) -> Iterator[tuple[Item, Result]]:
+    busy = deque[tuple[Item, _Helper]]()
+    with ExitStack() as helpers:
+        for item in items:
+            done = []
+            if len(busy) < count:
+                helper = helpers.enter_context(closing(_Helper(work)))
+            else:
+                earlier, helper = busy.popleft()
+                done.append((earlier, helper.result()))
+            helper.line.send(item)
+            busy.append((item, helper))
+            yield from done
+        yield from ((item, helper.result()) for item, helper in busy)
+
+
+def _by_threads(work: Callable[[Item], Result], items: Iterable[Item], count: int) -> Iterator[tuple[Item, Result]]:
+    busy = deque[tuple[Item, Future[Result]]]()
+    with ThreadPoolExecutor(count) as pool:
+        for item in items:
+            busy.append((item, pool.submit(work, item)))
+            if len(busy) > count:
+                earlier, future = busy.popleft()
+                yield earlier, future.result()
+        yield from ((item, future.result()) for item, future in busy)
+
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[tuple[Item, Result]]:
+    """Each item with what `work` makes of it, on as many cores as `THREADS` allows, and at `most` so many.
+
+    Only a few items are taken ahead. `work` must change nothing, and use nothing that changes after the first item.
+    That one is done here, which loads what the helpers need.
+    """
+    count, items = min(THREADS.get(), most), iter(items)
+    yield from ((item, work(item)) for item in islice(items, 1 if count > 1 else None))
+    yield from (_by_processes if CAN_FORK else _by_threads)(work, items, count)

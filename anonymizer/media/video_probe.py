@@ -1,0 +1,28 @@
+"""Asking FFmpeg whether a file of no signature that we know is a video."""
+
+import io
+import re
+from pathlib import Path
+
+# It sees this many bytes, and not the file's name, by which it would guess.
+SEEN = 2_000_000
+# What it reads as video and is none: still pictures, text that it would draw, and lists of other files.
+NO_VIDEO = re.compile(r".*_pipe|image2.*|.*pix|ico|fits|iff|txd|msp|tty|bin|xbin|adf|idf|hls|dash|concat|imf|sdp")
+
+
+def container(path: Path) -> str | None:
+    """FFmpeg's name for the container of a file in which it finds a moving picture. None without PyAV too."""
+    try:
+        import av
+    except ImportError:
+        return None
+    with path.open("rb") as file:
+        start = io.BytesIO(file.read(SEEN))
+    try:
+        with av.open(start, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace") as found:
+            name = found.format.name.partition(",")[0]
+            moving = [one for one in found.streams.video if not one.disposition & one.disposition.attached_pic]
+            readable = any(one.codec_context is not None and one.width for one in moving)
+    except (av.FFmpegError, ValueError, OSError):
+        return None
+    return name if readable and not NO_VIDEO.fullmatch(name) else None

@@ -1,0 +1,1 @@
+"""A run of frames, in two passes: the first follows each face and decides by its whole track, the second paints."""

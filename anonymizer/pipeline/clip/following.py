@@ -1,0 +1,185 @@
+"""The first pass over a clip, and what it gives each frame of the second."""
+
+import pickle
+import tempfile
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from anonymizer import helpers
+from anonymizer.pipeline import consent, face, tracked_face
+from anonymizer.pipeline.clip import decisions, people, scouting
+from anonymizer.pipeline.clip.samples import Samples
+from anonymizer.pipeline.clip.scouting import Scouted
+from anonymizer.pipeline.clip.track import State, Step, Track
+from anonymizer.pipeline.clip.tracking import Tracker
+from anonymizer.pipeline.face import Fit
+from anonymizer.pipeline.picture import FoundFace, Pipeline
+from anonymizer.vision import motion
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.panorama import Flat
+
+# A track that has had a mesh is a face, so it is fitted as one of this score, whatever the detector says now.
+KNOWN_FACE = 0.9
+
+
+@dataclass(frozen=True)
+class Clip:
+    """`frames()` gives its RGB frames, as often as it is asked. They are searched through each of `views`."""
+
+    frames: Callable[[], Iterable[np.ndarray]]
+    rate: float  # frames a second
+    views: Sequence[Flat]
+    search_all: bool = False  # whether every frame is a key frame
+    across_cuts: bool = False  # whether a person keeps their new face from shot to shot
+
+
+class _Spool:
+    """Things that wait in a temporary file that has no name, so that memory does not grow with a clip's length."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+
+    def put(self, thing: object) -> int:
+        place = self.file.seek(0, 2)
+        pickle.dump(thing, self.file)
+        return place
+
+    def get(self, place: int) -> Any:
+        self.file.seek(place)
+        return pickle.load(self.file)
+
+
+class _Stored(NamedTuple):
+    """A person's track: its first frame, and the places of its showings and its samples in the spool."""
+
+    first: int
+    appearance: people.Appearance
+    showings: int
+    samples: int
+
+
+def _describe(pipeline: Pipeline, image: np.ndarray, step: Step, track: Track) -> None:
+    """Give a step its mesh. One that the detector missed counts as seen if the mesh network finds the face."""
+    wanted = pipeline.settings.synthesizes or pipeline.consenting or not track.meshed
+    seen = step.state is State.SEEN
+    if not (wanted and (seen or track.meshed)):
+        return
+    try:
+        fit = face.fit(image, replace(step.face, score=max(step.face.score, KNOWN_FACE * track.meshed)))
+    except Exception as error:
+        step.fit = face.reason(error)
+        return
+    # The coarse network needs the detector's word, and guesses badly at a face that is half out of the frame.
+    if fit.coarse_traits is None or (seen and not (track.meshed and tracked_face.is_sliver(image, fit.head))):
+        step.fit, step.state = fit, State.SEEN
+    if step.meshed and track.meshed:  # which is steadier than the detector, and by now more trusted
+        step.face = tracked_face.around_mesh(step.face, fit.head)
+    if step.meshed:
+        with suppress(Exception):
+            step.consent_distance = consent.distance(image, fit.head, pipeline.consenting)
+
+
+def _noting_cuts(frames: Iterable[Scouted], cuts: list[int]) -> Iterator[Scouted]:
+    for scouted in frames:
+        cuts += [scouted.frame.number] * scouted.pan.cut
+        yield scouted
+
+
+def _track_all(pipeline: Pipeline, clip: Clip, spool: _Spool) -> tuple[list[_Stored], list[int]]:
+    """The tracks that are people, and the frames in which a shot begins."""
+    stored, cuts = [], list[int]()
+    for number, view in enumerate(clip.views):
+        stride = 1 if clip.search_all else scouting.stride_for(clip.rate, view.width * view.height)
+        frames = scouting.scouted(pipeline.search, map(view.renderer(), clip.frames()), stride)
+        tracker = Tracker(pipeline.search.near, partial(_describe, pipeline), clip.rate, stride)
+        for track in tracker.tracks(frames if number else _noting_cuts(frames, cuts)):
+            if decisions.is_person(track, clip.rate):
+                first, showings = decisions.showings(track, clip.rate)
+                places = spool.put(showings), spool.put(track.samples)
+                stored.append(_Stored(first, people.Appearance.of(track, number), *places))
+    return stored, cuts
+
+
+def _choose_all(
+    pipeline: Pipeline, stored: list[_Stored], numbers: list[int], spool: _Spool, rng: np.random.Generator
+) -> list[int]:
+    """For each person, the place of their choice in the spool."""
+    tracks = defaultdict(list)
+    for number, track in zip(numbers, stored, strict=True):
+        tracks[number].append(track)
+
+    def tasks() -> Iterator[tuple[Samples, int]]:
+        for number in sorted(tracks):
+            samples = Samples()
+            for track in tracks[number] if pipeline.settings.synthesizes else ():
+                samples.add(spool.get(track.samples))
+            yield samples, int(rng.integers(2**63))
+
+    def choose(task: tuple[Samples, int]) -> people.Choice | None:
+        with suppress(Exception):  # they are obscured then
+            return people.choose(pipeline.model, *task, verify=pipeline.settings.verify)
+        return None
+
+    return [spool.put(choice) for _, choice in helpers.in_order(choose, tasks())]
+
+
+def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[list[FoundFace]]:
+    """Read all frames, then give each one's faces with their pseudonyms. After the last, it gives empty lists."""
+    with tempfile.TemporaryFile() as file:
+        spool = _Spool(file)
+        stored, cuts = _track_all(pipeline, clip, spool)
+        shots = [0 if clip.across_cuts else bisect(cuts, track.appearance.first) for track in stored]
+        numbers = people.grouped([track.appearance for track in stored], shots, clip.rate)
+        choices = _choose_all(pipeline, stored, numbers, spool, rng)
+
+        def through_track(track: _Stored, number: int) -> Iterator[FoundFace]:
+            choice, view = spool.get(choices[number]), clip.views[track.appearance.view]
+            pseudonyms = [choice.pseudonym(pipeline.model)] if choice else None
+            for detection, fit in spool.get(track.showings):
+                paintable = pseudonyms or not isinstance(fit, Fit)
+                yield FoundFace(detection, fit if paintable else face.STILL_RECOGNISED, pseudonyms, number, view)
+
+        yield from _by_frame(
+            [(track.first, through_track(track, number)) for track, number in zip(stored, numbers, strict=True)]
+        )
+
+
+def _by_frame(tracks: list[tuple[int, Iterator[Any]]]) -> Iterator[list[Any]]:
+    """For each frame, without end, what each track that is running gives. A track comes with its first frame."""
+    waiting, running = sorted(tracks, key=lambda track: -track[0]), list[Iterator[Any]]()
+    for frame in count():
+        while waiting and waiting[-1][0] <= frame:
+            running.append(waiting.pop()[1])
+        given = [(track, next(track, None)) for track in running]
+        running = [track for track, item in given if item is not None]
+        yield [item for _, item in given if item is not None]
+
+
+def plates(clip: Clip) -> Iterator[list[tuple[Detection, int]]]:
+    """As `faces`, for plates. Every frame is searched, and a plate stays covered through those that miss it."""
+    from anonymizer.vision.plates import detect
+
+    def scouted() -> Iterator[Scouted]:
+        last = None
+        for number, (image, found) in enumerate(helpers.in_order(detect, clip.frames())):
+            frame = motion.Frame(number, image)
+            yield Scouted(frame, motion.pan(last, frame), found)
+            last = frame
+
+    def through_track(place: int, number: int) -> Iterator[tuple[Detection, int]]:
+        yield from ((plate, number) for plate in spool.get(place))
+
+    with tempfile.TemporaryFile() as file:
+        spool, stored = _Spool(file), []
+        for number, track in enumerate(Tracker(lambda *_: [], lambda *_: None, clip.rate, 1).tracks(scouted())):
+            if track.sure or decisions.is_person(track, clip.rate):
+                stored.append((track.first, through_track(spool.put([step.face for step in track.steps]), number)))
+        yield from _by_frame(stored)

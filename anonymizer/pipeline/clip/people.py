@@ -1,0 +1,144 @@
+"""Joining the tracks of one person, and choosing the one new person who plays them all."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from anonymizer.pipeline import face
+from anonymizer.pipeline.clip.samples import Sample, Samples
+from anonymizer.pipeline.clip.track import Track
+from anonymizer.pipeline.tracked_face import Rehearsal
+from anonymizer.synthesis import person, pseudonym
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.pseudonym import Identity, Pseudonym
+from anonymizer.vision import recogniser
+from anonymizer.vision.detection import Detection
+
+# Two tracks are of one person within this distance, or within the second if one begins as the other ends.
+SAME_PERSON, SAME_IF_NEXT = 0.45, 0.55
+# That is within this many seconds, and this many of the face's sides.
+NEXT_SECONDS, NEXT_SIDES = 0.5, 1.0
+# Only a face with this many pixels a mesh unit, and turned by no more degrees, says who it is.
+LEAST_SCALE, MOST_YAW = 1.8, 55
+# So many new people are tried, until one has this much to spare on every sample. A frame that fails gets a fill.
+MOST_PSEUDONYMS, TRACK_MARGIN = 14, 0.12
+# From this one on, if none has had this much to spare, glasses are painted over: they can be what is recognised.
+GLASSES_GO, NARROW_MARGIN = 9, 0.03
+
+
+class Appearance(NamedTuple):
+    """A track in brief."""
+
+    view: int
+    first: int
+    last: int
+    ends: tuple[Detection, Detection]
+    embedding: np.ndarray | None
+
+    @classmethod
+    def of(cls, track: Track, view: int) -> "Appearance":
+        embedding = None
+        for image, fit, side in track.samples.all()[:1]:
+            doubtful = fit.coarse_traits and side >= face.SMALLEST_MESHED
+            if not doubtful and fit.head.pose.scale >= LEAST_SCALE and fit.head.pose.yaw <= MOST_YAW:
+                embedding = recogniser.embed_quickly(image, fit.head.landmarks())
+        present = [index for index, step in enumerate(track.steps) if step.present]
+        ends = track.steps[present[0]].face, track.steps[present[-1]].face
+        return cls(view, track.first + present[0], track.first + present[-1], ends, embedding)
+
+    def meets(self, other: "Appearance") -> bool:
+        """Whether the two show at once, and so cannot be one person."""
+        return self.view == other.view and self.first <= other.last and other.first <= self.last
+
+    def leads_to(self, other: "Appearance", rate: float) -> bool:
+        """Whether `other` begins near here after a short gap. With no gap, the tracker has already told them apart."""
+        end, start = self.ends[1], other.ends[0]
+        near = np.linalg.norm(end.centre - start.centre) < NEXT_SIDES * end.side and 0.6 < start.side / end.side < 1.6
+        return bool(self.view == other.view and 1 < other.first - self.last <= max(NEXT_SECONDS * rate, 2) and near)
+
+
+def _distance(new: Appearance, known: list[Appearance], rate: float) -> float:
+    """Under 1 if `new` is the person who made the appearances `known`."""
+    if any(map(new.meets, known)):
+        return np.inf
+    follows = any(one.leads_to(new, rate) for one in known)
+    embeddings = [one.embedding for one in known if one.embedding is not None]
+    if new.embedding is None or not embeddings:
+        return 0.99 if follows else np.inf
+    nearest = np.linalg.norm(np.array(embeddings) - new.embedding, axis=1).min()
+    return float(nearest / (SAME_IF_NEXT if follows else SAME_PERSON))
+
+
+# A track is compared with this many of the people who came last.
+REMEMBERED = 200
+
+
+def grouped(appearances: list[Appearance], shots: list[int], rate: float) -> list[int]:
+    """Each appearance's person, numbered as they first appear. Only those with the same of `shots` are joined."""
+    people: dict[int, dict[int, list[Appearance]]] = {}
+    numbers, count = [0] * len(appearances), 0
+    for index in sorted(range(len(appearances)), key=lambda index: appearances[index].first):
+        new, known = appearances[index], people.setdefault(shots[index], {})
+        recent = islice(reversed(known.items()), REMEMBERED)
+        distance, number = min(((_distance(new, own, rate), number) for number, own in recent), default=(1, 0))
+        if distance >= 1:
+            number, count = count, count + 1
+        known[number] = [*known.pop(number, []), new]
+        numbers[index] = number
+    return numbers
+
+
+class Choice(NamedTuple):
+    """Enough to draw a person's pseudonym again: the real person, a seed, and which of that seed's people it is."""
+
+    identity: Identity
+    seed: int
+    number: int = 0
+    glasses: bool = True
+
+    def pseudonym(self, model: FaceModel) -> Pseudonym:
+        drawn = next(islice(pseudonym.pseudonyms(model, self.identity, self.seed), self.number, None))
+        return replace(drawn, keeps_glasses=self.glasses)
+
+
+@dataclass
+class _Trial:
+    """A sample, and by how much the last pseudonym passed on it."""
+
+    rehearsal: Rehearsal
+    margin: float = 0
+
+
+def _identity(model: FaceModel, clearest: Sample) -> Identity:
+    image, (head, traits, *_), side = clearest
+    identity = Identity.of(model, image, head)
+    if traits and side < face.SMALLEST_VERIFIED:  # the recogniser has too few pixels to read them
+        return replace(identity, conditions=person.coarse_condition(head, traits))
+    return identity
+
+
+def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Choice | None:
+    """The pseudonym that passes best where it passes worst. None if a fill would be steadier."""
+    if not samples.all():
+        return None
+    best, best_margin = Choice(_identity(model, samples.all()[0]), seed), -np.inf
+    readable = [one for one in samples.all() if verify and one.side >= face.SMALLEST_VERIFIED]
+    trials = [_Trial(Rehearsal(model, image, fit)) for image, fit, _ in readable]
+    drawn = islice(pseudonym.pseudonyms(model, best.identity, seed), MOST_PSEUDONYMS if trials else 0)
+    for number, new in enumerate(drawn):
+        glasses = number + 1 < GLASSES_GO or (best.glasses and best_margin > NARROW_MARGIN)
+        trials.sort(key=lambda trial: trial.margin)  # the hardest first, since one failure settles it
+        for trial in trials:
+            trial.margin = trial.rehearsal.margin(replace(new, keeps_glasses=glasses))
+            if trial.margin <= best_margin:
+                break
+        else:
+            best, best_margin = best._replace(number=number, glasses=glasses), min(one.margin for one in trials)
+        if best_margin > TRACK_MARGIN:
+            break
+    # Such a head mostly shows hair and an ear, which no new face changes. Fills would come and go on it.
+    turned_away = readable and sum(one.fit.coarse_traits is None for one in readable) < len(readable) / 2
+    large = any(one.side >= face.SMALLEST_MESHED for one in readable)
+    return None if turned_away and large and best_margin < NARROW_MARGIN else best

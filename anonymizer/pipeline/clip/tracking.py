@@ -1,0 +1,287 @@
+"""Following faces from frame to frame: by optical flow, and then by looking where that has taken them."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import takewhile
+
+import cv2
+import numpy as np
+
+from anonymizer.pipeline import tracked_face
+from anonymizer.pipeline.clip.scouting import MOST_STRIDE, Scouted
+from anonymizer.pipeline.clip.track import MESHINGS, State, Step, Track
+from anonymizer.pipeline.face import Fit
+from anonymizer.synthesis import obscure
+from anonymizer.vision import crop, motion, recogniser
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.motion import Frame, Move, Pan, Patch
+from anonymizer.vision.proposals import overlaps
+
+# A face stays covered for this many frames after it was last there, and as many before it first was.
+COAST = 5
+# A sure face that can still be followed is looked for during this many seconds, so that its track has no gap.
+PATIENCE = 1.0
+# From its first sighting it is followed back for up to this many seconds and this many frames.
+LOOK_BACK, MOST_BACK = 4, 150
+# Boxes are of one face from the first of these overlaps. From the second, an unseen one yields to a seen one.
+SAME_FACE, YIELDS = 0.25, 0.45
+# Under this likeness from one frame to the next, a face is lost.
+FOLLOWED = 0.5
+# From this likeness to its last sighting it is still there; at the frame's edge, where no network can help, from that.
+ALIKE, ALIKE_AT_EDGE = 0.96, 0.45
+# From this one it may have turned away and may turn back, so the patience with it is this many times as long.
+SIMILAR, MORE_PATIENCE = 0.8, 3
+# A box with less than this share in the frame is at its edge. With less than that, only an ear can show.
+WHOLE, GONE = 0.95, 0.06
+# If a face or the picture is less alike than this after one frame, a cut may have been missed. The recogniser decides.
+JOLT, OTHER_PERSON = 0.94, 0.45
+# Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its largest size.
+REACH, LARGEST_HAND = np.array([-2.2, 0.3, 2.2, 5.0]), 1.6
+# One mesh settles that it is a face, if the detector gives it this score.
+BEYOND_DOUBT = 0.99
+# A longer track goes on as a new one, which bounds the memory.
+LONGEST = 900
+
+LookNear = Callable[[np.ndarray, list[Detection]], list[Detection]]
+Describe = Callable[[np.ndarray, Step, Track], None]
+
+
+@dataclass(eq=False)
+class _End:
+    """The end of a track that is growing, forwards or backwards in time."""
+
+    track: Track
+    step: Step
+    frame: Frame
+    patch: Patch  # at its last sighting
+    sighting: tuple[Frame, Step]
+    velocity: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    likeness: float = 1  # to `patch`, when it was last missed
+    absent: int = 0  # frames since it was present
+    lost: int = 0  # frames since it could be followed
+
+    @classmethod
+    def at(cls, track: Track, step: Step, frame: Frame) -> "_End":
+        return cls(track, step, frame, Patch.of(frame, step.face), (frame, step))
+
+    def expect(self, frame: Frame, pan: np.ndarray) -> Move:
+        """Where its face should be in `frame`, the next one."""
+        guesses = [self.velocity, *([pan] if np.abs(pan - self.velocity).max() > self.step.face.side / 8 else [])]
+        move = motion.follow(self.frame, frame, self.step.face, guesses)
+        return move._replace(matrix=motion.shifted(pan)) if _is_lost(move) else move
+
+    def unseen(self, frame: Frame, move: Move) -> Step:
+        """Its step in `frame` if no network finds it there."""
+        expected = motion.moved(self.step.face, move.matrix)
+        at_edge = frame.share_inside(expected) < WHOLE
+        self.likeness = self.patch.likeness(Patch.of(frame, expected)) or 0
+        if self.likeness >= (ALIKE_AT_EDGE if at_edge else ALIKE) and not _is_lost(move):
+            return Step(expected, State.AT_EDGE if at_edge else State.ALIKE, move.matrix)
+        return Step(expected, State.LOST if self.lost or _is_lost(move) else State.FOLLOWED, move.matrix)
+
+    def advance(self, frame: Frame, step: Step) -> None:
+        self.velocity = crop.transform(step.move, self.step.face.centre) - self.step.face.centre
+        self.step, self.frame = step, frame
+        self.absent = 0 if step.present else self.absent + 1
+        self.lost = self.lost + 1 if step.state is State.LOST else 0
+        if step.state is State.SEEN:
+            self.patch, self.sighting = Patch.of(frame, step.face), (frame, step)
+
+
+def _is_lost(move: Move) -> bool:
+    return move.likeness is not None and move.likeness < FOLLOWED
+
+
+def _is_unchanged(end: _End, frame: Frame) -> bool:
+    """Whether a face that was seen in the frame before has the very same pixels, and so needs no new look."""
+    if end.step.state is not State.SEEN or end.frame.image is None or frame.image is None:
+        return False
+    box = obscure.reach(end.step.face.corners, frame.image.shape)
+    return np.array_equal(end.frame.image[box], frame.image[box])
+
+
+def _overlap(one: Detection, others: Iterable[Detection]) -> np.ndarray:
+    return overlaps(one.corners, np.reshape([other.corners for other in others], (-1, 4)))[0]
+
+
+def _paired(expected: dict[_End, Detection], found: list[Detection]) -> dict[_End, Detection]:
+    """The detection of each track that has one. The best overlaps go first, and a sure track before a doubtful one."""
+    pairs = []
+    for end, place in expected.items():
+        shared = _overlap(place, found)
+        for index in np.flatnonzero(shared > SAME_FACE).tolist():
+            pairs.append((shared[index] + 0.3 * end.track.sure, end, index))
+    chosen: dict[_End, int] = {}
+    for _, end, index in sorted(pairs, key=lambda pair: -pair[0]):
+        if end not in chosen and index not in chosen.values():
+            chosen[end] = index
+    return {end: found[index] for end, index in chosen.items()}
+
+
+def _without(found: list[Detection], taken: Iterable[Detection]) -> list[Detection]:
+    taken = list(taken)
+    return [one for one in found if _overlap(one, taken).max(initial=0) < YIELDS]
+
+
+def _is_someone_else(end: _End, frame: Frame, step: Step, move: Move, pan: Pan) -> bool:
+    earlier, was = end.sighting
+    jolted = end.lost or min(move.likeness or 1, pan.agreement) < JOLT
+    if not (jolted and step.meshed and was.meshed and earlier.image is not None and frame.image is not None):
+        return False
+    assert isinstance(step.fit, Fit) and isinstance(was.fit, Fit)
+    before = recogniser.embed_quickly(earlier.image, was.fit.head.landmarks())
+    after = recogniser.embed_quickly(frame.image, step.fit.head.landmarks())
+    return bool(np.linalg.norm(before - after) > OTHER_PERSON)
+
+
+def _within_reach(thing: Detection, person: Detection) -> bool:
+    place = (thing.centre - person.centre) / person.side
+    return bool(thing.side < LARGEST_HAND * person.side and (REACH[:2] < place).all() and (place < REACH[2:]).all())
+
+
+def _coasted(steps: list[Step]) -> list[Step]:
+    """`steps` up to the last in which the face is present, and the next few in which it was followed."""
+    end = max((index for index, step in enumerate(steps) if step.present), default=-1) + 1
+    followed = takewhile(lambda step: step.state is State.FOLLOWED and step.inside > GONE, steps[end : end + COAST])
+    return steps[:end] + list(followed)
+
+
+class Tracker:
+    """Makes tracks of what was scouted. None crosses a cut.
+
+    `look_near(image, places)` looks for faces where some are expected. `describe(image, step, track)` gives a step
+    its mesh, and may see a face where the detector did not.
+    """
+
+    def __init__(self, look_near: LookNear, describe: Describe, rate: float, stride: int) -> None:
+        self.look_near, self.describe = look_near, describe
+        self.patience = max(COAST, round(PATIENCE * rate))
+        self.images_kept = 2 * stride + COAST
+        self.past = deque[Scouted](maxlen=int(np.clip(LOOK_BACK * rate, self.images_kept, MOST_BACK)))
+        self.ends: list[_End] = []
+        self.over: list[Track] = []  # those that a look back may still run into
+
+    def tracks(self, frames: Iterable[Scouted]) -> Iterator[Track]:
+        """Each track, once it is over."""
+        for scouted in frames:
+            if scouted.pan.cut:
+                yield from self._finish(self.ends)
+                self.past.clear()
+            yield from self._take(scouted)
+            self.past.append(scouted)
+            if len(self.past) > self.images_kept:
+                self.past[-self.images_kept - 1].frame.image = None
+            self.over = [track for track in self.over if track.last >= self.past[0].frame.number]
+        yield from self._finish(self.ends)
+
+    def _finish(self, ends: list[_End]) -> list[Track]:
+        for end in ends:
+            end.track.steps = _coasted(end.track.steps)
+        self.ends = [end for end in self.ends if end not in ends]
+        finished = [end.track for end in ends if end.track.steps]
+        self.over += finished
+        return finished
+
+    def _described(self, frame: Frame, step: Step, track: Track) -> Step:
+        track.best_score = max(track.best_score, step.score)
+        if frame.image is not None and step.state is not State.LOST:
+            self.describe(frame.image, step, track)
+            track.meshings += step.meshed * (MESHINGS if step.score >= BEYOND_DOUBT else 1)
+        return step
+
+    def _steps(self, moves: dict[_End, Move], scouted: Scouted) -> tuple[dict[_End, Step], list[Detection]]:
+        """Each track's step in a frame, and the faces there that are nobody's."""
+        frame, expected = scouted.frame, {end: motion.moved(end.step.face, move.matrix) for end, move in moves.items()}
+        unchanged = [end for end in moves if _is_unchanged(end, frame)]
+        paired, found = _paired(expected, scouted.faces), scouted.faces
+        missing = [place for end, place in expected.items() if end not in paired and end not in unchanged]
+        if missing and frame.image is not None:
+            found = found + _without(self.look_near(frame.image, missing), found)
+            paired = _paired(expected, found)
+
+        def step_of(end: _End) -> Step:
+            if end in unchanged:
+                return replace(end.step, move=motion.STILL)
+            if end in paired:
+                seen = Step(paired[end], State.SEEN, moves[end].matrix, score=paired[end].score)
+                return self._described(frame, seen, end.track)
+            step = end.unseen(frame, moves[end])
+            if _overlap(step.face, paired.values()).max(initial=0) > YIELDS:
+                step.state = State.LOST
+            return self._described(frame, step, end.track)
+
+        steps = {end: step_of(end) for end in moves}
+        return steps, _without(found, [step.face for step in steps.values() if step.state is State.SEEN])
+
+    def _take(self, scouted: Scouted) -> Iterator[Track]:
+        frame = scouted.frame
+        moves = {end: end.expect(frame, scouted.pan.shift) for end in self.ends}
+        steps, new = self._steps(moves, scouted)
+        for end, step in steps.items():
+            if _is_someone_else(end, frame, step, moves[end], scouted.pan):
+                new.append(step.face)
+                yield from self._finish([end])
+                continue
+            if len(end.track.steps) >= LONGEST and step.present:
+                yield end.track
+                self.over.append(end.track)
+                end.track = Track(
+                    frame.number, [], frame.size, best_score=1, meshings=end.track.meshings, continues=True
+                )
+            self._add(end, frame, step)
+            end.track.steps.append(step)
+        for detection in new:
+            self._begin(detection, scouted)
+        yield from self._finish([end for end in self.ends if self._has_ended(end)])
+
+    def _add(self, end: _End, frame: Frame, step: Step) -> None:
+        end.advance(frame, step)
+        step.inside = frame.share_inside(step.face)
+        people = (other.track.at(frame.number) or other.step for other in self.ends if other.track.meshed)
+        step.within_reach = not end.track.meshed and any(_within_reach(step.face, one.face) for one in people)
+        if (
+            isinstance(step.fit, Fit)
+            and frame.image is not None
+            and not tracked_face.is_sliver(frame.image, step.fit.head)
+        ):
+            end.track.samples.offer(frame.image, step.fit, step.face.side)
+
+    def _has_ended(self, end: _End) -> bool:
+        patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.likeness > SIMILAR else 1)
+        return end.absent > patience or end.lost > MOST_STRIDE or not end.step.inside
+
+    def _begin(self, detection: Detection, scouted: Scouted) -> None:
+        frame = scouted.frame
+        step = Step(detection, State.SEEN, motion.STILL, score=detection.score)
+        track = Track(frame.number, [step], frame.size)
+        end = _End.at(track, self._described(frame, step, track), frame)
+        self._add(end, frame, step)
+        earlier = _coasted(list(self._look_back(_End.at(track, step, frame), scouted)))
+        # Each of those has the move that led back to it. A step is to have the one that leads on to it.
+        moves = [*(cv2.invertAffineTransform(one.move) for one in earlier), motion.STILL]
+        for one, move in zip([step, *earlier], moves, strict=True):
+            one.move = move
+        track.first, track.steps = frame.number - len(earlier), [*earlier[::-1], step]
+        end.velocity = crop.transform(step.move, detection.centre) - detection.centre
+        self.ends.append(end)
+
+    def _look_back(self, end: _End, later: Scouted) -> Iterator[Step]:
+        """Its steps in the frames in which it was coming into view, the latest first."""
+        others = [track for track in (*self.over, *(one.track for one in self.ends)) if track.meshed]
+        for scouted in reversed(self.past):
+            frame, move = scouted.frame, end.expect(scouted.frame, -later.pan.shift)
+            theirs = filter(None, map(partial(Track.at, frame=frame.number), others))
+            expected = motion.moved(end.step.face, move.matrix)
+            taken = _overlap(expected, [one.face for one in theirs if one.present]).max(initial=0) > YIELDS
+            if taken or not frame.share_inside(expected):
+                return
+            step = self._steps({end: move}, scouted)[0][end]
+            if _is_someone_else(end, frame, step, move, later.pan):
+                return
+            self._add(end, frame, step)
+            yield step
+            if end.absent > COAST:
+                return
+            later = scouted

@@ -1,0 +1,77 @@
+"""One face's way in a clip, where its new person is chosen once and must then serve in every frame."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.pipeline.face import Fit, Verifier
+from anonymizer.synthesis import camera, composite, erasure, person
+from anonymizer.synthesis.foreground import Foreground
+from anonymizer.synthesis.model import FaceModel
+from anonymizer.synthesis.pseudonym import Pseudonym
+from anonymizer.synthesis.stage import Stage
+from anonymizer.vision import recogniser
+from anonymizer.vision.detection import Detection
+
+# The recogniser takes any two smeared faces for one. So motion blur is cut to these mesh units until it passes.
+SMEARS = (7, 3.5, 2)
+
+
+def around_mesh(detection: Detection, head: Head) -> Detection:
+    """`detection` with the box and the five points of its mesh."""
+    points = head.landmarks()[:, :2]
+    corners = np.concatenate(mesh.bounds(points))
+    return Detection(corners, points[mesh.FIVE_POINTS], detection.score, detection.from_behind)
+
+
+def share_inside(size: ArrayLike, points: np.ndarray) -> float:
+    """The share of `points` (n, 2 or more) that lie in a picture of `size` (width, height)."""
+    return float(((points[:, :2] >= 0) & (points[:, :2] < size)).all(1).mean())
+
+
+def is_sliver(image: np.ndarray, head: Head) -> bool:
+    """Whether the picture's edge cuts through the eyes, the nose or the mouth."""
+    return share_inside(image.shape[1::-1], head.points[[*mesh.OUTER_EYE_CORNERS, *mesh.FIVE_POINTS]]) < 1
+
+
+def replace_sliver(
+    model: FaceModel, result: np.ndarray, detection: Detection, fit: Fit, rng: np.random.Generator, new: Pseudonym
+) -> None:
+    """Paint over the little that shows of a face at the frame's edge, which the recogniser cannot read.
+
+    Nothing in front of it stays, since that cannot be told from the face either.
+    """
+    head, front = fit.head, Foreground.none()
+    posed = new.posed(model, person.coarse_condition(head, new.conditions.traits), head, composite.texture_size(head))
+    stage = Stage.of(result, head, posed.shape, front, features=erasure.beside_mesh(detection, head))
+    composite.paint(stage, head, posed, front, rng, fit.least_blur, fit.speed)
+    stage.put_into(result)
+
+
+def with_less_smear(fit: Fit) -> list[Fit]:
+    """The fits to try in turn, each with less motion blur, and the last with none."""
+    units = float(np.hypot(*fit.speed)) / fit.head.pose.scale
+    lengths = dict.fromkeys(min(units, most) for most in SMEARS if units > camera.SLOW)
+    slower = [(fit.speed[0] * length / units, fit.speed[1] * length / units) for length in lengths]
+    return [fit._replace(speed=speed) for speed in (*slower, (0, 0))]
+
+
+class Rehearsal:
+    """A face on which pseudonyms are tried before one is chosen."""
+
+    def __init__(self, model: FaceModel, image: np.ndarray, fit: Fit) -> None:
+        self.model, self.image, self.fit = model, image, fit
+        self.foreground = Foreground.of(image, fit.head)
+        embedding = recogniser.embed_quickly(image, fit.head.landmarks())
+        self.conditions = person.condition(model, image, fit.head, embedding)
+        self.verifier = Verifier(image, fit.head, embedding, self.conditions.traits.age)
+
+    def margin(self, pseudonym: Pseudonym) -> float:
+        """By how much `pseudonym` would pass the verify."""
+        head = self.fit.head
+        foreground = self.foreground if pseudonym.keeps_glasses else self.foreground.without_glasses()
+        new = pseudonym.posed(self.model, self.conditions, head, composite.texture_size(head))
+        stage = Stage.of(self.image, head, new.shape, foreground)
+        composite.paint(stage, head, new, foreground, np.random.default_rng(0), self.fit.least_blur)
+        return self.verifier.measure(new, stage).distance - self.verifier.needed()

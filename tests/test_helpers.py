@@ -1,0 +1,41 @@
+import os
+
+import numpy as np
+import pytest
+
+from anonymizer import helpers
+from anonymizer.errors import PictureError
+from anonymizer.vision.network import THREADS
+
+forks = pytest.mark.skipif(not helpers.CAN_FORK, reason="threads take the helpers' place")
+
+
+@pytest.fixture(autouse=True)
+def three_cores():
+    token = THREADS.set(3)
+    yield
+    THREADS.reset(token)
+
+
+@pytest.mark.parametrize("fork", {False, helpers.CAN_FORK})
+def test_results_come_whole_and_in_order_whether_or_not_they_fit_the_shared_memory(fork, monkeypatch):
+    monkeypatch.setattr(helpers, "CAN_FORK", fork)
+    monkeypatch.setattr(helpers, "SHARED", 4096)
+    items = [[np.full(size, size), np.arange(9)[::2]] for size in (1, 900, 20, 500, 0, 300, 7)]
+    done = list(helpers.in_order(lambda arrays: [one * 2 for one in arrays], items))
+    assert all(item is own for (item, _), own in zip(done, items, strict=True))
+    assert all(np.array_equal(2 * was, now) for item, result in done for was, now in zip(item, result, strict=True))
+
+
+def test_an_error_in_a_helper_is_raised_here():
+    with pytest.raises(ZeroDivisionError):
+        list(helpers.in_order(lambda number: 1 / number, [1, 2, 0, 3]))
+
+
+@forks
+def test_helpers_end_with_the_work_and_a_dead_one_fails_it():
+    ids = {own for _, own in helpers.in_order(lambda _: os.getpid(), range(9))} - {os.getpid()}
+    assert len(ids) == 3
+    assert not any(os.path.exists(f"/proc/{one}") for one in ids)  # noqa: PTH110
+    with pytest.raises(PictureError, match="helper process died"):
+        list(helpers.in_order(lambda number: number and os._exit(1), range(3)))
