@@ -40,7 +40,7 @@ def ours(source: Path, output: Path, *flags: object) -> float:
     """`anonymizer run` into a fresh folder, with its report beside it."""
     shutil.rmtree(output, ignore_errors=True)
     report = output.with_suffix(".jsonl")
-    return timed([sys.executable, "-m", "anonymizer", "run", source, "-o", output, "--report", report, *flags])
+    return timed([sys.executable, "-m", "anonymizer", "run", source, *flags, "-o", output, "--report", report])
 
 
 def peak(source: Path, work: Path) -> float:

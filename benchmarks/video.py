@@ -1,11 +1,13 @@
-"""One new person through a video, and across a folder. docs/video.md has the results.
+"""Real clips: privacy, steadiness and speed. And one new person across a folder. docs/video.md has the results.
 
-usage: python -m benchmarks.video DATA WORK --faceres FACERES.onnx
+usage: python -m benchmarks.video DATA WORK --faceres FACERES.onnx [--deface PROGRAM] [--only clips speed length ...]
 """
 
-import argparse
 import shutil
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, cycle, islice
 from pathlib import Path
 
 import av
@@ -13,76 +15,111 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from anonymizer import Limits
+from anonymizer import Face, Limits, parallel
 from anonymizer.evaluation import run
-from anonymizer.files import report
-from anonymizer.media import formats
 from anonymizer.media.video import Video
+from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.pipeline import boxes
+from anonymizer.pipeline.clip import following, painting
+from anonymizer.pipeline.picture import Pipeline, Request
 from anonymizer.vision import detector, landmarks
+from anonymizer.vision.panorama import Flat
 from anonymizer.vision.proposals import overlaps
 from benchmarks import common
 from benchmarks.faceres import FaceRes
 
 # FaceRes's distance for one false match in 1,000 on LFW.
 MATCH = 0.866
-SIZE, PEOPLE = (768, 432), 15
+PEOPLE = 15
+# The clips in which more than one person faces the camera (model-labelled). The walk-ins come one at a time.
+SEVERAL = {"head-turns.mp4": 2, "walking.mp4": 3}
+COLUMNS = ["Frames", "New face", "Fill", "Changes", "Extra people", "Sure faces", "Not covered", "Match"]
 
 
-def portraits_clip(data: Path, path: Path, people: int = 5) -> Path:
-    """London portraits, each swaying and coming nearer for 30 frames. The walkers' faces hardly show."""
+def frames_of(path: Path) -> Iterator[np.ndarray]:
+    return Video(path, Limits()).frames()
+
+
+def records(source: Path) -> list[list[Face]]:
+    """Each frame's faces, of which a report gives only the sums."""
+    pipeline = Pipeline(Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True))
+    view, rate = Flat(next(frames_of(source)).shape), float(Video(source, Limits()).rate)
+    faces = following.faces(
+        pipeline, following.Clip(partial(frames_of, source), rate, [view]), np.random.default_rng(1)
+    )
+    requests = (
+        Request(image=image, rng=np.random.default_rng(1), tracked=tracked, second_look=False)
+        for image, tracked in zip(frames_of(source), faces, strict=False)
+    )
+    return [result.faces for result in painting.results(pipeline.run, requests)]
+
+
+def measure_clip(work: Path, judge: FaceRes, source: Path) -> Counter[str]:
+    """A sure face is one that searching every frame finds, and that the mesh network confirms beyond doubt."""
+    by_frame, counts, last, people = records(source), Counter[str](), {}, set()
+    for faces in by_frame:
+        counts.update(["Frames", *("New face" if face.action == "synthesized" else "Fill" for face in faces)])
+        counts["Changes"] += sum(last.get(face.track, face.action) != face.action for face in faces)
+        last = {face.track: face.action for face in faces}
+        people |= {face.track for face in faces if face.action == "synthesized"}
+    counts["Extra people"] = max(len(people) - SEVERAL.get(source.name, 1), 0)
+    for faces, before, after in zip(by_frame, frames_of(source), frames_of(work / "clips" / source.name), strict=True):
+        covered = np.reshape([boxes.corners(face.box) for face in faces], (-1, 4))
+        for face in detector.detect(before, 0.55, turned=False):
+            if (found := landmarks.locate(before, face)) and face.score > 0.99:
+                again = landmarks.locate(after, face) or found
+                was, now = judge.read(before, found.points).embedding, judge.read(after, again.points).embedding
+                counts["Sure faces"] += 1
+                counts["Not covered"] += overlaps(face.corners, covered)[1].max(initial=0) < 0.7
+                counts["Match"] += np.linalg.norm(was - now) < MATCH
+    return counts
+
+
+def clips(data: Path, work: Path, judge: FaceRes, _: Path | None) -> None:
+    sources = [*sorted((data / "measure/video").iterdir()), data / "measure/faults/whip.mp4"]
+    sources.sort(key=lambda path: -path.stat().st_size)
+    common.ours(sources[0], work / "clips", *sources[1:], "--seed", 1)
+    counts = list(parallel.each(partial(measure_clip, work, judge), sources, common.JOBS))
+    named = [*zip((path.name for path in sources), counts, strict=True), ("all", sum(counts, Counter()))]
+    common.table("Real clips", ["", *COLUMNS], [(name, *(one[key] for key in COLUMNS)) for name, one in named])
+
+
+def write(path: Path, images: Iterable[np.ndarray]) -> Path:
+    path.parent.mkdir(exist_ok=True)
     with av.open(path, "w") as file:
-        stream = file.add_stream("libx264", rate=10, options={"crf": "15", "preset": "veryfast"})
-        stream.width, stream.height = SIZE
-        for number, photo in enumerate(sorted((data / "london/smiling_front").iterdir())[:people]):
-            for step in range(30):
-                matrix = cv2.getRotationMatrix2D((216, 216), 8 * np.sin(step / 4), 0.35 + step / 80)
-                matrix[0, 2] += 20 + number % 2 * 250 + 2 * step
-                image = cv2.warpAffine(formats.read_rgb(photo), matrix, SIZE, borderValue=[40 + number % 2 * 150] * 3)
-                file.mux(stream.encode(av.VideoFrame.from_ndarray(image, "rgb24")))
+        stream = file.add_stream("libx264", rate=30, options={"crf": "20", "preset": "veryfast"})
+        for number, image in enumerate(images):
+            if not number:
+                stream.height, stream.width = image.shape[:2]
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(image, "rgb24")))
         file.mux(stream.encode())
     return path
 
 
-def videos(data: Path, work: Path, judge: FaceRes) -> None:
-    for source in (portraits_clip(data, work / "portraits.mp4"), data / "measure/video/walk_ins.mp4"):
-        video(source, work, judge)
+def signing(data: Path) -> Iterator[np.ndarray]:
+    return chain.from_iterable(frames_of(data / f"measure/video/sign-{word}.mkv") for word in ("book", "sister"))
 
 
-def video(source: Path, work: Path, judge: FaceRes) -> None:
-    seconds = common.ours(source, work / "video", "--seed", 1)
-    matched, tracks, last, total = [], [], None, 0
-    frames = zip(*(Video(path, Limits()).frames() for path in (source, work / "video" / source.name)), strict=True)
-    for before, after in frames:
-        total += 1
-        face = next(iter(detector.detect(before, 0.5, turned=False)), None)
-        if face and (last is None or overlaps(face.corners, last[None])[0][0] < 0.3):
-            tracks.append([])
-        last = face and face.corners
-        if face and (found := landmarks.locate(before, face)):
-            again = landmarks.locate(after, face)
-            was, now = judge.read(before, found.points).embedding, judge.read(after, (again or found).points).embedding
-            matched.append(np.linalg.norm(was - now) < MATCH)
-            tracks[-1] += [now] * bool(again)
-    within = [value for one in tracks if len(one) > 1 for value in pdist(one) < MATCH]
-    actions = Counter[str]()
-    for face in next(report.read(work / "video.jsonl")).faces:
-        actions[face.action] += face.frames or 0
-    rows = [
-        ("frames a second", f"{total / seconds:.1f}"),
-        ("faces in frames", ", ".join(f"{count} {action}" for action, count in actions.items())),
-        ("frames that match the same frame untouched", f"{sum(matched)} of {len(matched)}"),
-        ("pairs of frames in a track that match", f"{sum(within)} of {len(within)}"),
-    ]
-    common.table(source.name, ["", ""], rows)
+def speed(data: Path, work: Path, _: FaceRes, deface: Path | None) -> None:
+    """Two of the signing clips in a row, enlarged to 1080p, where the face is about 270 px high."""
+    rows, count = [], sum(1 for _ in signing(data))
+    for name, sway in (("still camera", 0), ("swaying camera", 60)):
+        moves = ([[3.2, 0, sway * np.sin(at / 11) - 64], [0, 3.2, sway * np.sin(at / 17) - 64]] for at in range(count))
+        images = map(partial(cv2.warpAffine, dsize=(1920, 1080)), signing(data), map(np.array, moves))
+        source = write(work / name / "clip.mp4", images)
+        theirs = common.deface(deface, source.parent, work / "deface") if deface else np.nan
+        ours = common.ours(source, work / "out")
+        rows.append((name, f"{count / theirs:.2f}", f"{count / ours:.1f}", f"{theirs / ours:.1f}"))
+    common.table(f"Frames a second, {count} frames of 1080p", ["", "deface", "anonymizer", "Times as fast"], rows)
 
 
-def length(data: Path, work: Path, _: FaceRes) -> None:
-    clips = {30 * people: portraits_clip(data, work / f"long-{people}.mp4", people) for people in (5, 50)}
-    rows = [(f"{frames:,}", f"{common.peak(clip, work):.0f} MB") for frames, clip in clips.items()]
-    common.table("Memory", ["Frames", "Largest process"], rows)
+def length(data: Path, work: Path, *_: object) -> None:
+    sources = {count: write(work / f"{count}.mp4", islice(cycle(signing(data)), count)) for count in (150, 1500)}
+    rows = [(f"{count:,}", f"{common.peak(source, work):.0f} MB") for count, source in sources.items()]
+    common.table("Memory, at 640 x 480", ["Frames", "Largest process"], rows)
 
 
-def consistent(data: Path, work: Path, judge: FaceRes) -> None:
+def consistent(data: Path, work: Path, judge: FaceRes, _: Path | None) -> None:
     for name, path in run.pictures(data / "london").items():
         if int(path.stem) <= PEOPLE:
             (work / "people" / name).parent.mkdir(parents=True, exist_ok=True)
@@ -98,11 +135,10 @@ def consistent(data: Path, work: Path, judge: FaceRes) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    for positional in ("data", "work"):
-        parser.add_argument(positional, type=Path)
+    parser = common.parser(__doc__, clips, speed, length, consistent)
     parser.add_argument("--faceres", type=Path, required=True)
+    parser.add_argument("--deface", type=Path)
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    for part in (videos, length, consistent):
-        part(arguments.data, arguments.work, FaceRes(arguments.faceres.resolve()))
+    for part in arguments.only:
+        part(arguments.data, arguments.work, FaceRes(arguments.faceres.resolve()), arguments.deface)
