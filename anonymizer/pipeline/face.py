@@ -64,6 +64,7 @@ class Fit(NamedTuple):
     coarse_traits: Traits | None = None
     least_blur: float = 0  # in pixels
     speed: tuple[float, float] = (0, 0)  # in a clip, in pixels a frame
+    glasses: bool | None = None  # in a clip, whether they stay on. It is decided once, so that they do not flicker
 
 
 def fit(image: np.ndarray, face: Detection) -> Fit:
@@ -192,7 +193,7 @@ def replace(
     With `pseudonyms`, only those people are tried.
     """
     head = fitted.head
-    foreground = Foreground.of(image, head)
+    foreground = Foreground.of(image, head, fitted.glasses)
     if foreground.hidden > MOST_HIDDEN:
         raise Unfit("too little of the face shows")
     embedding = recogniser.embed_quickly(image, head.landmarks())
@@ -202,7 +203,7 @@ def replace(
 
     best: Draft | None = None
     for tries, (new, margin) in enumerate(_people(model, conditions, verifier, pseudonyms, rng), 1):
-        if tries == GLASSES_GO or not new.keeps_glasses:
+        if tries == GLASSES_GO:
             foreground = foreground.without_glasses()
         stage = Stage.of(result, head, new.shape, foreground, neighbours, features)
         composite.paint(stage, head, new, foreground, rng, fitted.least_blur, fitted.speed)

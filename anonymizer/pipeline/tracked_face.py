@@ -67,10 +67,10 @@ class Rehearsal:
         self.conditions = person.condition(model, image, fit.head, embedding)
         self.verifier = Verifier(image, fit.head, embedding, self.conditions.traits.age)
 
-    def margin(self, pseudonym: Pseudonym) -> float:
-        """By how much `pseudonym` would pass the verify."""
+    def margin(self, pseudonym: Pseudonym, *, glasses: bool) -> float:
+        """By how much `pseudonym` would pass the verify, with or without the `glasses` that the face may wear."""
         head = self.fit.head
-        foreground = self.foreground if pseudonym.keeps_glasses else self.foreground.without_glasses()
+        foreground = self.foreground if glasses else self.foreground.without_glasses()
         new = pseudonym.posed(self.model, self.conditions, head, composite.texture_size(head))
         stage = Stage.of(self.image, head, new.shape, foreground)
         composite.paint(stage, head, new, foreground, np.random.default_rng(0), self.fit.least_blur)

@@ -104,7 +104,7 @@ def smeared(pixels: np.ndarray, old: np.ndarray, weights: np.ndarray, speed: np.
         return pixels
     direction, new = (speed / length).astype(np.float32), luma(pixels)
     lengths = [0, *(share * length for share in SHUTTERS)]
-    found = [_along(_smear(new, one * direction), weights, direction) for one in lengths]
+    found = [_along(_smear(new, one * direction) if one else new, weights, direction) for one in lengths]
     wanted = np.interp(-_along(old, weights, direction), -np.minimum.accumulate(found), lengths)
     return _smear(pixels, wanted * direction) if wanted > 1 else pixels
 

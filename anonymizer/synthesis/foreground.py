@@ -41,9 +41,10 @@ class Foreground:
     worn: Worn | None = None
 
     @classmethod
-    def of(cls, image: np.ndarray, head: Head) -> "Foreground":
+    def of(cls, image: np.ndarray, head: Head, glasses: bool | None = None) -> "Foreground":
+        """If it is known whether `glasses` are to stay, the picture is not asked."""
         matrix = occlusion.frame(head)
-        zones, worn = Zones.on(occlusion.raster(head, matrix)), Worn.of(image, head)
+        zones, worn = Zones.on(occlusion.raster(head, matrix)), Worn.of(image, head, sure_of_glasses=bool(glasses))
         in_glasses = worn is not None and bool(worn.layers[..., :2].any())
         chance = occlusion.chance(image, matrix, zones.mask)
         needed = SURE_ON_SKIN + (SURE_ON_CORE - SURE_ON_SKIN) * zones.core
@@ -57,7 +58,8 @@ class Foreground:
             grid = np.dstack(np.meshgrid(*[np.arange(occlusion.SIZE, dtype=np.float32)] * 2))
             _, lenses, medical_mask = cv2.split(worn.at(cv2.transform(grid, matrix)))
             mask = np.maximum(mask * (1 - lenses), medical_mask)  # an eye may show through a lens
-        return cls(mask, matrix, float((mask * zones.core).sum() / (zones.core.sum() + 1e-6)), in_glasses, worn)
+        hidden = float((mask * zones.core).sum() / (zones.core.sum() + 1e-6))
+        return cls(mask, matrix, hidden, in_glasses, None if glasses is False else worn)
 
     @classmethod
     def none(cls) -> "Foreground":

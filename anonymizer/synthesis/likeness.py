@@ -50,3 +50,10 @@ def by_eyes(view: View, conditions: Conditions, image: np.ndarray, head: Head) -
     likeness = np.zeros(len(view.library))
     likeness[peers] = _standardised(entries @ own, entries @ own)
     return likeness
+
+
+def by_part(whole: np.ndarray, eyes: np.ndarray) -> np.ndarray:
+    """(parts, entries), from what `by_embedding` and `by_eyes` give."""
+    alike = np.tile(whole, (len(Part), 1))
+    alike[Part.EYES] = (whole + eyes) / np.sqrt(2)
+    return alike

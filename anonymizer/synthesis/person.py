@@ -13,7 +13,7 @@ from anonymizer.geometry.template import Template
 from anonymizer.synthesis import light, likeness, reshape
 from anonymizer.synthesis.conditions import Complexion, Conditions
 from anonymizer.synthesis.library import SIZES
-from anonymizer.synthesis.model import FaceModel, Part, Texture, View
+from anonymizer.synthesis.model import FaceModel, Texture, View
 from anonymizer.vision import traits
 
 # How wide the eyes are is part of who someone is, until they are nearly shut. From the old opening to the new.
@@ -51,7 +51,6 @@ class Person:
     texture: np.ndarray
     tone: np.ndarray
     beard: float = 0  # from 0 to 1: how surely they have a full one
-    keeps_glasses: bool = True
 
 
 def _kept_expression(was: Expression, yaw: float) -> Expression:
@@ -151,8 +150,9 @@ def candidates(
     """New people. Of the old face, gaze and outline are met; its shape and `embedding` are only steered clear of."""
     view, causes = model.view(conditions.yaw), conditions.for_shape()
     own = model.shape.project(head.shape[: mesh.VERTICES], causes)
-    alike = np.tile(likeness.by_embedding(view, conditions, embedding), (len(Part), 1))
-    alike[Part.EYES] = (alike[Part.EYES] + likeness.by_eyes(view, conditions, image, head)) / np.sqrt(2)
+    alike = likeness.by_part(
+        likeness.by_embedding(view, conditions, embedding), likeness.by_eyes(view, conditions, image, head)
+    )
     for texture, lean in zip(textures(view, conditions, alike, size, rng), count(1, SHAPE_LEAN_STEP)):
         logs = view.template.turn_eyes(texture.logs, head.gaze)
         teeth = model.teeth(texture.tone, size, rng)

@@ -29,6 +29,7 @@ class Identity:
     conditions: Conditions
     loadings: np.ndarray
     clearness: float  # how well the face showed: large and from the front
+    eyes: np.ndarray  # how much each frontal entry's eyes resemble theirs
 
     @classmethod
     def of(cls, model: FaceModel, image: np.ndarray, head: Head) -> "Identity":
@@ -39,7 +40,14 @@ class Identity:
             conditions,
             model.shape.project(head.shape[: mesh.VERTICES], conditions.for_shape()),
             clearness(head),
+            likeness.by_eyes(model.views[0], _at_rest(conditions), image, head).astype(np.float32),
         )
+
+
+def _at_rest(seen: Conditions) -> Conditions:
+    """From the front, and calm."""
+    calm = seen.expression._replace(gap=0.1, smile=min(seen.expression.smile, 0.3), eyes=0.85, wink=0)
+    return replace(seen, yaw=0, expression=calm)
 
 
 def clearness(head: Head) -> float:
@@ -56,7 +64,6 @@ class Pseudonym:
     teeth: np.ndarray
     loadings: np.ndarray
     conditions: Conditions
-    keeps_glasses: bool = True
 
     def posed(self, model: FaceModel, now: Conditions, head: Head, size: int) -> person.Person:
         """This person, with the pose, expression and gaze of the moment."""
@@ -67,16 +74,13 @@ class Pseudonym:
         causes = replace(now, traits=self.conditions.traits).for_shape()
         shape = model.shape.instance(causes, self.loadings * np.interp(now.yaw, (40, 70), person.SPREAD))
         beard = person.full_beard(self.conditions)
-        return person.Person(reshape.seat(shape, head), view.template, logs, self.tone, beard, self.keeps_glasses)
+        return person.Person(reshape.seat(shape, head), view.template, logs, self.tone, beard)
 
 
 def pseudonyms(model: FaceModel, identity: Identity, seed: int) -> Iterator[Pseudonym]:
     """An endless series of new people for `identity`, the same for the same arguments."""
-    rng, was = np.random.default_rng(seed), identity.conditions
-    calm = was.expression._replace(gap=0.1, smile=min(was.expression.smile, 0.3), eyes=0.85, wink=0)
-    conditions = replace(was, yaw=0, expression=calm)
-    view = model.views[0]
-    alike = likeness.by_embedding(view, conditions, identity.embedding)
+    rng, view, conditions = np.random.default_rng(seed), model.views[0], _at_rest(identity.conditions)
+    alike = likeness.by_part(likeness.by_embedding(view, conditions, identity.embedding), identity.eyes)
     textures = person.textures(view, conditions, alike, FULL, rng, LEAN)
     for texture, number in zip(textures, count()):
         teeth, causes = model.teeth(texture.tone, FULL, rng), conditions.for_shape()

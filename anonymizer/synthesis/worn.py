@@ -31,16 +31,15 @@ class Worn:
     matrix: np.ndarray
 
     @classmethod
-    def of(cls, image: np.ndarray, head: Head) -> "Worn | None":
+    def of(cls, image: np.ndarray, head: Head, *, sure_of_glasses: bool = False) -> "Worn | None":
         matrix = accessories.frame(head)
         chances = accessories.chances(image, matrix)
         frame, lenses, mask = (
             (chance > SURE).sum() * _PIXEL_AREA > least
             for chance, least in zip(chances, (LEAST_FRAME, LEAST_LENSES, LEAST_MASK), strict=True)
         )
-        thin_frame = (
-            not frame and (chances.frame > FAINT).sum() * _PIXEL_AREA > LEAST_FRAME and glasses.worn(image, head)
-        )
+        faint = not frame and (chances.frame > FAINT).sum() * _PIXEL_AREA > LEAST_FRAME
+        thin_frame = sure_of_glasses or (faint and glasses.worn(image, head))
         if not (frame or thin_frame or lenses or mask):
             return None
         layers = [

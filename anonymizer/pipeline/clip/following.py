@@ -144,8 +144,9 @@ def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[
             choice, view = spool.get(choices[number]), clip.views[track.appearance.view]
             pseudonyms = [choice.pseudonym(pipeline.model)] if choice else None
             for detection, fit in spool.get(track.showings):
-                paintable = pseudonyms or not isinstance(fit, Fit)
-                yield FoundFace(detection, fit if paintable else face.STILL_RECOGNISED, pseudonyms, number, view)
+                if isinstance(fit, Fit):
+                    fit = fit._replace(glasses=choice.glasses) if choice else face.STILL_RECOGNISED
+                yield FoundFace(detection, fit, pseudonyms, number, view)
 
         yield from _by_frame(
             [(track.first, through_track(track, number)) for track, number in zip(stored, numbers, strict=True)]

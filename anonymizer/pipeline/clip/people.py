@@ -23,9 +23,13 @@ NEXT_SECONDS, NEXT_SIDES = 0.5, 1.0
 # Only a face with this many pixels a mesh unit, and turned by no more degrees, says who it is.
 LEAST_SCALE, MOST_YAW = 1.8, 55
 # So many new people are tried, until one has this much to spare on every sample. A frame that fails gets a fill.
-MOST_PSEUDONYMS, TRACK_MARGIN = 14, 0.12
-# From this one on, if none has had this much to spare, glasses are painted over: they can be what is recognised.
-GLASSES_GO, NARROW_MARGIN = 9, 0.03
+MOST_PSEUDONYMS, TRACK_MARGIN = 12, 0.13
+# From this one on, glasses are painted over: they can be what is recognised.
+GLASSES_GO = 4
+# Glasses count as worn if this share of the samples shows them.
+WORN = 0.4
+# With less than this to spare, a head that is mostly turned away gets a fill throughout.
+NARROW_MARGIN = 0.03
 
 
 class Appearance(NamedTuple):
@@ -96,11 +100,10 @@ class Choice(NamedTuple):
     identity: Identity
     seed: int
     number: int = 0
-    glasses: bool = True
+    glasses: bool | None = None  # whether the real ones stay on; None if the face was not tried
 
     def pseudonym(self, model: FaceModel) -> Pseudonym:
-        drawn = next(islice(pseudonym.pseudonyms(model, self.identity, self.seed), self.number, None))
-        return replace(drawn, keeps_glasses=self.glasses)
+        return next(islice(pseudonym.pseudonyms(model, self.identity, self.seed), self.number, None))
 
 
 @dataclass
@@ -127,11 +130,12 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
     readable = [one for one in samples.all() if verify and one.side >= face.SMALLEST_VERIFIED]
     trials = [_Trial(Rehearsal(model, image, fit)) for image, fit, _ in readable]
     drawn = islice(pseudonym.pseudonyms(model, best.identity, seed), MOST_PSEUDONYMS if trials else 0)
+    worn = sum(trial.rehearsal.foreground.glasses for trial in trials) >= WORN * len(trials)
     for number, new in enumerate(drawn):
-        glasses = number + 1 < GLASSES_GO or (best.glasses and best_margin > NARROW_MARGIN)
+        glasses = worn and number < GLASSES_GO
         trials.sort(key=lambda trial: trial.margin)  # the hardest first, since one failure settles it
         for trial in trials:
-            trial.margin = trial.rehearsal.margin(replace(new, keeps_glasses=glasses))
+            trial.margin = trial.rehearsal.margin(new, glasses=glasses)
             if trial.margin <= best_margin:
                 break
         else:

@@ -38,8 +38,8 @@ WHOLE, GONE = 0.95, 0.06
 # If a face or the picture is less alike than this after one frame, a cut may have been missed. The recogniser decides.
 JOLT, OTHER_PERSON = 0.94, 0.45
 # Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its largest size.
-REACH, LARGEST_HAND = np.array([-2.2, 0.3, 2.2, 5.0]), 1.6
-# One mesh settles that it is a face, if the detector gives it this score.
+REACH, LARGEST_HAND = np.array([-2.2, 0.3, 2.2, 5.0]), 2.2
+# One mesh settles that it is a face, if the detector gives it this score and it cannot be a hand.
 BEYOND_DOUBT = 0.99
 # A longer track goes on as a new one, which bounds the memory.
 LONGEST = 900
@@ -185,10 +185,12 @@ class Tracker:
         return finished
 
     def _described(self, frame: Frame, step: Step, track: Track) -> Step:
+        people = (other.track.at(frame.number) or other.step for other in self.ends if other.track.meshed)
+        step.within_reach = not track.meshed and any(_within_reach(step.face, one.face) for one in people)
         track.best_score = max(track.best_score, step.score)
         if frame.image is not None and step.state is not State.LOST:
             self.describe(frame.image, step, track)
-            track.meshings += step.meshed * (MESHINGS if step.score >= BEYOND_DOUBT else 1)
+            track.meshings += step.meshed * (MESHINGS if step.score >= BEYOND_DOUBT and not step.within_reach else 1)
         return step
 
     def _steps(self, moves: dict[_End, Move], scouted: Scouted) -> tuple[dict[_End, Step], list[Detection]]:
@@ -239,8 +241,6 @@ class Tracker:
     def _add(self, end: _End, frame: Frame, step: Step) -> None:
         end.advance(frame, step)
         step.inside = frame.share_inside(step.face)
-        people = (other.track.at(frame.number) or other.step for other in self.ends if other.track.meshed)
-        step.within_reach = not end.track.meshed and any(_within_reach(step.face, one.face) for one in people)
         if (
             isinstance(step.fit, Fit)
             and frame.image is not None
