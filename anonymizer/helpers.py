@@ -9,19 +9,23 @@ import multiprocessing
 import pickle
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from contextvars import ContextVar
 from itertools import islice, pairwise
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from anonymizer.errors import PictureError
-from anonymizer.vision.network import THREADS
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# The cores that one file may use: more than one when a batch has fewer files than jobs.
+CORES = ContextVar("cores", default=1)
+# From this many items on, `spread` is worth the helpers' start. They get them in about this many lots.
+MANY, LOTS = 32, 32
 CAN_FORK = sys.platform == "linux"
 # Arrays pass through up to this many bytes of shared memory, of which only what is used is taken. The rest is piped.
 SHARED = 256 * 2**20
@@ -55,7 +59,7 @@ class _Line:
 
 
 def _serve(work: Callable[[Any], Any], line: _Line) -> None:
-    THREADS.set(1)
+    CORES.set(1)
     for end in _OWN_ENDS:
         end.close()
     with suppress(EOFError, ConnectionError):
@@ -122,12 +126,30 @@ def _by_threads(work: Callable[[Item], Result], items: Iterable[Item], count: in
         yield from ((item, future.result()) for item, future in busy)
 
 
-def in_order(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[tuple[Item, Result]]:
-    """Each item with what `work` makes of it, on as many cores as `THREADS` allows, and at `most` so many.
+def count_for(most: int) -> int:
+    """How many items `in_order` takes ahead. One more than there are cores, so that a slow item leaves none idle."""
+    return min(CORES.get() + 1, most) if CORES.get() > 1 else 1
 
-    Only a few items are taken ahead. `work` must change nothing, and use nothing that changes after the first item.
-    That one is done here, which loads what the helpers need.
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[tuple[Item, Result]]:
+    """Each item with what `work` makes of it, on as many cores as `CORES` allows, and at `most` so many.
+
+    What `work` changes may or may not be changed here, and it
+    sees nothing that changes here after the first item. That one is done here, which loads what the helpers need.
     """
-    count, items = min(THREADS.get(), most), iter(items)
+    count, items = count_for(most), iter(items)
     yield from ((item, work(item)) for item in islice(items, 1 if count > 1 else None))
     yield from (_by_processes if CAN_FORK else _by_threads)(work, items, count)
+
+
+def spread(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`work` on each item, on as many cores as `CORES` allows. The results do not depend on how many."""
+    count = min(CORES.get(), len(items))
+    if count < 2:
+        return list(map(work, items))
+    if len(items) < MANY or not CAN_FORK:
+        with ThreadPoolExecutor(count) as pool:
+            return list(pool.map(work, items))
+    size = len(items) // LOTS
+    lots = [slice(1), *(slice(start, start + size) for start in range(1, len(items), size))]
+    return [result for _, some in in_order(lambda lot: list(map(work, items[lot])), lots) for result in some]

@@ -10,13 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import hopper, portrait, scaled, scenery, shows_astronaut
 
+from anonymizer import helpers
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
 from anonymizer.pipeline import consent, face
 from anonymizer.pipeline.clip import decisions, following, painting, smoothing
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.picture import Pipeline, Request
 from anonymizer.synthesis import camera
-from anonymizer.vision import detector, motion, network, novelty
+from anonymizer.vision import detector, motion, novelty
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat
 
@@ -126,11 +127,11 @@ def test_a_fill_fades_in_over_the_new_face(pipeline, monkeypatch):
 def test_the_frames_do_not_depend_on_the_threads(pipeline):
     frames = [at(200 + 3 * step) for step in range(10)]
     alone = painted(pipeline, frames)
-    token = network.THREADS.set(3)
+    token = helpers.CORES.set(3)
     try:
         together = painted(pipeline, frames)
     finally:
-        network.THREADS.reset(token)
+        helpers.CORES.reset(token)
     assert all(np.array_equal(one.image, other.image) for one, other in zip(alone, together, strict=True))
 
 

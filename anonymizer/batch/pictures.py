@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from anonymizer import helpers
 from anonymizer.batch.job import Job, Task
 from anonymizer.errors import PictureError
 from anonymizer.media import mark
@@ -13,7 +14,6 @@ from anonymizer.media.picture import Picture
 from anonymizer.media.tags import Tags
 from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.pipeline import boxes, marked
-from anonymizer.pipeline.clip import following
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Found, Region, RegionKind
@@ -27,7 +27,7 @@ ANIMATION_RATE = 10
 
 
 def pipeline_for(job: Job) -> Pipeline:
-    network.THREADS.set(job.threads)
+    helpers.CORES.set(job.threads)
     return Pipeline(job.settings, map(np.array, job.consenting))
 
 
@@ -88,6 +88,8 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
     tracked: Iterable[list[FoundFace] | None] = [None] * len(frames)
     tracked_plates: Iterable[list[tuple[Detection, int]] | None] = [None] * len(frames)
     if picture.animated and len(frames) > 1 and picture.tags.panorama_top(frames[0].size, job.panorama) is None:
+        from anonymizer.pipeline.clip import following
+
         views = [Flat(frames[0].size[::-1])]
         clip = following.Clip(lambda: (frame.shown() for frame in frames), ANIMATION_RATE, views, search_all=True)
         tracked = following.faces(pipeline, clip, np.random.default_rng(seed))

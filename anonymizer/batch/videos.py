@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from anonymizer import helpers
 from anonymizer.batch.job import Job
 from anonymizer.batch.pictures import pipeline_for
 from anonymizer.batch.progress import Counter
@@ -22,7 +23,7 @@ from anonymizer.pipeline import marked
 from anonymizer.pipeline.clip import following, painting
 from anonymizer.pipeline.picture import Anonymized, Request
 from anonymizer.records import Action, Face, Found, Plate, Region, RegionKind
-from anonymizer.vision import network, panorama
+from anonymizer.vision import panorama
 
 Record = TypeVar("Record", Face, Plate)
 
@@ -122,7 +123,7 @@ def anonymize(
         writer.finish(own, staged, job.metadata, audio=job.audio, synthetic=True)
         return Found([Face((0, 0, 0, 0), 1.0, Action.KEPT, marked.ALREADY_ANONYMIZED)])
     pictures = [_MovingPicture(job, video, one, regions if one is streams[0] else (), counter) for one in streams]
-    network.THREADS.set(job.video_threads)
+    helpers.CORES.set(job.video_threads)
     parts, found = [], Found()
     with ExitStack() as cleanup:
         for place, picture in enumerate(pictures):

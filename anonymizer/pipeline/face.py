@@ -9,14 +9,14 @@ import cv2
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.synthesis import composite, erasure, obscure, person, small_face
+from anonymizer.synthesis import composite, erasure, obscure, person, reshape, small_face
 from anonymizer.synthesis.conditions import Conditions
 from anonymizer.synthesis.foreground import Foreground
 from anonymizer.synthesis.library import SIZES
 from anonymizer.synthesis.model import FaceModel
 from anonymizer.synthesis.person import Person
 from anonymizer.synthesis.pseudonym import Pseudonym
-from anonymizer.synthesis.stage import NO_POINTS, Stage
+from anonymizer.synthesis.stage import NO_POINTS, Stage, box_around
 from anonymizer.vision import coarse_mesh, landmarks, recogniser
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.traits import Traits
@@ -44,6 +44,8 @@ FAIR_TRIAL, HOPELESS_MARGIN = 9, -0.1
 # Glasses can be what is recognised. From this draw on they are painted over, which is better than a fill.
 GLASSES_GO = 8
 
+# In mesh units beyond its mesh and its box: how far a small new face reaches at most, and a large one with its bend.
+AREA_MARGIN = (3, reshape.REACH + 4)
 
 NO_LANDMARKS, STILL_RECOGNISED = "no trustworthy landmarks", "still recognised"
 
@@ -81,6 +83,14 @@ def fit(image: np.ndarray, face: Detection) -> Fit:
     if estimate.error > np.interp(face.score, *MOST_ERROR):
         raise Unfit(NO_LANDMARKS)
     return Fit(Head.of(estimate.points), estimate.traits, face.side * np.interp(estimate.error, *LEAST_BLUR).item())
+
+
+def area(face: Detection, fitted: Fit | None, shape: tuple[int, ...]) -> np.ndarray:
+    """The corners of the part of a picture of `shape` that covering this face may read or change."""
+    half = obscure.FADED * face.size / 2
+    points = np.vstack([face.centre - half, face.centre + half, fitted.head.points[:, :2] if fitted else NO_POINTS])
+    margin = AREA_MARGIN[face.side >= SMALLEST_VERIFIED] * fitted.head.pose.scale if fitted else 0
+    return np.concatenate(box_around(points, margin + 3, shape))
 
 
 def replace_small(

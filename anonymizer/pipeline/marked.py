@@ -22,9 +22,10 @@ MARKED_SHARE = 1 / 3
 
 def is_ours(box: Box, areas: Sequence[Box], picture_width: int, share: float = MARKED_SHARE) -> bool:
     """Whether what is found in `box` is the work of the run that vouched for `areas`."""
-    if not areas:
+    in_rows = [area for area in areas if area[1] < box[1] + box[3] and box[1] < area[1] + area[3]]
+    if not in_rows:
         return False
-    left, top, width, height = np.array(areas).T[..., None]
+    left, top, width, height = np.array(in_rows).T[..., None]
     x = (box[0] + MIDDLE * box[2]) % picture_width - left
     y = box[1] + MIDDLE * box[3] - top
     columns_inside, rows_inside = (x >= 0) & (x < width), (y >= 0) & (y < height)

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anonymizer import helpers
 from anonymizer.geometry import mesh
 from anonymizer.options import CHECK_THRESHOLD, Cover, Settings
-from anonymizer.pipeline import boxes, consent, face, marked, tracked_face
+from anonymizer.pipeline import boxes, consent, face, marked, tracked_face, turns
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Box, Face, Found, Plate, Region, RegionKind
@@ -22,7 +23,7 @@ from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis import obscure, store
 from anonymizer.synthesis.pseudonym import Pseudonym
 from anonymizer.synthesis.stage import NO_POINTS
-from anonymizer.vision import network, panorama
+from anonymizer.vision import panorama
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat, Sighting
 
@@ -116,26 +117,23 @@ class Pipeline:
         regions += [Region(box, RegionKind.DONE) for box in done]
         again = Request(image=image, rng=unused_rng, regions=regions, panorama_top=request.panorama_top)
         search = replace(self.search, threshold=max(self.search.threshold, SECOND_LOOK))
+        if done and not _has_lost_its_way_up(faces) and request.panorama_top is None:
+            again = replace(again, tracked=list(map(FoundFace, search.beside(image, done))))
         image, more = self._find_and_cover(again, search)
         return Anonymized(image, faces + [record for record in more if record.action is not Action.KEPT])
 
     def needs_second_look(self, faces: list[Face], *, searched: bool = True) -> bool:
-        """Whether the gate may see something new in the result.
-
-        In a crowd, covering faces changes the evidence for what lies beside them. And a picture that has lost the
-        faces that said which way is up is searched more widely.
-        """
+        """Whether the gate may see something new. In a crowd, covering faces changes the evidence beside them."""
         crowd = searched and sum(record.action is not Action.KEPT for record in faces) >= CROWD
-        all_obscured = all(record.action is Action.OBSCURED for record in faces)
-        had_sure_face = any(CHECK_THRESHOLD < record.score < 1 for record in faces)  # 1 is a caller's own box
-        return (crowd or (all_obscured and had_sure_face)) and self.settings.thorough and self.settings.synthesizes
+        return (crowd or _has_lost_its_way_up(faces)) and self.settings.thorough and self.settings.synthesizes
 
     def _find_and_cover(self, request: Request, search: Search) -> Anonymized:
         image, result, records = request.image, request.image.copy(), []
         regions = Regions.of(request.regions, image.shape, wraps=request.panorama_top is not None)
         for view, found in _find(request, search, regions):
             source, canvas = view.render(image), view.render(result)
-            plans = network.spread(partial(self._plan, source, view, regions), found)
+            decided = helpers.spread(partial(self._plan, source, view, regions), found)
+            plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
             before = None if canvas is result else canvas.copy()
             records += self._cover(source, canvas, plans, request.rng)
             if self.settings.cover is not Cover.FACE:
@@ -151,38 +149,45 @@ class Pipeline:
         regions.restore(result, image, records)
         return Anonymized(result, records)
 
-    def _plan(self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace) -> Plan:
-        """Keep the face, paint on its mesh, or obscure it."""
+    def _plan(self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace) -> tuple[Face, face.Fit | None]:
+        """Keep the face, paint on its mesh, or obscure it: its record so far, and the mesh."""
         synthesize = self.settings.synthesizes
         record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
         reason = regions.reason_to_keep(record.box)
         # A new face from an earlier run still has the real hair and body around it.
         if reason and not (reason == marked.ALREADY_ANONYMIZED and self.settings.cover is not Cover.FACE):
-            return Plan(found, replace(record, action=Action.KEPT, reason=reason))
+            return replace(record, action=Action.KEPT, reason=reason), None
         if found.fit == consent.CONSENTING:
-            return Plan(found, replace(record, action=Action.KEPT, reason=consent.CONSENTING))
+            return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
         if not (synthesize or self.consenting):
-            return Plan(found, record)
+            return record, None
         try:
             if isinstance(found.fit, str):
                 raise face.Unfit(found.fit)
             fit = found.fit or face.fit(image, found.detection)
             if not (found.fit or fit.coarse_traits) and consent.is_consenting(image, fit.head, self.consenting):
-                return Plan(found, replace(record, action=Action.KEPT, reason=consent.CONSENTING))
+                return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
         except Exception as error:
-            return Plan(found, replace(record, reason=face.reason(error) if synthesize else None))
-        return Plan(found, record, fit if synthesize else None)
+            return replace(record, reason=face.reason(error) if synthesize else None), None
+        return record, fit if synthesize else None
 
     def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
         """Carry out `plans` in `result`, and return their records."""
         records = [plan.record for plan in plans]
         order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
         order.sort(key=lambda index: _painting_order(plans[index]))
-        fits = [plans[index].fit for index in order]
-        outlines = [fit.head.points[mesh.OVAL, :2] if fit else NO_POINTS for fit in fits]
-        all_outlines, starts = np.vstack([NO_POINTS, *outlines]), np.cumsum(list(map(len, outlines)))
-        for index, start in zip(order, starts, strict=True):
-            records[index] = self._cover_face(image, result, plans[index], all_outlines[start:], rng)
+        plans = [plans[index] for index in order]
+        areas = np.array([face.area(plan.found.detection, plan.fit, image.shape) for plan in plans]).reshape(-1, 4)
+        seeds = rng.integers(2**63, size=len(plans))
+
+        def cover(number: int) -> Face:
+            later = number + 1 + np.flatnonzero(turns.meeting(areas[number], areas[number + 1 :]))
+            fits = filter(None, (plans[other].fit for other in later))
+            neighbours = np.vstack([NO_POINTS, *(fit.head.points[mesh.OVAL, :2] for fit in fits)])
+            return self._cover_face(image, result, plans[number], neighbours, np.random.default_rng(seeds[number]))
+
+        for index, record in zip(order, turns.taken(cover, result, areas), strict=True):
+            records[index] = record
         return records
 
     def _cover_face(
@@ -237,6 +242,12 @@ class Pipeline:
             with suppress(face.Unfit):
                 return replace(painted, tries=attempt(one, rng))
         return replace(painted, tries=attempt(sharp, rng))
+
+
+def _has_lost_its_way_up(faces: list[Face]) -> bool:
+    """Whether the faces that said which way is up are all obscured. The gate then searches turned views more widely."""
+    had_sure_face = any(CHECK_THRESHOLD < record.score < 1 for record in faces)  # 1 is a caller's own box
+    return had_sure_face and all(record.action is Action.OBSCURED for record in faces)
 
 
 def _painting_order(plan: Plan) -> tuple[bool, float]:

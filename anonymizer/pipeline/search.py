@@ -1,13 +1,15 @@
 """The one search for faces, which `run`, `check`, clips and the library share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
+from anonymizer.pipeline import marked
 from anonymizer.records import Box
-from anonymizer.vision import detector, panorama, proposer
+from anonymizer.vision import detector, judge, novelty, panorama, proposer
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat, Sighting
 from anonymizer.vision.proposals import Proposals
@@ -41,6 +43,19 @@ class Search:
     def near(self, image: np.ndarray, expected: list[Detection]) -> list[Detection]:
         """The faces that are about where `expected` are."""
         return self._among(image, proposer.near(image, expected))
+
+    def beside(self, image: np.ndarray, covered: Sequence[Box]) -> list[Detection]:
+        """The faces that are not in the areas `covered`, and are so near one that covering it may have shown them."""
+        areas = np.array(covered)
+        corners = np.hstack([areas[:, :2], areas[:, :2] + areas[:, 2:]])
+        changed = novelty.boxes_around(corners, image.shape)
+        found = proposer.propose(image, within=changed)
+        known = np.zeros(len(found), bool)
+        for index, (centre, size) in enumerate(zip(found.centres, found.sizes, strict=True)):
+            reach = judge.CONTEXT * size.max() / 2
+            near = areas[((centre + reach > corners[:, :2]) & (centre - reach < corners[:, 2:])).all(1)]
+            known[index] = not len(near) or marked.is_ours((*centre - size / 2, *size), near.tolist(), image.shape[1])
+        return self._large_enough(detector.faces_among(image, found, self.threshold, known))
 
     def _among(self, image: np.ndarray, proposals: Proposals) -> list[Detection]:
         return self._large_enough(detector.faces_among(image, proposals, self.threshold))

@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
+from anonymizer.helpers import spread
 from anonymizer.vision import crop
-from anonymizer.vision.network import infer, spread
+from anonymizer.vision.network import infer
 from anonymizer.vision.proposals import Proposals, mapped_corners, overlaps
 
 # Each crop is CELL px, and spans CONTEXT faces. They go through the network together, COLUMNS x COLUMNS at most.
@@ -21,7 +22,7 @@ def _judge_sheet(crops: list[np.ndarray], boxes: np.ndarray) -> np.ndarray:
     corners = np.array([divmod(index, columns)[::-1] for index in range(len(crops))]) * CELL
     for (x, y), pixels in zip(corners, crops, strict=True):
         sheet[y : y + CELL, x : x + CELL] = pixels
-    heat, sizes, offsets = (output[0] for output in infer("centerface", sheet)[:3])
+    heat, sizes, offsets = (output[0] for output in infer("centerface-quick", sheet)[:3])
     ys, xs = np.nonzero(heat[0] > 0.03)
     centres = (np.column_stack([xs, ys]) + offsets[::-1, ys, xs].T + 0.5) * STRIDE
     halves = np.exp(sizes[::-1, ys, xs].T) * STRIDE / 2
@@ -37,8 +38,7 @@ def _judge_sheet(crops: list[np.ndarray], boxes: np.ndarray) -> np.ndarray:
 def opinions(image: np.ndarray, proposals: Proposals) -> tuple[np.ndarray, np.ndarray]:
     """Its own box (corners) and its score for each proposal."""
 
-    def sheet(start: int) -> np.ndarray:
-        some = proposals[start : start + COLUMNS**2]
+    def sheet(some: Proposals) -> np.ndarray:
         maps = [crop.square(*one, CELL) for one in zip(some.centres, CONTEXT * some.sides, some.angles, strict=True)]
         crops = [crop.sample(image, matrix, CELL, cv2.BORDER_CONSTANT) for matrix in maps]
         in_crops = np.array(list(map(mapped_corners, some.corners, map(cv2.invertAffineTransform, maps))))
@@ -46,5 +46,5 @@ def opinions(image: np.ndarray, proposals: Proposals) -> tuple[np.ndarray, np.nd
         judged[:, :4] = list(map(mapped_corners, judged[:, :4], maps))
         return judged
 
-    judged = np.concatenate([np.zeros((0, 5)), *spread(sheet, range(0, len(proposals), COLUMNS**2))])
+    judged = np.concatenate([np.zeros((0, 5)), *spread(sheet, proposals.batches(COLUMNS**2))])
     return judged[:, :4], judged[:, 4]

@@ -6,21 +6,21 @@ our own reads that description; `models/scripts/learn_close_look.py` teaches it.
 
 from functools import cache
 
-import cv2
 import numpy as np
 
+from anonymizer.helpers import spread
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import crop, nanodet
-from anonymizer.vision.judge import CONTEXT
+from anonymizer.vision import judge, nanodet
+from anonymizer.vision.network import BATCH, infer_many
 from anonymizer.vision.proposals import Proposals
 
 SIZE = 96
 
 
-def description(pixels: np.ndarray) -> np.ndarray:
-    """Of a crop: the features at its middle and over all of it, from two depths of the backbone."""
-    finer, coarser = nanodet.features(pixels)
-    return np.concatenate([finer[:, 2:4, 2:4].mean((1, 2)), finer.mean((1, 2)), coarser[:, 1, 1], coarser.mean((1, 2))])
+def descriptions(crops: list[np.ndarray]) -> np.ndarray:
+    """Of each crop: the features at its middle and over all of it, from two depths of the backbone."""
+    finer, coarser = infer_many("close_look", list(map(nanodet.prepared, crops)))
+    return np.hstack([finer[..., 2:4, 2:4].mean((2, 3)), finer.mean((2, 3)), coarser[..., 1, 1], coarser.mean((2, 3))])
 
 
 @cache
@@ -31,8 +31,10 @@ def _head() -> tuple[np.ndarray, np.ndarray]:
 
 def face_logits(image: np.ndarray, proposals: Proposals) -> np.ndarray:
     """For each proposal, the logit that it is a person's face."""
-    (hidden, output), logits = _head(), []
-    for place in zip(proposals.centres, CONTEXT * proposals.sides, proposals.angles, strict=True):
-        features = description(crop.sample(image, crop.square(*place, SIZE), SIZE, cv2.BORDER_CONSTANT))
-        logits.append(np.maximum(features @ hidden[:-1] + hidden[-1], 0) @ output[:-1] + output[-1])
-    return np.array(logits, float)
+    hidden, output = _head()
+
+    def logits_of(some: Proposals) -> np.ndarray:
+        features = descriptions(judge.crops(image, some, SIZE))
+        return np.maximum(features @ hidden[:-1] + hidden[-1], 0) @ output[:-1] + output[-1]
+
+    return np.concatenate([np.zeros(0), *spread(logits_of, proposals.batches(BATCH))])

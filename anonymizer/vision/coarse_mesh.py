@@ -51,7 +51,7 @@ def _points(answer: np.ndarray) -> np.ndarray:
 def _ask(image: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean of its answers for a crop and its mirror image, and the mesh of that in the picture."""
     pixels = crop.standardised(crop.sample(image, matrix, SIZE, cv2.BORDER_CONSTANT))
-    straight, mirrored = infer_many("coarse_mesh", [pixels, pixels[:, ::-1]]).astype(float)
+    straight, mirrored = infer_many("coarse_mesh", [pixels, cv2.flip(pixels, 1)])[0].astype(float)
     in_crop = (_points(straight) + mesh.mirrored(_points(mirrored) - (SIZE - 1, 0, 0))) / 2
     depth = in_crop[:, 2] * np.hypot(*matrix[:, 0])
     return (straight + mirrored) / 2, np.column_stack([crop.transform(matrix, in_crop[:, :2]), depth])

@@ -27,6 +27,8 @@ NOT_HUMAN, CONVINCED = 0.55, 3
 MESH = 4.5
 # What the logit gains with the logarithm of the faces of like size beside it, and loses in a tilted or turned view.
 COMPANY, TURNED = 0.5, 1.4
+# More faces than this add nothing, or in a stadium every gap between two heads would pass.
+MOST_COMPANY = 30
 # What it loses with the logarithm of how much narrower than NARROW px it is. A hard limit would let a face that
 # `run` passes over turn up in `check`, once it is a hair wider.
 THIN, NARROW = 13, 12
@@ -38,8 +40,8 @@ HUGE, HUGE_COST = (200, 700), 2.5
 ON_ANIMAL, NO_PERSON, PERSON_SCORE = 12.0, 3.0, 0.4
 # NanoDet sees this many pixels, which span up to this many times the box.
 SURROUNDINGS_SIZE, SURROUNDINGS = 160, 9
-# From this logit on, a face is beyond doubt.
-SURE = 3.6
+# From the first of these logits on, a face is beyond doubt. From the second, more evidence would change nothing.
+SURE, BEYOND_NEED = 3.6, 4.6
 # A network is asked only if the logit is within this of the threshold's: it seldom adds more.
 JUDGE_REACH, CENTERFACE_REACH, CLOSE_LOOK_REACH = 6.3, 5.0, 2.0
 # Boxes are of one face if they overlap this much, or if this much of one lies in the other and they are of like size.
@@ -55,9 +57,11 @@ def _company(found: Proposals) -> np.ndarray:
     widths, heights = found.sizes[:, 0], found.centres[:, 1]
     sureness = np.clip((found.scores - 0.3) / 0.4, 0, 1)
     company = -sureness
+    logs = np.log(widths)
     for index in np.flatnonzero(sureness):
-        apart = np.log(widths / widths[index]) ** 2 / 0.2 + ((heights - heights[index]) / widths[index] / 4) ** 2
-        company += sureness[index] * np.exp(-apart)
+        near = np.flatnonzero(np.abs(heights - heights[index]) < 12 * widths[index])
+        apart = (logs[near] - logs[index]) ** 2 / 0.2 + ((heights[near] - heights[index]) / widths[index] / 4) ** 2
+        company[near] += sureness[index] * np.exp(-apart)
     return company
 
 
@@ -68,7 +72,7 @@ def _between(sides: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
 
 def _prior(found: Proposals) -> np.ndarray:
     """The logits by YuNet's scores and the boxes alone."""
-    logits = BIAS + YUNET * np.sqrt(found.scores) + COMPANY * np.log(0.1 + _company(found))
+    logits = BIAS + YUNET * np.sqrt(found.scores) + COMPANY * np.log(0.1 + np.minimum(_company(found), MOST_COMPANY))
     logits -= THIN * np.log(NARROW / found.sizes[:, 0]).clip(0)
     logits -= LARGE_COST * _between(found.sides, LARGE)
     return logits - TURNED * (np.abs(found.angles) > 0.1)
@@ -91,20 +95,30 @@ def _by_centerface(image: np.ndarray, found: Proposals) -> tuple[Proposals, np.n
     return replace(found, corners=corners), CENTERFACE * np.sqrt(opinions)
 
 
-def _by_close_look(image: np.ndarray, found: Proposals, log_chances: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """What the close look, and after it the mesh network, add to the logits of the large proposals `wanted`."""
+def _by_close_look(
+    image: np.ndarray, found: Proposals, log_chances: np.ndarray, logits: np.ndarray, least: float
+) -> np.ndarray:
+    """What the close look, and after it the mesh network, add to the `logits` of large proposals.
+
+    They are asked only if that can matter: if it can lift a logit to `least`, or keep one from being sure.
+    """
     largeness = _between(found.sides, LARGE)
-    plain = (found.scores >= CERTAIN) & (_judge_logit(log_chances) > CONVINCED)
-    looks = np.where(plain, float(CLOSE_LOOK_RANGE[1]), 0)
-    asked = wanted & ~plain & (largeness > 0)
-    looks[asked] = close_look.face_logits(image, found[asked]).clip(*CLOSE_LOOK_RANGE)
     not_human = np.sqrt(np.exp(log_chances[:, [Kind.ANIMAL, Kind.CARTOON]]).sum(1))
-    gains = largeness * (CLOSE_LOOK * looks - NOT_HUMAN * not_human * (CONVINCED - looks).clip(0))
-    for index in np.flatnonzero(asked & (looks > 0) & (largeness == 1)):
+
+    def gains_by(looks: np.ndarray | int) -> np.ndarray:
+        return largeness * (CLOSE_LOOK * looks - NOT_HUMAN * not_human * np.maximum(CONVINCED - looks, 0))
+
+    worst, best = map(gains_by, CLOSE_LOOK_RANGE)
+    plain = (found.scores >= CERTAIN) & (_judge_logit(log_chances) > CONVINCED) | (logits + worst > SURE)
+    hopeful = logits + np.where(largeness == 1, CLOSE_LOOK_REACH, best) > least
+    looks = np.where(plain, float(CLOSE_LOOK_RANGE[1]), 0)
+    asked = hopeful & ~plain & (largeness > 0)
+    looks[asked] = close_look.face_logits(image, found[asked]).clip(*CLOSE_LOOK_RANGE)
+    gains = gains_by(looks)
+    for index in np.flatnonzero(asked & (looks > 0) & (largeness == 1) & (logits + gains < BEYOND_NEED)):
         meshed = landmarks.locate(image, Detection(found.corners[index], found.points[index], 0), thorough=False)
-        gains[index] += (
-            MESH * min(meshed.presence / landmarks.SURE, 1) * min(looks[index] / CONVINCED, 1) if meshed else 0
-        )
+        if meshed:
+            gains[index] += MESH * min(meshed.presence / landmarks.SURE, 1) * min(looks[index] / CONVINCED, 1)
     return gains
 
 
@@ -113,17 +127,19 @@ def _by_surroundings(image: np.ndarray, centre: np.ndarray, side: float, angle: 
     span = np.clip(1.1 * max(image.shape[:2]), 3 * side, SURROUNDINGS * side)
     matrix = crop.square(centre, span, angle, SURROUNDINGS_SIZE)
     objects = nanodet.detect(
-        crop.sample(image, matrix, SURROUNDINGS_SIZE, cv2.BORDER_CONSTANT), SURROUNDINGS_SIZE, 0.12
+        crop.sample(image, matrix, SURROUNDINGS_SIZE, cv2.BORDER_CONSTANT), SURROUNDINGS_SIZE, 0.12, quick=True
     )
     middle = np.full((1, 2), SURROUNDINGS_SIZE / 2)
     animal, person = (objects.score_at(middle, classes)[0] for classes in (nanodet.ANIMALS, nanodet.PERSON))
     return ON_ANIMAL * max(animal - person, 0) + NO_PERSON * max(1 - person / PERSON_SCORE, 0)
 
 
-def _weighed(image: np.ndarray, found: Proposals, least: float) -> tuple[Proposals, np.ndarray, np.ndarray]:
-    """The proposals that may reach the logit `least`, their logits, and the judge's answers."""
+def _weighed(
+    image: np.ndarray, found: Proposals, least: float, known: np.ndarray
+) -> tuple[Proposals, np.ndarray, np.ndarray]:
+    """The proposals that may reach the logit `least` and are not `known`, their logits, and the judge's answers."""
     logits = _prior(found)
-    hopeful = logits > least - JUDGE_REACH
+    hopeful = (logits > least - JUDGE_REACH) & ~known
     found, logits = found[hopeful], logits[hopeful]
 
     log_chances = judge.log_chances(image, found)
@@ -133,10 +149,10 @@ def _weighed(image: np.ndarray, found: Proposals, least: float) -> tuple[Proposa
 
     moved, gains = _by_centerface(image, found)
     logits += gains
-    logits += _by_close_look(image, found, log_chances, logits > least - CLOSE_LOOK_REACH)
+    logits += _by_close_look(image, found, log_chances, logits, least)
 
     # Among people, only what the judge takes for an animal needs its surroundings seen.
-    suspect = (log_chances[:, Kind.ANIMAL] > -2) | (logits.max(initial=0) < SURE)
+    suspect = (log_chances[:, Kind.ANIMAL] > -2) | (logits.max(initial=0) < SURE and not known.any())
     for index in np.flatnonzero(suspect & (logits > least) & (logits < SURE)):
         logits[index] -= _by_surroundings(image, found.centres[index], found.sides[index], found.angles[index])
     logits -= HUGE_COST * _between(found.sides, HUGE) * ramp(logits, SURE, 0.0)
@@ -146,9 +162,11 @@ def _weighed(image: np.ndarray, found: Proposals, least: float) -> tuple[Proposa
 def _each_face_once(found: Proposals, logits: np.ndarray, least: float) -> np.ndarray:
     """The logits, lowered for boxes that lie on a likelier face. Such a box would blur that one's new face."""
     logits, order, sides = logits.copy(), np.argsort(-logits), found.sides
+    lefts, rights = found.corners[order, 0], found.corners[order, 2]
     for rank, index in enumerate(order):
         if logits[index] >= least:
             others = order[rank + 1 :]
+            others = others[(lefts[rank + 1 :] < rights[rank]) & (rights[rank + 1 :] > lefts[rank])]
             alike, nested = overlaps(found.corners[index], found.corners[others])
             like_size = np.abs(np.log(sides[others] / sides[index])) < np.log(LIKE_SIZE)
             same = (alike > SAME_FACE) | ((nested > NESTED) & like_size)
@@ -161,13 +179,19 @@ def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: b
     return faces_among(image, proposer.propose(image, turned=turned), threshold)
 
 
-def faces_among(image: np.ndarray, found: Proposals, threshold: float) -> list[Detection]:
-    """The proposals that score at least `threshold` when all the evidence is weighed, likeliest first."""
+def faces_among(
+    image: np.ndarray, found: Proposals, threshold: float, known: np.ndarray | None = None
+) -> list[Detection]:
+    """The proposals that score at least `threshold` when all the evidence is weighed, likeliest first.
+
+    Those in the mask `known` have been dealt with. They count only as company for the others.
+    """
     least = float(np.log(threshold / (1 - threshold)))
     # A stricter search weighs as the usual one does, so that a face has one score at any threshold.
     usual = min(least, float(np.log(DEFAULT_THRESHOLD / (1 - DEFAULT_THRESHOLD))))
     inside = (found.corners[:, 2:] > 1).all(1) & (found.corners[:, :2] < np.array(image.shape[1::-1]) - 1).all(1)
-    found, logits, log_chances = _weighed(image, found[inside], usual)
+    known = np.zeros(len(found), bool) if known is None else known
+    found, logits, log_chances = _weighed(image, found[inside], least if known.any() else usual, known[inside])
     logits = _each_face_once(found, logits, usual)
     scores, from_behind = 0.5 + 0.5 * np.tanh(logits / 2), np.exp(log_chances[:, Kind.BACK_OF_HEAD])
     return [

@@ -8,8 +8,9 @@ from enum import IntEnum
 import cv2
 import numpy as np
 
+from anonymizer.helpers import spread
 from anonymizer.vision import crop
-from anonymizer.vision.network import infer_many
+from anonymizer.vision.network import BATCH, infer_many
 from anonymizer.vision.proposals import Proposals
 
 # The network sees SIZE px that span CONTEXT times a box's longer side.
@@ -26,11 +27,17 @@ class Kind(IntEnum):
     OTHER = 4
 
 
+def crops(image: np.ndarray, proposals: Proposals, size: int) -> list[np.ndarray]:
+    """Each proposal upright, with its surroundings, in `size` pixels."""
+    places = zip(proposals.centres, CONTEXT * proposals.sides, proposals.angles, strict=True)
+    return [crop.sample(image, crop.square(*place, size), size, cv2.BORDER_CONSTANT) for place in places]
+
+
 def log_chances(image: np.ndarray, proposals: Proposals) -> np.ndarray:
     """(n, kinds): the logarithm of the chance that each proposal shows each `Kind`."""
-    places = zip(proposals.centres, CONTEXT * proposals.sides, proposals.angles, strict=True)
-    crops = [crop.sample(image, crop.square(*place, SIZE), SIZE, cv2.BORDER_CONSTANT) for place in places]
-    if not crops:
-        return np.zeros((0, len(Kind)))
-    logits = infer_many("judge", list(map(crop.standardised, crops)))
+
+    def logits_of(some: Proposals) -> np.ndarray:
+        return infer_many("judge-quick", list(map(crop.standardised, crops(image, some, SIZE))))[0]
+
+    logits = np.concatenate([np.zeros((0, len(Kind))), *spread(logits_of, proposals.batches(BATCH))])
     return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)

@@ -28,13 +28,10 @@ class Objects(NamedTuple):
         return (holds * self.scores[:, classes].max(1)).max(1, initial=0)
 
 
-def _outputs(pixels: np.ndarray) -> list[np.ndarray]:
-    return [output[0] for output in infer("nanodet", (pixels - MEANS) / SPREADS, bgr=True)]
-
-
-def features(pixels: np.ndarray) -> list[np.ndarray]:
-    """Its backbone's features at strides 16 and 32, for an RGB picture whose sides are multiples of 32."""
-    return _outputs(pixels)[:2]
+def prepared(pixels: np.ndarray) -> np.ndarray:
+    """An RGB picture as the network takes it: standardised, and in BGR."""
+    matrix = np.column_stack([np.diag(1 / SPREADS), -MEANS / SPREADS])
+    return cv2.transform(pixels.astype(np.float32), matrix[::-1].copy())
 
 
 def _decode(head: np.ndarray, stride: int, threshold: float) -> Objects:
@@ -47,10 +44,14 @@ def _decode(head: np.ndarray, stride: int, threshold: float) -> Objects:
     return Objects(corners, 1 / (1 + np.exp(-cells[:, :CLASSES])))
 
 
-def detect(image: np.ndarray, side: int, threshold: float) -> Objects:
-    """What scores over `threshold` in an RGB picture, seen with `side` pixels on its longer side."""
+def detect(image: np.ndarray, side: int, threshold: float, *, quick: bool = False) -> Objects:
+    """What scores over `threshold` in an RGB picture, seen with `side` pixels on its longer side.
+
+    With `quick`, by the network in integers.
+    """
     scale = side / max(image.shape[:2])
     small = yunet.resized(image, scale)
     padded = cv2.copyMakeBorder(small, 0, -len(small) % 32, 0, -small.shape[1] % 32, cv2.BORDER_CONSTANT)
-    found = [_decode(head, stride, threshold) for head, stride in zip(_outputs(padded)[2:], STRIDES, strict=True)]
+    heads = infer("nanodet-quick" if quick else "nanodet", prepared(padded))[-len(STRIDES) :]
+    found = [_decode(head[0], stride, threshold) for head, stride in zip(heads, STRIDES, strict=True)]
     return Objects(np.vstack([one.corners for one in found]) / scale, np.vstack([one.scores for one in found]))

@@ -2,21 +2,15 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 import cv2
 import numpy as np
 
 from anonymizer.resources import NETWORKS
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-# The cores that one picture may use: more than one when a batch has fewer pictures than jobs.
-THREADS = ContextVar("threads", default=1)
 # Small pictures go through a network this many at a time.
 BATCH = 16
 _LOADING = threading.Lock()
@@ -52,28 +46,15 @@ def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarr
     return session.run(None, {session.get_inputs()[0].name: planes})
 
 
-def infer_many(name: str, pictures: Sequence[np.ndarray]) -> np.ndarray:
-    """The one output of a network that takes batches, for float32 (height, width, channels) pictures of one size."""
+def infer_many(name: str, pictures: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The outputs of a network that takes batches, for float32 (height, width, channels) pictures of one size."""
     with _LOADING:
         session = _session(name)
-
-    def run(start: int) -> np.ndarray:
-        planes = np.array(pictures[start : start + BATCH]).transpose(0, 3, 1, 2)
-        return session.run(None, {session.get_inputs()[0].name: np.ascontiguousarray(planes)})[0]
-
-    return np.concatenate(spread(run, range(0, len(pictures), BATCH)))
+    planes = np.array([cv2.split(picture) for picture in pictures])
+    return session.run(None, {session.get_inputs()[0].name: planes})
 
 
 def unload() -> None:
     """Give back the networks' working memory. They load again on their next use."""
     with _LOADING:
         _session.cache_clear()
-
-
-def spread(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work` on each item, on as many threads as `THREADS` allows. The results do not depend on how many."""
-    threads = min(THREADS.get(), len(items))
-    if threads < 2:
-        return list(map(work, items))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))

@@ -8,9 +8,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from anonymizer.helpers import spread
 from anonymizer.vision import crop, nanodet, yunet
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.network import infer, spread
+from anonymizer.vision.network import infer
 from anonymizer.vision.proposals import Proposals, overlaps
 
 # For each cell of STRIDE px the network answers a logit, the way to the plate's middle in cells, the logarithms of

@@ -10,6 +10,8 @@ from anonymizer.vision import crop
 
 # Boxes are averaged from this overlap on.
 AGREEING = 0.45
+# More proposals than this are first thinned out strip by strip, since that work grows with their square.
+CROWDED = 4000
 
 
 def overlaps(box: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +50,9 @@ class Proposals:
     def __getitem__(self, index: np.ndarray | slice) -> "Proposals":
         return Proposals(self.corners[index], self.points[index], self.scores[index], self.angles[index])
 
+    def batches(self, size: int) -> list["Proposals"]:
+        return [self[start : start + size] for start in range(0, len(self), size)]
+
     @property
     def centres(self) -> np.ndarray:
         return (self.corners[:, :2] + self.corners[:, 2:]) / 2
@@ -76,6 +81,12 @@ class Proposals:
 
     def suppressed(self, overlap: float) -> "Proposals":
         """The best of each group that overlaps by more than `overlap`, best first."""
+        if len(self) <= CROWDED:
+            return self._suppressed(overlap)
+        strips = np.array_split(np.argsort(self.centres[:, 1]), len(self) // CROWDED + 1)
+        return Proposals.joined(self[strip]._suppressed(overlap) for strip in strips)._suppressed(overlap)
+
+    def _suppressed(self, overlap: float) -> "Proposals":
         boxes = np.hstack([self.corners[:, :2], self.sizes])
         return self[np.asarray(cv2.dnn.NMSBoxes(boxes.tolist(), self.scores.tolist(), 0, overlap), int).ravel()]
 

@@ -6,7 +6,8 @@ from itertools import product
 import cv2
 import numpy as np
 
-from anonymizer.vision.network import infer, spread
+from anonymizer.helpers import spread
+from anonymizer.vision.network import infer
 from anonymizer.vision.proposals import Proposals
 
 STRIDES = (8, 16, 32)

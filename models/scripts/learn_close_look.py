@@ -39,7 +39,7 @@ def main(data: Path, openpeople: Path, cache: Path) -> None:
         chances = np.array([box.weight for box in boxes[kind]]) ** (1 if kind is Kind.FACE else 1.5)
         for index in rng.choice(len(chances), count, p=chances / chances.sum()):
             other = others[rng.integers(len(others))]
-            descriptions.append(close_look.description(learn_judge.example(kind, boxes[kind][index], other, rng)))
+            descriptions.extend(close_look.descriptions([learn_judge.example(kind, boxes[kind][index], other, rng)]))
         truth += [float(kind is Kind.FACE)] * count
 
     x, y = torch.tensor(np.array(descriptions)), torch.tensor(truth)

@@ -185,7 +185,7 @@ def main(data: Path, openpeople: Path, cache: Path) -> None:
 
     learn(network, loss_of_batch, STEPS)
     torch.save(network.state_dict(), cache / "judge.pt")
-    onnx.save(network.export(), NETWORKS / "judge.onnx")
+    onnx.save(network.export(), NETWORKS.with_name("sources") / "judge.onnx")
 
 
 if __name__ == "__main__":
