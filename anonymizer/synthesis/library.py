@@ -12,8 +12,8 @@ from anonymizer.synthesis.light import to_log
 FULL, CODE = 336, 56
 SIZES = (FULL // 4, FULL // 2, FULL)
 _READ = dict(zip(SIZES, (cv2.IMREAD_REDUCED_COLOR_4, cv2.IMREAD_REDUCED_COLOR_2, cv2.IMREAD_COLOR), strict=True))
-# Decoded textures are kept up to this many bytes a library.
-CACHE_BYTES = 40_000_000
+# Decoded textures are kept up to this many bytes a library and size.
+CACHE_BYTES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -35,26 +35,30 @@ class PatchLibrary:
 
     def relative_codes(self, entries: np.ndarray) -> np.ndarray:
         """(n, CODE, CODE, 3): the entries in small, as logarithms less their skin colour."""
-        codes = np.array([self._code(entry) for entry in entries.tolist()])
-        tones = np.tile(self.tones[entries], CODE * CODE).reshape(codes.shape)
-        return to_log(codes.reshape(-1, CODE, 3)).reshape(codes.shape) - tones
+        return np.array([self.relative_code(entry) for entry in entries.tolist()])
 
-    def _code(self, entry: int) -> np.ndarray:
-        if (entry, CODE) not in self._decoded:
-            small = self.texture(entry, SIZES[0])
-            self._decoded[entry, CODE] = cv2.resize(small, (CODE, CODE), interpolation=cv2.INTER_AREA)
-        return self._decoded[entry, CODE]
+    def relative_code(self, entry: int) -> np.ndarray:
+        """One of `relative_codes`. It must not be changed."""
+        if entry not in self._codes:
+            small = cv2.resize(self.texture(entry, SIZES[0]), (CODE, CODE), interpolation=cv2.INTER_AREA)
+            self._codes[entry] = to_log(small) - self.tones[entry]
+        return self._codes[entry]
 
     @cached_property
-    def _decoded(self) -> dict[tuple[int, int], np.ndarray]:
+    def _codes(self) -> dict[int, np.ndarray]:
         return {}
+
+    @cached_property
+    def _decoded(self) -> dict[int, dict[int, np.ndarray]]:
+        return {size: {} for size in SIZES}
 
     def texture(self, entry: int, size: int) -> np.ndarray:
         """RGB uint8, at one of SIZES."""
-        texture = self._decoded.get((entry, size))
+        kept = self._decoded[size]
+        texture = kept.get(entry)
         if texture is None:
             data = self.pictures[self.offsets[entry] : self.offsets[entry + 1]]
             texture = cv2.cvtColor(cv2.imdecode(data, _READ[size]), cv2.COLOR_BGR2RGB)
-            if size < FULL and len(self._decoded) * texture.nbytes < CACHE_BYTES:
-                self._decoded[entry, size] = texture
+            if size < FULL and len(kept) * texture.nbytes < CACHE_BYTES:
+                kept[entry] = texture
         return texture

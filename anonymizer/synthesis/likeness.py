@@ -4,6 +4,8 @@ Both measures are taken among the entries that suit the face's conditions, in st
 whole library, a person's whole group would count as lookalikes, and the new face would be of another.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from anonymizer.geometry.head import Head
@@ -35,16 +37,27 @@ def by_embedding(view: View, conditions: Conditions, embedding: np.ndarray) -> n
     return _standardised(likeness, likeness[_peers(view, conditions)])
 
 
+@lru_cache(maxsize=8)
+def _eye_area(view: View) -> np.ndarray:
+    zones = view.template.zones(CODE)
+    return ramp(zones.place[..., 1], *EYE_LEVEL) * (zones.depth > 1)
+
+
+def _eye_detail(view: View, logs: np.ndarray) -> np.ndarray:
+    grey, area = light.luma(logs), _eye_area(view)
+    return ((camera.blur(grey, FINEST) - camera.blur(grey, COARSEST)) * area)[area > 0]
+
+
+@lru_cache(maxsize=4000)
+def _entry_detail(view: View, entry: int) -> np.ndarray:
+    return _eye_detail(view, view.library.relative_code(entry))
+
+
 def by_eyes(view: View, conditions: Conditions, image: np.ndarray, head: Head) -> np.ndarray:
     """By the pixels of eyes and brows, which other recognisers heed more than ours. Zero if they do not suit."""
-    peers, zones = _peers(view, conditions), view.template.zones(CODE)
-    area = ramp(zones.place[..., 1], *EYE_LEVEL) * (zones.depth > 1)
-
-    def detail(grey: np.ndarray) -> np.ndarray:
-        return (camera.blur(grey, FINEST) - camera.blur(grey, COARSEST)) * area
-
-    entries = np.array(list(map(detail, light.luma(view.library.relative_codes(peers))))).reshape(len(peers), -1)
-    own = detail(light.luma(light.to_log(view.template.warp(image, head.points, CODE)))).ravel()
+    peers = _peers(view, conditions)
+    entries = np.array([_entry_detail(view, entry) for entry in peers.tolist()])
+    own = _eye_detail(view, light.to_log(view.template.warp(image, head.points, CODE)))
     usual = entries.mean(0)
     own -= usual * (own @ usual) / (usual @ usual + 1e-9)  # whatever the photo's contrast
     likeness = np.zeros(len(view.library))

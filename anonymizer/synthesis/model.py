@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
+import cv2
 import numpy as np
 
 from anonymizer.geometry import mesh
@@ -75,7 +76,7 @@ class Texture:
     leads: tuple[int, ...] = ()  # the entries that gave the eyes, the nose and the mouth
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class View:
     """All that is learnt for one pose. The mixture models the conditions, then the pixels of a code."""
 
@@ -108,9 +109,13 @@ class View:
             grid[places] = 1
         return np.array([resized(grid.reshape(quilting.GRID, -1), (CODE, CODE)) for grid in grids])[..., None]
 
+    @cached_property
+    def _range(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.library.conditions.min(0), self.library.conditions.max(0)
+
     def within(self, conditions: Conditions) -> np.ndarray:
         """The conditions' steps, kept to what the library holds. Beyond that, the factors give a caricature."""
-        return conditions.for_texture().clip(self.library.conditions.min(0), self.library.conditions.max(0))
+        return conditions.for_texture().clip(*self._range)
 
     def draw(
         self, conditions: Conditions, size: int, rng: np.random.Generator, setbacks: np.ndarray | float = 0
@@ -133,10 +138,10 @@ class View:
 
     def _with_character(self, logs: np.ndarray, conditions: Conditions) -> np.ndarray:
         """A blend is nearer the average than its members are. Its brows, eyes and lips get some of that back."""
-        zones, peers = self.template.zones(CODE), np.argsort(self.misfits(conditions).sum(0))[:AVERAGED]
-        own = luma(resized(logs, (CODE, CODE)) - self.library.relative_codes(peers).mean(0))
+        zones = self.template.zones(CODE)
+        own = resized(luma(logs), (CODE, CODE)) - _average(self, conditions)
         own = camera.blur(own.clip(max=MOST_BRIGHTENED) * (1 - zones.skin) * zones.mask, 0.9)
-        return logs + CHARACTER * resized(own, logs.shape)[..., None]
+        return logs + cv2.merge([resized(CHARACTER * own, logs.shape)] * 3)
 
     def sketch(self, conditions: Conditions, rng: np.random.Generator) -> Texture:
         """A draw from the mixture alone, at the size of a code, whatever the complexion."""
@@ -151,7 +156,7 @@ class View:
 
     def misfits(self, conditions: Conditions) -> np.ndarray:
         """(3, entries): the squared steps by which each entry is off, for the skin, the eyes and the mouth."""
-        return CARE @ ((self.library.conditions - self.within(conditions)) ** 2).T
+        return _misfits(self, conditions)
 
     def quilt(
         self,
@@ -178,6 +183,20 @@ class View:
         sources = pool[quilting.choose(library.relative_codes(pool), target, self._groups, penalties, rng, fixed=fixed)]
         tone = library.tones[sources.ravel()[self._parts > 0]].mean(0)
         return Texture(quilting.join(library, sources, target, size), tone, cluster, sources, leads)
+
+
+# Every draw for one face asks these two again.
+@lru_cache(maxsize=8)
+def _misfits(view: View, conditions: Conditions) -> np.ndarray:
+    misfits = CARE @ ((view.library.conditions - view.within(conditions)) ** 2).T
+    misfits.flags.writeable = False
+    return misfits
+
+
+@lru_cache(maxsize=8)
+def _average(view: View, conditions: Conditions) -> np.ndarray:
+    """The grey code of the entries that suit the conditions best."""
+    return luma(view.library.relative_codes(np.argsort(view.misfits(conditions).sum(0))[:AVERAGED]).mean(0))
 
 
 @dataclass(frozen=True)

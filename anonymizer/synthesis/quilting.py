@@ -115,7 +115,8 @@ def choose(
     seams[1][GRID - 1 :: GRID] = 0
     chosen = np.empty(GRID * GRID, int)
     for places, rank in zip(groups, rng.integers(min(best, len(codes)), size=len(groups)), strict=True):
-        entry = chosen[places] = (fixed or {}).get(places[0], costs[places].sum(0).argsort()[rank])
+        entry = fixed[places[0]] if fixed and places[0] in fixed else costs[places].sum(0).argsort()[rank]
+        chosen[places] = entry
         for place in places:
             for apart, errors in seams.items():
                 if place < len(errors):
