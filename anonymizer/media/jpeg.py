@@ -1,17 +1,19 @@
 """JPEG: the first picture's tables and scans, under new application segments."""
 
+import hashlib
 import io
 import re
 from collections.abc import Iterator
 from functools import cached_property
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import imagecodecs
 import numpy as np
-from PIL import JpegImagePlugin
+from PIL import Image, JpegImagePlugin
 
 from anonymizer.errors import PictureError
-from anonymizer.media import jpeg_coding
+from anonymizer.media import jpeg_coding, jpeg_scans
 from anonymizer.media.frame import Colour, Frame
 from anonymizer.media.jpeg_segments import (
     ADOBE,
@@ -24,6 +26,7 @@ from anonymizer.media.jpeg_segments import (
     SCAN,
     START,
     Segment,
+    coding,
     colour_header,
     segment,
     segments,
@@ -43,6 +46,8 @@ MOST_SCANS = 500
 ANY_PROGRESSIVE, ARITHMETIC = (0xC2, 0xCA), (0xC9, 0xCA)
 # What a decoder shows for blocks that are missing.
 MID_GREY = 128
+# jpeglib has no wheel for Linux on ARM. Without it a changed picture is encoded again as a whole.
+KEEPS_BLOCKS = find_spec("jpeglib") is not None
 _CONTINUED = re.compile(rb"^(http://ns.adobe.com/xmp/extension/\0.{40}|Photoshop 3.0\0)", re.DOTALL)
 
 
@@ -130,6 +135,8 @@ class Jpeg(Picture):
         yield Frame(samples, {1: Colour.GREY, 3: Colour.RGB, 4: Colour.CMYK}[self.components], self.tags.orientation)
 
     def encode(self, tags: Tags) -> bytes:
+        if self.changed and not KEEPS_BLOCKS:
+            return self._encoded_again.encode(tags)
         parts = [START, self._headers()]
         if exif := tags.exif_block():
             parts.append(segment(EXIF, EXIF_PREFIX + exif))
@@ -147,11 +154,46 @@ class Jpeg(Picture):
 
         return Blocks(self.bare(), self.frames[0] if self.changed else None)
 
+    @cached_property
+    def _encoded_again(self) -> "Jpeg":
+        """With the original's quantisation tables and sampling, at which blocks that did not change hardly move."""
+        source, file = self.bare(), io.BytesIO()
+        usual = self.components == 1 or (self.components == 3 and jpeg_coding.is_luma_and_chroma(source))
+        components = jpeg_coding.Header.of(jpeg_coding.frame_segment(source).body(source)).components
+        with JpegImagePlugin.JpegImageFile(io.BytesIO(source)) as original:
+            Image.frombytes(original.mode, original.size, self.frames[0].samples.tobytes()).save(
+                file,
+                "JPEG",
+                qtables=[original.quantization[one.slot] for one in components],
+                subsampling=max(JpegImagePlugin.get_sampling(original), 0) if usual else 0,
+                progressive=bool(original.info.get("progressive")),
+                keep_rgb=not usual,
+                optimize=True,
+            )
+        data = START + self._headers() + coding(file.getvalue()) + END if usual else file.getvalue()
+        again = Jpeg(data, Limits(megapixels=float("inf")))
+        again.tags = self.tags
+        return again
+
     def written(self, tags: Tags) -> Picture:
-        return self  # its blocks are the new ones already
+        return self._encoded_again if self.changed and not KEEPS_BLOCKS else self  # whose blocks are the new ones
+
+    @cached_property
+    def _planes(self) -> list[jpeg_scans.Plane]:
+        return self._blocks.planes if KEEPS_BLOCKS else jpeg_scans.planes(self.bare())
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return hashlib.sha256(self._coding()).digest() + bytes([self.tags.orientation])
 
     def content(self, frame: int, box: Box) -> Iterator[bytes]:
-        return self._blocks.content(*self.frames[0].stored(box))
+        return self._in_blocks(box) if KEEPS_BLOCKS else iter([self._digest])
+
+    def _in_blocks(self, box: Box) -> Iterator[bytes]:
+        yield from jpeg_scans.content(self._planes, *self.frames[0].stored(box))
+
+    def contents(self, frame: int, box: Box) -> list[Iterator[bytes]]:
+        return [iter([self._digest]), self._in_blocks(box)]
 
     def extras(self) -> Extras:
         for marker, name in {JFIF: "JFIF header", EXIF: "EXIF or XMP", 0xED: "Photoshop data"}.items():

@@ -14,6 +14,7 @@ import numpy as np
 from anonymizer.media import jpeg_coding
 from anonymizer.media import jpeg_segments as jpeg
 from anonymizer.media.frame import Frame
+from anonymizer.media.jpeg_scans import Plane
 
 # The 8 x 8 cosine transform as one matrix on a block's 64 samples.
 _COSINES = np.cos(np.outer(np.arange(8), np.arange(8) + 0.5) * np.pi / 8) * np.sqrt([1 / 8] + [1 / 4] * 7)[:, None]
@@ -117,12 +118,12 @@ class Blocks:
         if changed:
             _update(self.blocks, changed, self.luma_and_chroma)
 
-    def content(self, rows: slice, columns: slice) -> Iterator[bytes]:
-        """Each component's quantisation table, and its blocks under these stored pixels."""
-        for index, plane in enumerate(planes(self.blocks)):
-            tall, wide = _block_size(self.blocks, index)
-            part = plane[rows.start // tall : -(-rows.stop // tall), columns.start // wide : -(-columns.stop // wide)]
-            yield self.blocks.get_component_qt(index).astype(">u2").tobytes() + part.astype(">i2").tobytes()
+    @property
+    def planes(self) -> list[Plane]:
+        return [
+            Plane(self.blocks.get_component_qt(index), plane, _block_size(self.blocks, index))
+            for index, plane in enumerate(planes(self.blocks))
+        ]
 
     def coded(self) -> bytes:
         """Tables and scans."""

@@ -72,7 +72,7 @@ def is_luma_and_chroma(source: bytes) -> bool:
     return len(names) == 3 and names != b"RGB"
 
 
-def _tables(body: bytes) -> dict[int, bytes]:
+def quantisation_tables(body: bytes) -> dict[int, bytes]:
     """The tables of one segment by slot, each with the byte that gives its precision and slot."""
     found, at = {}, 0
     while at < len(body):
@@ -95,7 +95,11 @@ def with_tables_in_order(source: bytes) -> bytes:
             body[8::3] = bytes(slots.index(one.slot) for one in components)
             parts.append(jpeg.segment(part.marker, bytes(body)))
         elif part.marker == jpeg.QUANTISATION:
-            used = {slots.index(slot): table for slot, table in _tables(part.body(source)).items() if slot in slots}
+            used = {
+                slots.index(slot): table
+                for slot, table in quantisation_tables(part.body(source)).items()
+                if slot in slots
+            }
             parts += [jpeg.segment(part.marker, bytes([one[0] & 0xF0 | slot]) + one[1:]) for slot, one in used.items()]
         else:
             parts.append(source[part.start : part.end])

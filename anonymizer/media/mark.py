@@ -51,7 +51,7 @@ def stated(found: dict[str, str]) -> dict[Area, str]:
 def valid(picture: Picture) -> list[Area]:
     """The marked areas whose content is still what we wrote."""
     claims = [claim for claim in stated(picture.tags.xmp).items() if claim[0].frame < len(picture.frames)]
-    return [area for area, value in claims if digest(area, picture.content(*area)) == value]
+    return [area for area, value in claims if any(digest(area, one) == value for one in picture.contents(*area))]
 
 
 def encode(picture: Picture, tags: Tags, areas: list[Area], source: str = COMPOSITE) -> bytes:

@@ -93,6 +93,10 @@ class Picture(ABC):
         part = part if whole.palette is None else whole.palette.take(part[..., 0], axis=0, mode="clip")
         yield part.astype(part.dtype.newbyteorder(">")).tobytes()
 
+    def contents(self, frame: int, box: Box) -> list[Iterator[bytes]]:
+        """Each form of `content` that a mark may have been made from, on any machine."""
+        return [self.content(frame, box)]
+
     def written(self, tags: Tags) -> "Picture":
         """The picture as `encode` leaves it: with the `content` that the file will have."""
         return type(self)(self.encode(tags), Limits(megapixels=float("inf"), frames=2**31, metadata_mb=float("inf")))
