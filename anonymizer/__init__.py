@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Each is loaded on first use, so that 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "Anonymized": "pipeline.picture",
@@ -14,25 +14,33 @@ _HOMES = {
     "AnonymizerError": "errors",
     "Face": "records",
     "FileResult": "records",
+    "Finding": "gate.findings",
     "Limits": "options",
     "Plate": "records",
     "Region": "records",
     "Summary": "records",
     "UsageError": "errors",
+    "Verdict": "gate.findings",
+    "check": "gate.run",
     "edit": "studio.editing",
     "generate": "studio.generating",
     "inpaint": "studio.inpainting",
     "perform": "studio.puppet",
     "prototype": "studio.prototyping",
     "run_batch": "batch.run",
+    "run_file": "batch.one_file",
     "train": "training.run",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from anonymizer.batch.one_file import run_file as run_file
     from anonymizer.batch.run import run_batch as run_batch
     from anonymizer.errors import AnonymizerError as AnonymizerError
     from anonymizer.errors import UsageError as UsageError
+    from anonymizer.gate.findings import Finding as Finding
+    from anonymizer.gate.findings import Verdict as Verdict
+    from anonymizer.gate.run import check as check
     from anonymizer.options import Limits as Limits
     from anonymizer.pipeline.library import Anonymizer as Anonymizer
     from anonymizer.pipeline.picture import Anonymized as Anonymized

@@ -24,6 +24,8 @@ class Status(StrEnum):
     NO_FACES = "no-faces"
     SKIPPED = "skipped"
     FAILED = "failed"
+    COPIED = "copied"
+    PLANNED = "planned"  # in a dry run, whose `reason` says what would be done
 
 
 class RegionKind(StrEnum):

@@ -34,6 +34,7 @@ class Job:
     audio: bool
     consistent: bool
     documents: bool
+    dry_run: bool
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
 
 
@@ -50,3 +51,4 @@ class Task(NamedTuple):
     earlier: Note | None
     regions: tuple[Region, ...]
     people: tuple[PersonInPicture, ...] = ()
+    copy: bool = False  # whether it is carried over if it is no picture

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import OWN_PREFIX
-from anonymizer.records import Face, Plate
+from anonymizer.records import Face, FileResult, Plate, Status
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"
@@ -39,6 +39,13 @@ class Note(NamedTuple):
     plates: Sequence[dict[str, Any]] = ()
     content: str | None = None  # a short digest of the input alone
     origin: str | None = None  # a short digest of the input folder's path
+    copied: bool = False
+
+    def result(self, source: Path, output: Path) -> FileResult:
+        """The row of a report for it."""
+        faces, plates = tuple(map(Face.from_json, self.faces)), tuple(map(Plate.from_json, self.plates))
+        status = Status.COPIED if self.copied else Status.ANONYMIZED if faces or plates else Status.NO_FACES
+        return FileResult(source, output, status, faces, gps_removed=self.gps_removed, plates=plates)
 
     def covers(self, digest: str | None) -> bool:
         """Whether we wrote the file with this digest."""

@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 
 from anonymizer import __version__, cluster, parallel
-from anonymizer.batch import capacity, discovery, orphans, region_files, worker
+from anonymizer.batch import capacity, discovery, orphans, region_files, selection, worker
 from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Ledger
 from anonymizer.batch.progress import watched
@@ -32,7 +32,7 @@ from anonymizer.options import (
     VideoOptions,
     choose,
 )
-from anonymizer.records import Face, FileResult, Plate, Region, Status, Summary
+from anonymizer.records import FileResult, Region, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
 
 
@@ -58,8 +58,10 @@ def _consenting(photo: Path) -> tuple[float, ...]:
 
 def _put_in_place(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
     """Name a staged output. It is in the ledger first, so that a kill leaves no file of ours unknown."""
-    entry, note, staged, outdated = outcome
+    entry, note, staged, outdated, planned = outcome
     source, target = Path(entry.source), output / entry.name
+    if planned:
+        return FileResult(source, target, Status.PLANNED, reason=planned)
     if note and staged:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -76,9 +78,7 @@ def _put_in_place(outcome: worker.Outcome, output: Path, ledger: Ledger) -> File
                 target.unlink()
                 reason = f"{reason}. It has changed, so its earlier output {target} was removed"
         return FileResult(source, None, status, reason=reason)
-    faces, plates = tuple(map(Face.from_json, note.faces)), tuple(map(Plate.from_json, note.plates))
-    status = Status.ANONYMIZED if faces or plates else Status.NO_FACES
-    return FileResult(source, target, status, faces, gps_removed=note.gps_removed, up_to_date=not staged, plates=plates)
+    return replace(note.result(source, target), up_to_date=not staged)
 
 
 def _handle_orphans(found: Iterable[Path], output: Path, summary: Summary, *, prune: bool) -> None:
@@ -133,16 +133,21 @@ def run_batch(
     cover: str = Cover.FACE,
     documents: bool = False,
     prune: bool = False,
+    files_from: str | PathLike[str] | None = None,
+    exclude: str | Iterable[str] = (),
+    copy: str | Iterable[str] = (),
+    dry_run: bool = False,
     scheduler: str | None = None,
     shard: tuple[int, int] | None = None,
     limits: Limits | None = None,
     progress: Callable[[FileResult, int], object] | None = None,
-    steps: Callable[[str, int, int], object] | None = None,
+    steps: Callable[[str | None, int, int], object] | None = None,
 ) -> Summary:
     """Replace every face in the files and folders `inputs`, and write the pictures to the folder `output`.
 
     The arguments are those of `anonymizer run`. `progress` gets each file's result, and how many files there are.
-    `steps` gets a video's path, its frames done and all its frames, from another thread.
+    `steps` is for progress bars: it gets None, the files done and all files, from the start; and from another
+    thread a video's path, its frames done and all its frames.
     A wrong call raises `UsageError` before any work. A bad file fails alone, and is listed in the summary.
     """
     settings, level = Settings.of(method, threshold, min_face, model, verify, plates, cover), choose(Metadata, metadata)
@@ -152,7 +157,7 @@ def run_batch(
     paths, folder = listing.as_paths(inputs), Path(output)
     jobs = None if jobs is None else parallel.job_count(jobs)
     report_path = None if report is None else Path(report)
-    if not paths:
+    if not paths and files_from is None:
         raise UsageError("no input was given")
     if real(folder) in map(real, paths):
         raise UsageError(f"{folder}: the output is an input too, and originals are never overwritten")
@@ -161,10 +166,11 @@ def run_batch(
     region_rows = _read_regions(regions, report_path)
     consenting = tuple(map(_consenting, listing.as_paths(keep)))
     recipe = _recipe(settings, level, seed, panorama, consenting, audio, video, consistent)
-    entries = listing.find(paths, [folder, *filter(None, [report_path])])
-    entries = [discovery.with_output_name(entry, video.codec) for entry in entries]
-    discovery.check_targets(entries, folder)
-    regions_of = _regions_by_name(region_rows, entries)
+    copied, excluded = selection.Patterns(copy, "--copy"), selection.Patterns(exclude, "--exclude")
+    listed = selection.listed(paths, files_from, [folder, *filter(None, [report_path])], excluded, video.codec)
+    discovery.check_targets(listed, folder)
+    regions_of = _regions_by_name(region_rows, listed)
+    entries = [entry for entry in listed if entry.skipped != selection.EXCLUDED]
     if consistent and shard and seed is None:
         raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
     everyone = entries
@@ -172,11 +178,13 @@ def run_batch(
         entries = discovery.shard(entries, *shard)
 
     summary = Summary()
+    if steps:
+        steps(None, 0, len(entries))
     with (
         cluster.connected(scheduler) if scheduler else nullcontext(),
-        staging.folder_in(folder) as scratch,
-        reports.writer(report_path) as write_row,
-        watched(scratch, steps),
+        nullcontext(folder) if dry_run else staging.folder_in(folder) as scratch,
+        reports.writer(None if dry_run else report_path) as write_row,
+        watched(scratch, None if dry_run else steps),
     ):
         ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
         sources = [entry.source for entry in entries if entry.wanted]
@@ -199,10 +207,11 @@ def run_batch(
             audio=audio,
             consistent=consistent,
             documents=documents,
+            dry_run=dry_run,
             guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
         )
         people = {}
-        if consistent and settings.synthesizes:
+        if consistent and settings.synthesizes and not dry_run:
             from anonymizer.batch.consistent import find_people
 
             people = find_people(everyone, settings, job.limits, job.seed, jobs, scheduler)
@@ -214,6 +223,7 @@ def run_batch(
                 ledger.get(entry.name),
                 regions_of(entry.name),
                 people.get(entry.name, ()),
+                copied.match(entry),
             )
             for entry in sorted(entries, key=lambda entry: -capacity.file_size(entry.source))
             if entry.wanted
@@ -234,8 +244,10 @@ def run_batch(
                 write_row(result)
                 if progress:
                     progress(result, len(entries))
-        _handle_orphans(orphans.find(paths, everyone, ledger, folder), folder, summary, prune=prune)
+                if steps:
+                    steps(None, summary.files.total(), len(entries))
+        _handle_orphans(orphans.find(paths, listed, ledger, folder), folder, summary, prune=prune and not dry_run)
         with suppress(OSError):  # an untidy ledger serves as well
-            if staging.alone(scratch):
+            if not dry_run and staging.alone(scratch):
                 ledger.tidy(scratch / "ledger")
     return summary

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from anonymizer.batch import documents, orphans, progress
+from anonymizer.batch import copying, documents, orphans, progress
 from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Note, digest_of
 from anonymizer.documents import parts
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     note: Note | None = None
     staged: Path | None = None
     outdated: bool = False  # the input has changed and gets no output, and one of ours from before is in its place
+    planned: str | None = None  # in a dry run, what would be done
 
 
 Work = Callable[[list[int], Path], tuple[Found, bool]]
@@ -61,6 +62,15 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
         parts.Allowance().spend(path.stat().st_size)
         yield on_document
         return
+    if _is_copied(job, task):
+        unchanged = copying.checked_bytes(path)
+
+        def copy(_: list[int], staged: Path) -> tuple[Found, bool]:
+            _write(staged, unchanged)
+            return Found(), False
+
+        yield copy
+        return
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
 
@@ -72,6 +82,15 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
             return found, picture.tags.has_gps and not tags.has_gps
 
         yield work
+
+
+def _is_copied(job: Job, task: Task) -> bool:
+    """A picture, a video or a document that a pattern names is anonymized like any other."""
+    path = job.base / task.entry.source
+    if not task.copy or formats.video_format(path) or (job.documents and documents.is_document(path)):
+        return False
+    with path.open("rb") as file:
+        return not formats.sniff(file.read(formats.HEAD)) or bool(formats.RAW_ENDINGS.fullmatch(path.suffix))
 
 
 def _write(staged: Path, data: bytes) -> None:
@@ -114,6 +133,8 @@ def _process(job: Job, task: Task, staged: Path) -> Outcome:
         if present and not ours and (job.guarded or not job.force):
             cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
             raise PictureError(f"its output's place holds a file that we did not write; {cure}")
+        if job.dry_run:
+            return Outcome(entry, planned="copy" if _is_copied(job, task) else "anonymize")
         # By content, so that neither a file's name nor its place in the batch matters.
         found, gps_removed = work([job.seed, int.from_bytes(content)], staged)
     note = Note(
@@ -126,6 +147,7 @@ def _process(job: Job, task: Task, staged: Path) -> Outcome:
         gps_removed=gps_removed,
         content=_short(content),
         origin=orphans.origin(entry._replace(source=str(job.base / entry.source))),
+        copied=_is_copied(job, task),
     )
     return Outcome(entry, note, staged)
 
@@ -141,7 +163,7 @@ def process(job: Job, task: Task) -> Outcome:
     except AnonymizerError as error:
         staged.unlink(missing_ok=True)
         entry = task.entry._replace(failed=str(error))
-    return Outcome(entry, outdated=_is_outdated(job, task))
+    return Outcome(entry, outdated=not job.dry_run and _is_outdated(job, task))
 
 
 def crashed(reason: str, task: Task) -> Outcome:

@@ -8,11 +8,24 @@ from typing import Annotated
 import typer
 
 from anonymizer import __version__
-from anonymizer.cli import check, console, evaluate, review, run, studio, train
+from anonymizer.cli import check, console, evaluate, flags, help, review, run, studio, train
 from anonymizer.errors import AnonymizerError, ExitCode
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run.run, check.check, review.review, train.train, evaluate.evaluate, *studio.COMMANDS):
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog=help.closing(
+        "anonymizer run photos -o out     replace every face",
+        "anonymizer review out            look at the result",
+        "anonymizer check .               fail where a real face is left",
+        "anonymizer COMMAND -h            more about a command",
+    ),
+)
+app.command(**run.HELP)(run.run)
+app.command(**check.HELP)(check.check)
+for command in (review.review, train.train, evaluate.evaluate, *studio.COMMANDS):
     app.command()(command)
 
 
@@ -25,6 +38,7 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Replace every face in a batch of photos with a person who does not exist."""
 
@@ -39,6 +53,7 @@ def _explain(error: Exception) -> str:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its code."""
+    console.MANNER.quiet = console.MANNER.stdout_taken = False
     console.tolerate_any_name()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console.show_warnings()

@@ -2,14 +2,30 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from anonymizer.cli import console, flags
+from anonymizer.cli import console, flags, help
 from anonymizer.cli.console import counted
 from anonymizer.errors import ExitCode
 from anonymizer.options import CHECK_THRESHOLD, Limits
+
+HELP: dict[str, Any] = {
+    "cls": help.grouped(
+        {
+            "What is checked": "paths exclude gitignore allow",
+            "What fails": "threshold min_face plates",
+            "Output": "form quiet",
+            "Speed and limits": "jobs max_megapixels max_frames max_metadata",
+        }
+    ),
+    "epilog": help.closing(
+        "anonymizer check .",
+        "anonymizer check . --gitignore --exclude '/docs/team/'",
+        "anonymizer check site --format sarif > faces.sarif",
+    ),
+}
 
 
 class FaceFound(Exception):
@@ -38,6 +54,7 @@ def check(
     max_megapixels: flags.MaxMegapixels = Limits.megapixels,
     max_frames: flags.MaxFrames = Limits.frames,
     max_metadata: flags.MaxMetadata = Limits.metadata_mb,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Fail where a real face is left. Writes nothing."""
     from anonymizer.gate import output, run
@@ -46,7 +63,7 @@ def check(
     policy = Policy.load(exclude or [], allow, threshold, min_face, gitignore, plates)
     limits = Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata)
     with console.progress() as show:
-        verdicts = run.check(paths, policy, limits, jobs, show)
+        verdicts = run.verdicts_for(paths, policy, limits, jobs, show)
     problems = [problem for verdict in verdicts for problem in output.problems(verdict, policy.allow_file)]
     if form is Format.JSON:
         print(output.as_json(verdicts, policy.allow_file))
@@ -64,11 +81,11 @@ def check(
     )
     counts = [f"{faces:,} with a real face", *[f"{with_plates:,} with a number plate"] * policy.plates]
     counts.append(f"{sum(bool(one.fault) for one in verdicts):,} not inspected")
-    console.note(f"Checked {counted(len(verdicts), 'picture')}: {', '.join(counts)}.")
+    console.aside(f"Checked {counted(len(verdicts), 'picture')}: {', '.join(counts)}.")
     if faces or with_plates:
-        console.note(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
+        console.aside(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
     if not policy.gitignore and (folder := run.installed_folder(verdicts)):
-        console.note(f"{folder} was checked too; --gitignore passes over what Git ignores.")
+        console.aside(f"{folder} was checked too; --gitignore passes over what Git ignores.")
     if run.exit_code(verdicts) is ExitCode.FACE_FOUND:
         raise FaceFound
     raise Exit(run.exit_code(verdicts))

@@ -6,6 +6,7 @@ import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
@@ -26,8 +27,29 @@ def plain(text: str) -> str:
     return "".join(ascii(char)[1:-1] if unicodedata.category(char) in hidden else char for char in text)
 
 
+@dataclass
+class _Manner:
+    quiet: bool = False
+    stdout_taken: bool = False  # by a picture
+
+
+MANNER = _Manner()
+
+
 def result(line: str) -> None:
-    print(plain(line))
+    print(plain(line), file=sys.stderr if MANNER.stdout_taken else sys.stdout)
+
+
+def told(line: str) -> None:
+    """A line of a summary, which `--quiet` leaves out."""
+    if not MANNER.quiet:
+        result(line)
+
+
+def aside(line: str) -> None:
+    """A note that `--quiet` leaves out."""
+    if not MANNER.quiet:
+        note(line)
 
 
 def note(line: str) -> None:
@@ -57,6 +79,13 @@ class Bars:
     def part(self, name: str, done: int, total: int) -> None:
         """Show a video's frames on a bar of its own, until all are done."""
 
+    def batch(self, video: str | None, done: int, total: int) -> None:
+        """Show what `run_batch` gives its `steps`."""
+        if video is None:
+            self("Anonymizing", done, total)
+        else:
+            self.part(video, done, total)
+
 
 class _TerminalBars(Bars):
     def __init__(self, bars: "Progress") -> None:
@@ -80,7 +109,7 @@ class _TerminalBars(Bars):
 @contextmanager
 def progress() -> Iterator[Bars]:
     """Bars with the time left, on a terminal."""
-    if not sys.stderr.isatty():
+    if MANNER.quiet or not sys.stderr.isatty():
         yield Bars()
         return
     from rich.console import Console

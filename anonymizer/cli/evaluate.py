@@ -20,6 +20,7 @@ def evaluate(
     output: flags.OutputFolder = Path("evaluation"),
     jobs: flags.Jobs = None,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Measure the privacy and utility of an output folder."""
     from anonymizer import parallel
@@ -45,4 +46,4 @@ def evaluate(
                 shown = f"{value:.1%}" if name.endswith(SHARES) else f"{round(value, 3):g}"
                 console.result(f"  {name.replace('_', ' '):<26}{shown:>8}")
     for path in found.drawings:
-        console.note(f"Drew {path}")
+        console.aside(f"Drew {path}")

@@ -5,6 +5,15 @@ from typing import Annotated
 
 from typer import Option
 
+from anonymizer.cli import console
+
+
+def _hush(asked: bool) -> bool:
+    console.MANNER.quiet |= asked
+    return asked
+
+
+Quiet = Annotated[bool, Option("--quiet", "-q", callback=_hush, help="Print only findings, warnings and errors.")]
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Worker processes. Default: every core.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Gives the same bytes every time. Default: fresh randomness.")]

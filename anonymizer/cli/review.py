@@ -5,15 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from anonymizer.cli import console
+from anonymizer.cli import console, flags
 
 
 def review(
-    report: Annotated[Path, Argument(metavar="REPORT", help="The report of a run.")],
+    report: Annotated[Path, Argument(metavar="DIR|REPORT", help="The output folder of a run, or its report.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The page to write.")] = Path("review.html"),
     originals: Annotated[bool, Option("--originals", help="Show each original beside its output.")] = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Make a page on which a person checks a batch."""
     from anonymizer.review.page import write
 
-    console.result(f"Wrote {output} for {console.counted(write(report, output, originals=originals), 'file')}.")
+    console.told(f"Wrote {output} for {console.counted(write(report, output, originals=originals), 'file')}.")

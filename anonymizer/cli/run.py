@@ -1,15 +1,16 @@
 """`anonymizer run`."""
 
 import re
-from itertools import count
+import sys
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from anonymizer.cli import console, flags
-from anonymizer.cli.console import counted
-from anonymizer.errors import ExitCode, UsageError
+from anonymizer.cli import console, flags, help, summary
+from anonymizer.errors import ExitCode, PictureError, UsageError
+from anonymizer.media import formats
 from anonymizer.options import (
     DEFAULT_MIN_FACE,
     DEFAULT_THRESHOLD,
@@ -20,31 +21,90 @@ from anonymizer.options import (
     Method,
     VideoCodec,
 )
-from anonymizer.records import Action, FileResult, Status, Summary
+from anonymizer.records import FileResult, Status, Summary
 
-# Beyond this many, skipped files are only counted; the report lists them all.
-SKIPS_SHOWN = 20
+STREAM = Path("-")
+HELP: dict[str, Any] = {
+    "cls": help.grouped(
+        {
+            "Inputs": "inputs files_from exclude copy documents",
+            "Outputs": "output output_file report metadata force prune dry_run quiet",
+            "What is covered": "cover plates regions keep panorama threshold min_face",
+            "How": "method seed consistent model verify",
+            "Video": "audio video_codec video_quality",
+            "Speed and limits": "jobs scheduler shard max_megapixels max_frames max_metadata",
+        }
+    ),
+    "epilog": help.closing(
+        "anonymizer run photos -o out",
+        "anonymizer run me.jpg -O someone.jpg",
+        "cat me.jpg | anonymizer run - -O - > someone.jpg",
+        "anonymizer run street -o out --plates --metadata mapping",
+        "anonymizer run dataset -o out --copy '*.txt' --exclude raw/ --dry-run",
+        "git ls-files '*.jpg' | anonymizer run --files-from - -o out",
+    ),
+}
 
 
-def _summarise(summary: Summary, plates: bool) -> None:
-    for result in summary.skipped[:SKIPS_SHOWN]:
-        console.note(f"skipped: {result.input}: {result.reason}")
-    if len(summary.skipped) > SKIPS_SHOWN:
-        console.note(f"skipped: {len(summary.skipped) - SKIPS_SHOWN:,} more; --report lists them")
-    for path in summary.pruned:
-        console.note(f"removed: {path}: its input is gone")
-    for path in summary.orphans:
-        console.note(f"left over: {path}: its input is gone; --prune removes it")
-    files = ", ".join(f"{summary.files[kind]:,} {kind}" for kind in Status if summary.files[kind])
-    faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
-    console.result(counted(summary.files.total(), "file") + (files and f": {files}"))
-    console.result(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
-    if plates:
-        console.result(f"{counted(summary.plates, 'plate')} covered")
-    if summary.up_to_date:
-        console.result(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")
-    if summary.gps_removed:
-        console.result(f"GPS was removed from {counted(summary.gps_removed, 'file')}; --metadata mapping keeps it.")
+def _to_file(inputs: list[Path], target: Path, options: dict[str, Any]) -> None:
+    from anonymizer.batch.one_file import run_file
+
+    if len(inputs) != 1:
+        raise UsageError(f"-O takes one input, not {len(inputs)}; -o DIR takes any number")
+    if target == STREAM and sys.stdout.isatty():
+        raise UsageError("-O - would write a picture to the terminal; send it to a file or a pipe")
+    console.MANNER.stdout_taken = target == STREAM
+    with console.progress() as show:
+        result = run_file(
+            sys.stdin.buffer if inputs[0] == STREAM else inputs[0],
+            sys.stdout.buffer if target == STREAM else target,
+            steps=show.batch,
+            **options,
+        )
+    if not result.output:
+        raise PictureError(f"{'standard input' if inputs[0] == STREAM else inputs[0]}: {result.reason}")
+    if options["dry_run"]:
+        summary.planned(result)
+    elif target != STREAM:
+        done = Summary()
+        done.add(result)
+        summary.finished(done, target, options, one_file=True)
+
+
+def _to_folder(inputs: list[Path], folder: Path, options: dict[str, Any]) -> None:
+    from anonymizer.batch.run import run_batch
+
+    if STREAM in inputs and not STREAM.exists():
+        raise UsageError("a picture from standard input needs -O FILE; --files-from - reads a list of files from there")
+    endings = (formats.PICTURE_ENDINGS, formats.VIDEO_ENDINGS)
+    if not folder.is_dir() and (folder == STREAM or any(one.fullmatch(folder.suffix) for one in endings)):
+        console.note(f"warning: -o names a folder, so {folder} will be one. For one file, use -O {folder}")
+    done, total = 0, None
+
+    def advance(result: FileResult, _: int) -> None:
+        if result.status is Status.FAILED:
+            console.note(f"failed: {result.input}: {result.reason}")
+        summary.planned(result)
+
+    def step(video: str | None, so_far: int, steps: int) -> None:
+        nonlocal done, total
+        if video is None:
+            done, total = so_far, steps
+        show.batch(video, so_far, steps)
+
+    try:
+        with nullcontext(console.Bars()) if options["dry_run"] else console.progress() as show:
+            results = run_batch(inputs, folder, progress=advance, steps=step, **options)
+    except KeyboardInterrupt:
+        if not options["dry_run"]:
+            summary.interrupted(done, total, folder, force=options["force"])
+        raise
+    if options["dry_run"]:
+        summary.dry_run(results, prune=options["prune"])
+    else:
+        summary.finished(results, folder, options)
+    if results.failed:
+        raise Exit(ExitCode.SOME_FAILED)
 
 
 def _shard(text: str | None) -> tuple[int, int] | None:
@@ -56,8 +116,21 @@ def _shard(text: str | None) -> tuple[int, int] | None:
 
 
 def run(
-    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Files and folders, read recursively.")],
-    output: flags.OutputFolder,
+    inputs: Annotated[
+        list[Path] | None, Argument(metavar="INPUT...", help="Files and folders, read recursively.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="The folder to write to. It mirrors the inputs.")
+    ] = None,
+    output_file: Annotated[
+        Path | None, Option("--output-file", "-O", metavar="FILE", help="One input to one file. `-` is a pipe.")
+    ] = None,
+    files_from: Annotated[str | None, Option(metavar="FILE", help="More inputs, one a line. `-` is a pipe.")] = None,
+    exclude: Annotated[list[str] | None, Option(metavar="PATTERN", help="As in .gitignore. Repeatable.")] = None,
+    copy: Annotated[
+        list[str] | None, Option(metavar="PATTERN", help="Carry over files that hold no picture. Repeatable.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Say what would be done, and write nothing.")] = False,
     jobs: flags.Jobs = None,
     seed: flags.Seed = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write JSON Lines, one row a file.")] = None,
@@ -90,48 +163,42 @@ def run(
     max_megapixels: flags.MaxMegapixels = Limits.megapixels,
     max_frames: flags.MaxFrames = Limits.frames,
     max_metadata: flags.MaxMetadata = Limits.metadata_mb,
+    quiet: flags.Quiet = False,
 ) -> None:
-    """Replace every face. DIR mirrors the inputs."""
-    from anonymizer.batch.run import run_batch
-
-    with console.progress() as show:
-        done = count(1)
-
-        def advance(result: FileResult, total: int) -> None:
-            if result.status is Status.FAILED:
-                console.note(f"failed: {result.input}: {result.reason}")
-            show("Anonymizing", next(done), total)
-
-        summary = run_batch(
-            inputs,
-            output,
-            jobs=jobs,
-            seed=seed,
-            report=report,
-            method=method,
-            metadata=metadata,
-            threshold=threshold,
-            min_face=min_face,
-            model=model,
-            verify=verify,
-            force=force,
-            regions=regions,
-            keep=keep or (),
-            panorama=panorama,
-            consistent=consistent,
-            audio=audio,
-            video_codec=video_codec,
-            video_quality=video_quality,
-            plates=plates,
-            cover=cover,
-            documents=documents,
-            prune=prune,
-            scheduler=scheduler,
-            shard=_shard(shard),
-            limits=Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),
-            progress=advance,
-            steps=show.part,
-        )
-    _summarise(summary, plates)
-    if summary.failed:
-        raise Exit(ExitCode.SOME_FAILED)
+    """Replace every face in pictures and videos."""
+    options = {
+        "jobs": jobs,
+        "seed": seed,
+        "report": report,
+        "method": method,
+        "metadata": metadata,
+        "threshold": threshold,
+        "min_face": min_face,
+        "model": model,
+        "verify": verify,
+        "force": force,
+        "regions": regions,
+        "keep": keep or (),
+        "panorama": panorama,
+        "consistent": consistent,
+        "audio": audio,
+        "video_codec": video_codec,
+        "video_quality": video_quality,
+        "plates": plates,
+        "cover": cover,
+        "documents": documents,
+        "prune": prune,
+        "files_from": files_from,
+        "exclude": exclude or (),
+        "copy": copy or (),
+        "dry_run": dry_run,
+        "scheduler": scheduler,
+        "shard": _shard(shard),
+        "limits": Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata),
+    }
+    if output and not output_file:
+        _to_folder(inputs or [], output, options)
+    elif output_file and not output:
+        _to_file(inputs or [], output_file, options)
+    else:
+        raise UsageError("say where to write, with one of -o DIR and -O FILE")

@@ -31,6 +31,7 @@ def generate(
     seed: Seed = None,
     model: flags.Model = None,
     force: Force = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Make whole new heads."""
     from anonymizer.studio import files
@@ -44,7 +45,7 @@ def generate(
         for done, (path, head) in enumerate(zip(paths, heads, strict=True), 1):
             files.write_new(path, head, nobody=True)
             advance("Generating", done, count)
-    console.result(f"Wrote {console.counted(count, 'head')} to {output}.")
+    console.told(f"Wrote {console.counted(count, 'head')} to {output}.")
 
 
 def inpaint(
@@ -56,6 +57,7 @@ def inpaint(
     seed: Seed = None,
     model: flags.Model = None,
     force: Force = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Fill a missing part of a face."""
     from anonymizer.studio import files
@@ -67,7 +69,7 @@ def inpaint(
         results = anonymizer.inpaint(photo, hole, count=count, guide=painted, seed=seed, model=model)
     for path, result in zip(paths, results, strict=True):
         files.write_edited(path, result, image)
-        console.result(f"Wrote {path}.")
+        console.told(f"Wrote {path}.")
 
 
 def _dials(settings: list[str] | None) -> dict[str, float] | None:
@@ -93,6 +95,7 @@ def edit(
     seed: Seed = None,
     model: flags.Model = None,
     force: Force = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Change a real face. It stays the same person, and does not pass `check`."""
     from anonymizer.studio import files
@@ -105,7 +108,7 @@ def edit(
         if expression or style or start or dial or face:
             raise UsageError("a face that follows a clip takes no other edit; make that one first")
         files.write_performance(output, image, clips, seed, model)
-        console.result(f"Wrote {output}.")
+        console.told(f"Wrote {output}.")
         return
     other: Any = files.read(donor) if donor else "generated" if face else None
     photo, between = files.read(image), (files.read(start), files.read(end)) if start and end else None
@@ -122,7 +125,7 @@ def edit(
             model=model,
         )
     files.write_edited(output, result, image)
-    console.result(f"Wrote {output}.")
+    console.told(f"Wrote {output}.")
 
 
 def prototype(
@@ -130,6 +133,7 @@ def prototype(
     output: OutputFile,
     method: Blend = Blend.MRF,
     force: Force = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Make the typical face of a set."""
     from anonymizer.evaluation.run import pictures
@@ -146,7 +150,7 @@ def prototype(
 
         result = anonymizer.prototype(photos(), method=method)
     files.write_new(output, result, nobody=False)
-    console.result(f"Wrote {output}.")
+    console.told(f"Wrote {output}.")
 
 
 COMMANDS = (generate, inpaint, edit, prototype)

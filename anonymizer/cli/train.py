@@ -21,6 +21,7 @@ def train(
     ] = None,
     labelled: Annotated[Path | None, Option(metavar="DIR", help="People in several expressions, for 3D.")] = None,
     style: Annotated[list[str] | None, Option(metavar="NAME=DIR", help="For `edit --style`. Repeatable.")] = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Make a model from any folder of faces."""
     from anonymizer.training import run
@@ -40,6 +41,6 @@ def train(
             styles=styles,
             progress=show,
         )
-    console.result(f"Used {counted(trained.used, 'face')} for {counted(trained.prototypes, 'prototype')} in {output}.")
+    console.told(f"Used {counted(trained.used, 'face')} for {counted(trained.prototypes, 'prototype')} in {output}.")
     for reason, number in trained.dropped.most_common():
-        console.result(f"Dropped {number:,}: {reason}")
+        console.told(f"Dropped {number:,}: {reason}")

@@ -47,7 +47,7 @@ class Embedded(NamedTuple):
     spell: Callable[[bytes], bytes]  # gives the text for other data in this place
 
 
-def _as_utf_8(text: bytes | mmap.mmap) -> bytes | mmap.mmap:
+def as_utf_8(text: bytes | mmap.mmap) -> bytes | mmap.mmap:
     codec = UTF_16.get(text[:2])
     return text[:].decode(codec, "surrogatepass").encode("utf-8", "surrogatepass") if codec else text
 
@@ -105,12 +105,12 @@ def _embedded(text: bytes | mmap.mmap) -> Iterator[tuple[str, Embedded]]:
 
 
 def parts(text: bytes | mmap.mmap) -> Iterator[Part]:
-    return (Part(place, found.data) for place, found in _embedded(_as_utf_8(text)))
+    return (Part(place, found.data) for place, found in _embedded(as_utf_8(text)))
 
 
 def rewritten(text: bytes, change: Callable[[Part], bytes]) -> bytes:
     """`text` with what `change` makes of each file in it. All else stays, byte for byte."""
-    plain, pieces, at = bytes(_as_utf_8(text)), [], 0
+    plain, pieces, at = bytes(as_utf_8(text)), [], 0
     for place, found in _embedded(plain):
         new = change(Part(place, found.data))
         if new != found.data:

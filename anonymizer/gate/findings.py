@@ -29,8 +29,21 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What `check` says of one file."""
+
     path: str
     findings: tuple[Finding, ...] = ()
     fault: str | None = None  # why it was not inspected, or not wholly
     allowed: bool = False
     remedy: Remedy = Remedy.RUN
+
+    @property
+    def status(self) -> str:
+        """As in the JSON: "face", "plate", "not-inspected", "allowed" or "clean"."""
+        if self.findings:
+            return "plate" if all(finding.plate for finding in self.findings) else "face"
+        return "not-inspected" if self.fault else "allowed" if self.allowed else "clean"
+
+    @property
+    def passed(self) -> bool:
+        return not (self.findings or self.fault)

@@ -95,12 +95,6 @@ def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
         yield Problem(verdict.path, "not-inspected", f"not inspected: {verdict.fault}", fix)
 
 
-def _status(verdict: Verdict) -> str:
-    if verdict.findings:
-        return "plate" if all(finding.plate for finding in verdict.findings) else "face"
-    return "not-inspected" if verdict.fault else "allowed" if verdict.allowed else "clean"
-
-
 def _listed(verdict: Verdict, *, plates: bool) -> list[dict]:
     found = (finding for finding in verdict.findings if finding.plate == plates)
     return [{"box": one.box, "score": one.score, "place": one.place} for one in found]
@@ -110,7 +104,7 @@ def as_json(verdicts: list[Verdict], allow_file: Path) -> str:
     files = [
         {
             "path": verdict.path,
-            "status": _status(verdict),
+            "status": verdict.status,
             "faces": _listed(verdict, plates=False),
             "plates": _listed(verdict, plates=True),
             "reason": verdict.fault,

@@ -1,7 +1,8 @@
 """Checking files and folders."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from os import PathLike
 from pathlib import Path
 
 from anonymizer.errors import ExitCode
@@ -15,7 +16,7 @@ from anonymizer.options import Limits
 INSTALLED = (".venv", "venv", "node_modules", ".tox", "site-packages")
 
 
-def check(
+def verdicts_for(
     paths: listing.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
 ) -> list[Verdict]:
     """A verdict for each file that may hold a picture, by path. With no such file, no library is loaded."""
@@ -32,6 +33,7 @@ def check(
         from anonymizer import parallel
         from anonymizer.batch import capacity
 
+        progress("Checking", 0, len(sources))
         jobs = capacity.default_jobs(sources) if jobs is None else parallel.job_count(jobs)
         work = partial(inspect, policy, limits, Path.cwd())
         done = parallel.as_done(work, sources, jobs, lambda source: Verdict(source, fault=parallel.DIED))
@@ -39,6 +41,28 @@ def check(
             verdicts.append(verdict)
             progress("Checking", number, len(sources))
     return sorted(verdicts, key=lambda verdict: verdict.path)
+
+
+def check(
+    paths: listing.Paths,
+    *,
+    exclude: str | Iterable[str] = (),
+    allow: str | PathLike[str] | None = None,
+    threshold: float | None = None,
+    min_face: int | None = None,
+    gitignore: bool | None = None,
+    plates: bool | None = None,
+    jobs: int | None = None,
+    limits: Limits | None = None,
+) -> list[Verdict]:
+    """Look for real faces in files and folders, and give a verdict for each file that may hold a picture, by path.
+
+    The arguments are those of `anonymizer check`; what is None comes from the nearest `pyproject.toml`, as there.
+    Everything may be published if every verdict has `passed`. A wrong call raises `UsageError`.
+    """
+    patterns = [exclude] if isinstance(exclude, str) else list(exclude)
+    policy = Policy.load(patterns, None if allow is None else Path(allow), threshold, min_face, gitignore, plates)
+    return verdicts_for(paths, policy, limits or Limits(), jobs, lambda *_: None)
 
 
 def installed_folder(verdicts: list[Verdict]) -> str | None:

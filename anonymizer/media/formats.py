@@ -57,6 +57,26 @@ VIDEOS = {
 }
 # `.ts` and `.mts` are TypeScript's too, so those go by content alone.
 VIDEO_ENDINGS = re.compile(r"\.(mp4|m4v|mov|mkv|webm|m2ts|avi|flv|mpe?g|vob|wmv|3gp|ogv|mxf|y4m)", re.IGNORECASE)
+# The endings that suit what we write, the usual one first.
+ENDINGS = {
+    "jpeg.Jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
+    "png.Png": (".png", ".apng"),
+    "webp.WebP": (".webp",),
+    "gif.Gif": (".gif",),
+    "tiff.Tiff": (".tif", ".tiff"),
+    "bmp.Bmp": (".bmp", ".dib"),
+    "heif.AvifSequence": (".avif", ".avifs"),
+    "heif.Heif": (".heic", ".heif", ".hif", ".avif"),
+    "mp4": (".mp4", ".m4v"),
+    "mov": (".mov",),
+    "matroska": (".mkv",),
+    "webm": (".webm",),
+    "mpegts": (".ts", ".mts", ".m2ts"),
+    "avi": (".avi",),
+    "flv": (".flv",),
+    "mpeg": (".mpg", ".mpeg", ".vob"),
+    "asf": (".wmv",),
+}
 HEAD, VIDEO_HEAD = 64, 1024
 PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
 # Most of these are TIFF files whose first page is only a preview.

@@ -23,6 +23,9 @@ _START = re.compile(
 )
 _BASE64, _HEX = re.compile(rb"[A-Za-z0-9+/]{200,}"), re.compile(rb"[0-9a-fA-F]{200,}")
 _BREAKS = re.compile(rb"&#x[AD];|&#1[03];|[\r\n]")
+_ESCAPED_BREAKS, _FROM_URL_SAFE = re.compile(rb"\\[rn]"), bytes.maketrans(b"-_", b"+/")
+# A JPEG's quantisation table, and the bytes from its start within which one is looked for.
+_JPEG_TABLE, JPEG_HEADERS = re.compile(rb"\xff\xdb\0[\x43\x83\x84\xc5][\0-\x13]"), 4_000_000
 # How long something of unknown content may be, in bytes besides padding. Phones write short notes in a trailer, and
 # programs their settings in private tags.
 NOTES = {TRAILER: 2048, PRIVATE: 16_384}
@@ -72,6 +75,19 @@ def _bitmaps(blob: bytes, limits: Limits) -> Iterator[Frame]:
             body = blob[found.start() : found.start() + BITMAP_HEADERS + (width * depth // 8 + 4) * abs(height)]
             with suppress(PictureError), formats.explained():
                 yield Frame(np.array(BmpImagePlugin.DibImageFile(io.BytesIO(body)).convert("RGB")), Colour.RGB)
+
+
+def holds_picture(blob: bytes, depth: int = 0) -> bool:
+    """Whether a picture or a video begins anywhere in `blob`, as it is or spelt out as text."""
+    if _BITMAP.search(blob) or any(_is_picture(blob, start.start()) for start in _START.finditer(blob)):
+        return True
+    unescaped = _ESCAPED_BREAKS.sub(b"", blob).replace(b"\\/", b"/").translate(_FROM_URL_SAFE)
+    return depth < DEEPEST and any(holds_picture(text, depth + 1) for text in _decoded(unescaped))
+
+
+def _is_picture(blob: bytes, start: int) -> bool:
+    """A JPEG's first bytes are so few that they occur by chance in megabytes of numbers. Its tables must follow."""
+    return blob[start] != 0xFF or bool(_JPEG_TABLE.search(blob, start, start + JPEG_HEADERS))
 
 
 def in_bytes(place: str, blob: bytes, limits: Limits) -> Iterator[tuple[str, Frame]]:

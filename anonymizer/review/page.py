@@ -1,4 +1,4 @@
-"""The review page for a report: one static file that refers to the outputs where they lie."""
+"""The review page: one static file that refers to the outputs where they lie."""
 
 import base64
 import hashlib
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from anonymizer.batch.ledger import Ledger
 from anonymizer.documents import kinds
 from anonymizer.errors import PictureError, UsageError
 from anonymizer.files import report
@@ -87,10 +88,22 @@ def _earlier_regions(row: FileResult) -> list[dict[str, Any]]:
     return found
 
 
+def _rows_of_folder(folder: Path) -> list[FileResult]:
+    """What its ledger says of the outputs that are there. It knows no input's path, and no file that failed."""
+    notes = [note for note in Ledger(folder).notes() if ".." not in note.name.split("/") and note.name[:1] != "/"]
+    if not notes:
+        raise UsageError(f"{folder}: it is no output folder of `run`: it has no ledger")
+    return [note.result(Path(note.name), folder / note.name) for note in notes if (folder / note.name).is_file()]
+
+
 def write(source: Path, page: Path, *, originals: bool) -> int:
-    """Write the page, and say how many files it lists."""
+    """Write the page for a report or an output folder, and say how many files it lists."""
+    if originals and source.is_dir():
+        raise UsageError(f"{source}: an output folder does not know its originals; --originals needs a run's --report")
     rows = []
-    for row in report.read(source):
+    for row in _rows_of_folder(source) if source.is_dir() else report.read(source):
+        if row.status is Status.COPIED:
+            continue
         faces = [
             [*face.box, face.action, face.score, face.reason] for face in row.faces if not (face.frame or face.place)
         ]

@@ -1,0 +1,105 @@
+"""One input to one output file."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+from anonymizer.batch.run import run_batch
+from anonymizer.errors import UsageError
+from anonymizer.files import listing, staging
+from anonymizer.files import report as reports
+from anonymizer.media import formats, video_codecs
+from anonymizer.options import VideoCodec, choose
+from anonymizer.records import FileResult, Status
+
+File = str | PathLike[str] | IO[bytes]
+STANDARD_NAME = Path("-")
+FOR_FOLDERS = ("files_from", "exclude", "copy", "prune", "shard", "scheduler", "progress")
+
+
+def _is_stream(path: Path) -> bool:
+    """Such as a named pipe."""
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
+def _check_target(source: Path, target: Path, codec: VideoCodec, *, force: bool) -> None:
+    if target.is_dir():
+        raise UsageError(f"{target}: it is a folder; -o writes into one")
+    if target.exists() and target.samefile(source):
+        raise UsageError(f"{target}: the output is the input, and originals are never overwritten")
+    if target.is_file() and not force:
+        raise UsageError(f"{target}: it exists; --force overwrites it")
+    with source.open("rb") as file:
+        kind = formats.sniff(file.read(formats.HEAD))
+    if container := formats.video_format(source):
+        kind = container if video_codecs.stays(container, codec) else video_codecs.FALLBACK
+    endings = formats.ENDINGS.get(kind or "")
+    is_another_s = formats.PICTURE_ENDINGS.fullmatch(target.suffix) or formats.VIDEO_ENDINGS.fullmatch(target.suffix)
+    if endings and is_another_s and target.suffix.lower() not in (*endings, source.suffix.lower()):
+        raise UsageError(f"{target}: the output keeps the input's format, so give it the ending {endings[0]}")
+
+
+@contextmanager
+def _as_file(source: File) -> Iterator[Path]:
+    """A stream is read into a folder that only this user can open, since videos and TIFFs are read out of order."""
+    if isinstance(source, str | PathLike) and not _is_stream(Path(source)):
+        [path] = listing.as_paths(source)
+        if path.is_dir():
+            raise UsageError(f"{path}: it is a folder; -O takes one file, and -o any number")
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder, Path(folder, "input").open("wb") as copy:
+        with Path(source).open("rb") if isinstance(source, str | PathLike) else nullcontext(source) as stream:
+            shutil.copyfileobj(stream, copy)
+        copy.flush()
+        yield Path(copy.name)
+
+
+def _deliver(output: Path, target: File) -> None:
+    if isinstance(target, str | PathLike) and not _is_stream(Path(target)):
+        output.replace(target)
+        return
+    with Path(target).open("wb") if isinstance(target, str | PathLike) else nullcontext(target) as stream:
+        with output.open("rb") as file:
+            shutil.copyfileobj(file, stream)
+        stream.flush()
+
+
+def _name(file: File) -> Path:
+    return Path(file) if isinstance(file, str | PathLike) else STANDARD_NAME
+
+
+def run_file(
+    source: File, target: File, *, force: bool = False, report: str | PathLike[str] | None = None, **options: Any
+) -> FileResult:
+    """Replace every face in one picture or video. `source` and `target` are paths, or open binary files.
+
+    `options` are those of `run_batch` that mean something for one file. The format stays the input's. A wrong call
+    raises `UsageError`. Unless the result has an `output`, nothing was written, and its `reason` says why.
+    """
+    if unfit := [name for name in FOR_FOLDERS if options.pop(name, None)]:
+        raise UsageError(f"--{unfit[0].replace('_', '-')} is for an output folder, and means nothing with -O")
+    report_path, results = None if report is None else Path(report), list[FileResult]()
+    on_disk = isinstance(target, str | PathLike) and not _is_stream(Path(target))
+    if report_path:
+        reports.check_place(report_path)
+        if listing.real(report_path) in map(listing.real, (_name(source), _name(target))):
+            raise UsageError(f"{report_path}: the report needs a file of its own")
+    with _as_file(source) as path:
+        if on_disk:
+            _check_target(path, _name(target), choose(VideoCodec, options.get("video_codec", "auto")), force=force)
+        beside = on_disk and not options.get("dry_run")
+        with staging.folder_in(_name(target).parent) if beside else tempfile.TemporaryDirectory() as scratch:
+            run_batch(path, scratch, progress=lambda result, _: results.append(result), **options)
+            [result] = results
+            if result.output and result.status is not Status.PLANNED:
+                _deliver(result.output, target)
+    result = replace(result, input=_name(source), output=result.output and _name(target))
+    with reports.writer(None if options.get("dry_run") else report_path) as write_row:
+        write_row(result)
+    return result

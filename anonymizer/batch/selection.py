@@ -1,0 +1,101 @@
+"""Which files a run takes: its inputs and listed files, less what is excluded, and what it is to copy."""
+
+import os
+import sys
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from anonymizer.batch.discovery import with_output_name
+from anonymizer.errors import UsageError
+from anonymizer.files import listing
+from anonymizer.files.listing import Entry
+from anonymizer.media import text
+from anonymizer.options import VideoCodec
+
+STANDARD_STREAM = "-"
+EXCLUDED = "excluded"
+
+
+class Patterns:
+    """As in `.gitignore`. They are held against a file's path within its input, and then its path as it was given."""
+
+    def __init__(self, patterns: str | Iterable[str], flag: str) -> None:
+        from pathspec import GitIgnoreSpec
+
+        try:
+            self.spec = GitIgnoreSpec.from_lines([patterns] if isinstance(patterns, str) else list(patterns))
+        except ValueError as error:
+            raise UsageError(f"a pattern of {flag} is not valid: {error}") from None
+
+    def match(self, entry: Entry) -> bool:
+        if not self.spec.patterns:
+            return False
+        source = Path(entry.source)
+        paths = [entry.name] if source.is_absolute() else [entry.name, source.as_posix()]
+        answers = (self.spec.check_file(path).include for path in paths)
+        return next((answer for answer in answers if answer is not None), False)
+
+
+def _lines(source: str | PathLike[str], label: str) -> list[str]:
+    try:
+        data = sys.stdin.buffer.read() if source == STANDARD_STREAM else Path(source).read_bytes()
+    except OSError as error:
+        raise UsageError(f"{label}: {error.strerror}") from None
+    if data.endswith(b"\0") and not text.is_wide(data):  # as `find -print0` writes them
+        return os.fsdecode(data).split("\0")
+    # What is not UTF-8 may still name a file, as `find` prints it.
+    return text.decoded(data, label, errors="surrogateescape").split("\n")
+
+
+def _read_list(source: str | PathLike[str]) -> list[Path]:
+    """The paths in a file that has one a line, all of which exist."""
+    label, paths = "standard input" if source == STANDARD_STREAM else str(source), []
+    for number, line in enumerate(_lines(source, label), 1):
+        tidied = line.strip().strip('"')  # as Windows copies a path
+        path = next((one for one in (line, tidied) if one and os.path.lexists(one)), None)
+        if path:
+            paths.append(Path(path))
+        elif tidied:
+            raise UsageError(f"{label}, line {number}: there is no file {tidied}")
+    return list(dict.fromkeys(paths))
+
+
+def _is_below_here(path: Path) -> bool:
+    return not path.is_absolute() and ".." not in path.parts
+
+
+def _of_list(paths: list[Path], without: list[Path]) -> list[Entry]:
+    """The files of listed paths. One below the working folder keeps its path; others count from their common folder."""
+    whole = {path: Path(os.path.abspath(path)) for path in paths if not _is_below_here(path)}  # noqa: PTH100
+    try:
+        common = os.path.commonpath([path.parent for path in whole.values()]) if whole else ""
+    except ValueError:
+        raise UsageError("the listed files lie on several drives; make a list for each") from None
+    left_out, entries = list(map(listing.real, without)), dict[str, Entry]()
+    for path in paths:
+        if any(map(listing.real(path).is_relative_to, left_out)) or listing.OWN_NAMES.fullmatch(path.name):
+            continue
+        name = whole[path].relative_to(common) if path in whole else path
+        for entry in listing.find([path], without):
+            own = name / entry.name if path.is_dir() else name
+            entries.setdefault(entry.source, entry._replace(name=own.as_posix()))
+    return list(entries.values())
+
+
+def listed(
+    inputs: list[Path],
+    files_from: str | PathLike[str] | None,
+    without: list[Path],
+    excluded: Patterns,
+    codec: VideoCodec,
+) -> list[Entry]:
+    """Every file, with its output's name. Those that are `excluded` are there too, skipped as EXCLUDED."""
+    entries = listing.find(inputs, without)
+    if files_from is not None:
+        given = {entry.source for entry in entries}
+        entries += [entry for entry in _of_list(_read_list(files_from), without) if entry.source not in given]
+    return [
+        Entry(entry.source, entry.name, EXCLUDED) if excluded.match(entry) else with_output_name(entry, codec)
+        for entry in entries
+    ]

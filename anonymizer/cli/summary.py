@@ -1,0 +1,81 @@
+"""What `run` says when it is done, or stopped."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from anonymizer.cli import console
+from anonymizer.cli.console import counted
+from anonymizer.options import Cover, Method
+from anonymizer.records import Action, FileResult, Status, Summary
+
+# Beyond this many, skipped files are only counted; the report lists them all.
+SKIPS_SHOWN = 20
+
+
+def _file_counts(summary: Summary) -> str:
+    kinds = ", ".join(f"{summary.files[kind]:,} {kind}" for kind in Status if summary.files[kind])
+    return counted(summary.files.total(), "file") + (kinds and f": {kinds}")
+
+
+def _left_out(summary: Summary) -> None:
+    for result in summary.skipped[:SKIPS_SHOWN]:
+        console.aside(f"skipped: {result.input}: {result.reason}")
+    if len(summary.skipped) > SKIPS_SHOWN:
+        console.aside(f"skipped: {len(summary.skipped) - SKIPS_SHOWN:,} more; --report lists them")
+
+
+def _warn_of_no_picture(summary: Summary) -> None:
+    if summary.files.total() == summary.files[Status.SKIPPED] + summary.files[Status.COPIED]:
+        console.note("warning: the inputs hold no picture or video, so nothing was anonymized")
+
+
+def finished(summary: Summary, output: Path, options: dict[str, Any], *, one_file: bool = False) -> None:
+    """`options` are the run's."""
+    _left_out(summary)
+    _warn_of_no_picture(summary)
+    for path in summary.pruned:
+        console.aside(f"removed: {path}: its input is gone")
+    for path in summary.orphans:
+        console.note(f"left over: {path}: its input is gone; --prune removes it")
+    faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
+    console.told(_file_counts(summary))
+    console.told(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
+    if options["plates"]:
+        console.told(f"{counted(summary.plates, 'plate')} covered")
+    if summary.faces[Action.OBSCURED]:
+        synthesizes = (options["method"], options["cover"]) == (Method.SYNTHESIZE, Cover.FACE)
+        why = ": it was too small, doubtful, turned away or still recognised" if synthesizes else ", as you asked"
+        console.told(f"An obscured face is hidden beyond recovery, and has no new face{why}.")
+    if summary.up_to_date:
+        console.told(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")
+    if summary.gps_removed:
+        console.told(f"GPS was removed from {counted(summary.gps_removed, 'file')}; --metadata mapping keeps it.")
+    if one_file:
+        console.told(f"Wrote {output}. A face can be missed, so look at it before you publish it.")
+    elif summary.files[Status.ANONYMIZED] or summary.files[Status.NO_FACES]:
+        console.told(f"The outputs are in {output}. A face can be missed, so look before you publish:")
+        console.told(f"  anonymizer review {shlex.quote(str(output))}")
+
+
+def planned(result: FileResult) -> None:
+    """One file of a dry run."""
+    if result.status is Status.PLANNED:
+        console.result(f"would {result.reason}: {result.input} -> {result.output}")
+
+
+def dry_run(summary: Summary, *, prune: bool) -> None:
+    _left_out(summary)
+    _warn_of_no_picture(summary)
+    for path in summary.orphans:
+        console.result(f"{'would remove' if prune else 'left over'}: {path}: its input is gone")
+    counts = {"to do": summary.files[Status.PLANNED], "up to date": summary.up_to_date}
+    counts |= {"skipped": len(summary.skipped), "that would fail": len(summary.failed)}
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    console.told(f"{counted(summary.files.total(), 'file')}{kinds and ': '}{kinds}. Nothing was written.")
+
+
+def interrupted(done: int, total: int | None, output: Path, *, force: bool) -> None:
+    where = "before the first file" if total is None else f"after {done:,} of {counted(total, 'file')}"
+    again = "The same command without --force" if force else "The same command"
+    console.note(f"Stopped {where}. What is in {output} is whole. {again} resumes from there.")
