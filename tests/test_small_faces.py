@@ -67,7 +67,7 @@ def test_no_real_feature_survives_beside_a_misplaced_mesh(monkeypatch, factor, s
     monkeypatch.setattr(face, "fit", lambda *_: face.Fit(moved))
     (after, [record]), (unmarked, _) = (Anonymizer(verify=False).anonymize(image, seed=0) for image in (marked, before))
     assert record.action == "synthesized"
-    assert ((after.mean(2) - unmarked.mean(2)) * chequer).sum() / spots.sum() < 1
+    assert ((after.mean(2) - unmarked.mean(2)) * chequer).sum() / spots.sum() < 0.5
 
 
 def test_a_child_in_front_is_painted_last_and_at_its_own_size(anonymizer, monkeypatch):

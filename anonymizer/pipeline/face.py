@@ -206,6 +206,8 @@ def replace(
     foreground = Foreground.of(image, head, fitted.glasses)
     if foreground.hidden > MOST_HIDDEN:
         raise Unfit("too little of the face shows")
+    if erasure.is_astray(face, head):
+        foreground = Foreground.none()
     embedding = recogniser.embed_quickly(image, head.landmarks())
     conditions = person.condition(model, image, head, embedding)
     verifier = Verifier(image, head, embedding, conditions.traits.age)

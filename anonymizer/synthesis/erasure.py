@@ -16,6 +16,8 @@ BROW_STEP, CHIN_STEP = -0.12, 0.45
 # features by itself, unless the head is turned so far that nose and lips stand out.
 # From the second on it is not trusted at all.
 AGREEING, PROFILE_YAW = (0.055, 0.12), 50
+# From this distance on, nothing that seems to lie in front of the face is believed.
+ASTRAY = 0.17
 # The vertices between the brows, and on the front of the chin.
 BROW, CHIN_FRONT = 9, 200
 # In mesh units: the fill fades out over the first, and takes no colour from within the second of the new face.
@@ -35,10 +37,19 @@ def features_outline(face: Detection, reach: float = FEATURE_REACH) -> np.ndarra
     return around.clip(face.corners[:2] - slack, face.corners[2:] + slack)
 
 
+def _apart(face: Detection, head: Head) -> float:
+    own = head.landmarks()[mesh.FIVE_POINTS, :2]
+    return float(np.linalg.norm(own - face.points, axis=1).mean() / face.side)
+
+
+def is_astray(face: Detection, head: Head) -> bool:
+    """Whether the mesh may be so far off that real eyes would pass for glasses, and a real mouth for a hand."""
+    return head.pose.yaw < PROFILE_YAW and _apart(face, head) > ASTRAY
+
+
 def beside_mesh(face: Detection, head: Head) -> np.ndarray:
     """The outline (n, 2) to erase for a face with this mesh: the more, the less the two agree. It may be empty."""
-    own = head.landmarks()[mesh.FIVE_POINTS, :2]
-    apart = np.linalg.norm(own - face.points, axis=1).mean() / face.side
+    apart = _apart(face, head)
     if apart < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
         return np.zeros((0, 2))
     outline = features_outline(face, np.interp(apart, AGREEING, (FEATURE_REACH / 2, FEATURE_REACH)).item())
