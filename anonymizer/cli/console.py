@@ -4,6 +4,7 @@ import io
 import logging
 import sys
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -63,6 +64,8 @@ class _Notes(logging.Handler):
 
 def show_warnings() -> None:
     """Print what the library logs."""
+    # joblib takes a worker's growing caches for a leak, starts another, and loses nothing.
+    warnings.filterwarnings("ignore", "A worker stopped while")
     logging.getLogger("anonymizer").handlers = [_Notes()]
 
 

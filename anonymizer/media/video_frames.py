@@ -18,7 +18,7 @@ ONE, PERSPECTIVE_ONE = 1 << 16, 1 << 30
 
 def side_data(frame: Any, name: str) -> list[int] | None:
     """A frame's side data of FFmpeg's type `name`, as 32-bit integers."""
-    found = next((data for kind, data in frame.side_data.items() if kind.name == name), None)
+    found = frame.side_data.get(name)
     return None if found is None else np.frombuffer(bytes(found), np.int32).tolist()
 
 

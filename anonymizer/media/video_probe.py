@@ -6,8 +6,10 @@ from pathlib import Path
 
 # It sees this many bytes, and not the file's name, by which it would guess.
 SEEN = 2_000_000
-# What it reads as video and is none: still pictures, text that it would draw, and lists of other files.
-NO_VIDEO = re.compile(r".*_pipe|image2.*|.*pix|ico|fits|iff|txd|msp|tty|bin|xbin|adf|idf|hls|dash|concat|imf|sdp")
+# What it reads as video and is none: pictures, any file with JPEGs in it, text that it would draw, lists of files.
+NO_VIDEO = re.compile(
+    r".*_pipe|image2.*|.*pix|jpegxl.*|ico|fits|iff|txd|msp|mjpeg.*|tty|bin|xbin|adf|idf|hls|dash|concat|imf|sdp"
+)
 
 
 def container(path: Path) -> str | None:

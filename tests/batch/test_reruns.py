@@ -97,7 +97,7 @@ def test_no_fault_exits_as_a_found_face_does(done, monkeypatch, capsys):
     ) as closed:
         closed.stdout.close()
     assert closed.returncode == 3
-    monkeypatch.setattr(gate, "check", lambda *_: 1 / 0)
+    monkeypatch.setattr(gate, "verdicts_for", lambda *_: 1 / 0)
     with pytest.raises(SystemExit) as stop:
         cli.main(["check", "in"])
     assert stop.value.code == 3

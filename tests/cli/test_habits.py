@@ -204,7 +204,12 @@ def test_inputs_without_a_picture_get_a_warning():
 
 def test_ctrl_c_says_how_far_it_got(tmp_path, photos):
     write_all(photos, {f"{number}.jpg": (photos / "a.jpg").read_bytes() for number in range(200)})
-    run = subprocess.Popen([*COMMAND, "run", "photos", "-o", "out"], stderr=subprocess.PIPE, text=True)
+    run = subprocess.Popen(
+        [*COMMAND, "run", "photos", "-o", "out"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while run.poll() is None and not list(tmp_path.glob("out/*.jpg")):
         time.sleep(0.05)
     run.send_signal(signal.SIGINT)

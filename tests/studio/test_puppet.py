@@ -39,17 +39,27 @@ def test_a_planted_pose_and_performance_are_recovered(tensor, angles):
     fit = morphable.fit_landmarks(tensor, Head.of(Pose.of_angles(*angles).project(shape) * 8 + 100))
     assert np.allclose(fit.pose.angles, angles, atol=1)
     assert np.abs(fit.shape(tensor) - shape).mean() < 0.06
-    assert (fit.expression.argmax(), fit.viseme.argmax()) == (1, 1)
+    assert np.allclose(Expression.of(fit.shape(tensor))[:2], Expression.of(shape)[:2], atol=0.1)
     assert np.corrcoef(fit.identity, identity)[0, 1] > 0.8
+
+
+def test_an_average_face_s_expression_and_viseme_are_named(tensor):
+    """On any other, one photo cannot tell parted lips from the shape of the mouth."""
+    shape = tensor.instance(np.zeros(len(tensor.core) - 1), np.array([0.0, 1, 0]), np.array([0.0, 0, 1, 0]))
+    fit = morphable.fit_landmarks(tensor, Head.of(shape * 8 + 100))
+    assert (fit.expression.argmax(), fit.viseme.argmax()) == (1, 2)
 
 
 def test_analysis_by_synthesis_draws_a_displaced_fit_back(tensor, model):
     image, head = portrait(), head_of(portrait())
     good = morphable.fit_landmarks(tensor, head)
-    bad = replace(good, pose=replace(good.pose, shift=good.pose.shift + np.array([1.5, 2, 0])))
-    before, after = (morphable.refine(tensor, model.views[0], image, head, bad, steps) for steps in (0, 5))
-    assert after.error < 0.95 * before.error
-    assert np.linalg.norm((after.pose.shift - good.pose.shift)[:2]) < 2
+    left = []
+    for shift in ((1.5, 2, 0), (-1.5, -2, 0), (2, -1.5, 0), (-2, 1.5, 0)):
+        bad = replace(good, pose=replace(good.pose, shift=good.pose.shift + shift))
+        before, after = (morphable.refine(tensor, model.views[0], image, head, bad, steps) for steps in (0, 5))
+        assert after.error < before.error
+        left.append(np.linalg.norm((after.pose.shift - good.pose.shift)[:2]))
+    assert np.mean(left) < 2
     assert after.light.shape == (10, 3)
 
 

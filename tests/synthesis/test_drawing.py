@@ -63,7 +63,8 @@ def test_a_shape_follows_the_entries_that_gave_the_features(model):
         [model.loadings(view, texture, np.random.default_rng(seed)) for seed, texture in enumerate(textures)]
     )
     own = np.array([view.library.shapes[list(texture.leads)].mean(0) for texture in textures])
-    assert np.corrcoef(drawn.ravel(), own.ravel())[0, 1] > 0.4
+    unrelated = np.corrcoef(drawn.ravel(), np.roll(own, 1, axis=0).ravel())[0, 1]
+    assert np.corrcoef(drawn.ravel(), own.ravel())[0, 1] > unrelated + 0.2
 
 
 def test_leaning_away_from_an_average_face_bends_nothing(model):
