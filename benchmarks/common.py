@@ -7,17 +7,15 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from anonymizer import parallel
 
 JOBS = parallel.job_count(None)
-PEAK = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 def parser(description: str | None, *parts: Callable) -> argparse.ArgumentParser:
@@ -43,10 +41,18 @@ def ours(source: Path, output: Path, *flags: object) -> float:
     return timed([sys.executable, "-m", "anonymizer", "run", source, *flags, "-o", output, "--report", report])
 
 
-def peak(source: Path, work: Path) -> float:
-    """The megabytes of the largest process of a run."""
-    command = [sys.executable, "-c", PEAK, sys.executable, "-m", "anonymizer", "run", source, "-o", work / "out"]
-    return int(subprocess.run([*command, "--force"], check=True, capture_output=True).stdout) / 1000
+def time_and_memory(source: Path, work: Path) -> tuple[float, float]:
+    """A run's seconds, and the most megabytes of all its processes together. Shared memory counts once. For Linux."""
+    shutil.rmtree(work / "out", ignore_errors=True)
+    start, most = time.perf_counter(), 0
+    run = psutil.Popen([sys.executable, "-m", "anonymizer", "run", source, "-o", work / "out", "--quiet"])
+    while run.poll() is None:
+        with suppress(psutil.Error):
+            most = max(most, sum(one.memory_full_info().pss for one in (run, *run.children(recursive=True))))
+        time.sleep(0.25)
+    if run.returncode:
+        raise subprocess.CalledProcessError(run.returncode, run.args)
+    return time.perf_counter() - start, most / 1e6
 
 
 def deface(program: Path, source: Path, output: Path) -> float:

@@ -13,7 +13,7 @@ from pathlib import Path
 import dlib
 import numpy as np
 
-from anonymizer import parallel
+from anonymizer import check, parallel
 from anonymizer.evaluation import boxes, run
 from anonymizer.files import report
 from anonymizer.media import formats
@@ -61,6 +61,7 @@ def scenes(arguments: argparse.Namespace) -> None:
     images, labels = data / "images", boxes.read(data / "boxes.txt")
     common.ours(images, work / "scenes", "--seed", 1)
     faces = faces_by_name(work / "scenes")
+    print(f"\nOutputs that fail the gate: {sum(not one.passed for one in check(work / 'scenes'))} of {len(faces)}")
 
     def boxes_of(*actions: Action) -> dict[str, np.ndarray]:
         return {name: np.array([one.box for one in some if one.action in actions]) for name, some in faces.items()}

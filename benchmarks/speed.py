@@ -1,13 +1,13 @@
 """Speed and memory as ratios within one run, with deface as the yardstick. docs/speed.md has the results.
 
-usage: python -m benchmarks.speed DATA WORK [--deface PROGRAM] [--only folders jobs start growth stages files]
+usage: python -m benchmarks.speed DATA WORK [--deface PROGRAM] [--only folders jobs start growth crowd ...]
 """
 
 import cProfile
 import pstats
 import shutil
 import sys
-from itertools import pairwise
+from itertools import cycle, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +22,8 @@ MEGAPIXELS = (2, 2, 3, 3, 4, 5, 5, 6, 8, 9, 12, 13)
 STAGES = {
     "decoding": [("jpeg.py", "_decode")],
     "encoding": [("mark.py", "encode")],
-    "networks": [("network.py", "infer")],
-    "detection": [("panorama.py", "find")],
+    "networks": [("network.py", "infer"), ("network.py", "infer_many")],
+    "detection": [("panorama.py", "find"), ("search.py", "beside")],
     "landmarks": [("landmarks.py", "locate")],
     "conditions, foreground": [("person.py", "condition"), ("foreground.py", "of")],
     "drawing, quilting": [("person.py", "candidates")],
@@ -111,10 +111,23 @@ def growth(data: Path, work: Path, _: Path | None) -> None:
     }
     for name, case in cases.items():
         path = compose(data, work / "grown.jpg", *case)
-        rows.append(
-            (name, f"{common.ours(path, work / 'out', '--jobs', 1):.1f} s", f"{common.peak(path, work):.0f} MB")
-        )
-    common.table("Growth", ["", "Time, 1 job", "Largest process"], rows)
+        seconds, megabytes = common.time_and_memory(path, work)
+        rows.append((name, f"{seconds:.1f} s", f"{megabytes:.0f} MB"))
+    common.table("Growth", ["", "Time", "All processes"], rows)
+
+
+def crowd(data: Path, work: Path, _: Path | None) -> None:
+    """Pictures of 3,000 LFW portraits. From 26 px on, a face is quilted and verified."""
+    portraits, rows = [Image.open(path) for path in sorted((data / "measure/lfw/probe").iterdir())], []
+    for height in (20, 30):
+        side = round(1.25 * height)  # the middle 150 px of a portrait, whose face is about 120 px high
+        tiles = [np.array(one.resize((side, side), Image.Resampling.BOX, (50, 50, 200, 200))) for one in portraits]
+        padded = list(islice(cycle(np.pad(one, ((6, 6), (6, 6), (0, 0)), constant_values=110) for one in tiles), 3000))
+        whole = np.vstack([np.hstack(padded[start : start + 60]) for start in range(0, 3000, 60)])
+        Image.fromarray(whole).save(work / "crowd.jpg", quality=92)
+        seconds, megabytes = common.time_and_memory(work / "crowd.jpg", work)
+        rows.append((f"{height} px", f"{seconds:.0f} s", f"{megabytes:.0f} MB"))
+    common.table("3,000 faces in one picture", ["Height", "Time", "All processes"], rows)
 
 
 def files(_: Path, work: Path, __: Path | None) -> None:
@@ -123,8 +136,9 @@ def files(_: Path, work: Path, __: Path | None) -> None:
         (folder := work / f"files-{count}").mkdir(parents=True, exist_ok=True)
         for index in range(count):
             Image.new("RGB", (24, 24), (index % 256, index // 256, 90)).save(folder / f"{index}.png")
-        rows.append((f"{count:,}", f"{common.ours(folder, work / 'out'):.0f} s", f"{common.peak(folder, work):.0f} MB"))
-    common.table("Many small files", ["Files", "Time", "Largest process"], rows)
+        seconds, megabytes = common.time_and_memory(folder, work)
+        rows.append((f"{count:,}", f"{seconds:.0f} s", f"{megabytes:.0f} MB"))
+    common.table("Many small files", ["Files", "Time", "All processes"], rows)
 
 
 def stages(data: Path, work: Path, _: Path | None) -> None:
@@ -135,26 +149,30 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
     from anonymizer.batch import worker
     from anonymizer.batch.job import Job, Task
     from anonymizer.files import listing
-    from anonymizer.options import DEFAULT_THRESHOLD, Limits, Metadata, Settings
+    from anonymizer.options import DEFAULT_THRESHOLD, Limits, Metadata, Settings, VideoOptions
 
     cv2.setNumThreads(1)
     (scratch := work / "scratch").mkdir(parents=True, exist_ok=True)
     settings, columns = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), {}
     job = Job(
-        settings,
-        Metadata.MINIMAL,
-        Limits(),
-        0,
-        b"",
-        Path.cwd(),
-        scratch,
-        scratch,
-        True,
-        False,
-        (),
-        1,
+        settings=settings,
+        metadata=Metadata.MINIMAL,
+        limits=Limits(),
+        seed=0,
+        recipe=b"",
+        base=Path.cwd(),
+        output=scratch,
+        staging=scratch,
+        force=True,
+        panorama=False,
+        consenting=(),
+        threads=1,
+        video_threads=1,
+        video=VideoOptions(),
         audio=False,
+        consistent=False,
         documents=False,
+        dry_run=False,
         guarded=False,
     )
     for name, folder in inputs(data, work).items():
@@ -180,7 +198,7 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
 
 
 def main() -> None:
-    parser = common.parser(__doc__, folders, jobs, start, growth, stages, files)
+    parser = common.parser(__doc__, folders, jobs, start, growth, crowd, stages, files)
     parser.add_argument("--deface", type=Path)
     arguments = parser.parse_args()
     for part in arguments.only:

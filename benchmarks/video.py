@@ -114,9 +114,9 @@ def speed(data: Path, work: Path, _: FaceRes, deface: Path | None) -> None:
 
 
 def length(data: Path, work: Path, *_: object) -> None:
-    sources = {count: write(work / f"{count}.mp4", islice(cycle(signing(data)), count)) for count in (150, 1500)}
-    rows = [(f"{count:,}", f"{common.peak(source, work):.0f} MB") for count, source in sources.items()]
-    common.table("Memory, at 640 x 480", ["Frames", "Largest process"], rows)
+    sources = {count: write(work / f"{count}.mp4", islice(cycle(signing(data)), count)) for count in (150, 1200)}
+    rows = [(f"{count:,}", f"{common.time_and_memory(source, work)[1]:.0f} MB") for count, source in sources.items()]
+    common.table("Memory, at 640 x 480", ["Frames", "All processes"], rows)
 
 
 def consistent(data: Path, work: Path, judge: FaceRes, _: Path | None) -> None:
