@@ -159,6 +159,14 @@ def test_a_track_is_a_person_or_is_not(scores, within_reach, person):
     assert decisions.is_person(track_of(scores, within_reach=within_reach), 30) == person
 
 
+def test_a_small_faint_face_that_is_seen_twice_is_a_person():
+    track = track_of([0.2, *[0] * 20, 0.2])
+    assert not decisions.is_person(track, 30)
+    for step in track.steps:
+        step.face = replace(step.face, corners=step.face.corners / 3)
+    assert decisions.is_person(track, 30)
+
+
 @pytest.mark.parametrize(
     ("distances", "kept"),
     [([None, 0.3, 0.5, None], [True] * 4), ([None, 0.3, 0.7, None], [False, True, False, False]), ([0.5], [False])],

@@ -40,9 +40,11 @@ class Search:
         """The upright faces that reach into the boxes `within`."""
         return self._among(image, proposer.at_a_glance(image, within)) if len(within) else []
 
-    def near(self, image: np.ndarray, expected: list[Detection]) -> list[Detection]:
-        """The faces that are about where `expected` are."""
-        return self._among(image, proposer.near(image, expected))
+    def near(self, image: np.ndarray, expected: list[Detection], company: list[Detection]) -> list[Detection]:
+        """The faces that are about where `expected` are. `company` have been found in the picture already."""
+        own = proposer.near(image, expected)
+        found = Proposals.joined([own, *(Proposals.of(face) for face in company)])
+        return self._large_enough(detector.faces_among(image, found, self.threshold, np.arange(len(found)) >= len(own)))
 
     def beside(self, image: np.ndarray, covered: Sequence[Box]) -> list[Detection]:
         """The faces that are not in the areas `covered`, and are so near one that covering it may have shown them."""

@@ -205,5 +205,5 @@ def faces_among(
 
 def shows_face(image: np.ndarray, face: Detection) -> bool:
     """Whether both of our own networks take a box that the search did not find for an upright face."""
-    box = Proposals(face.corners[None], face.points[None], np.zeros(1), np.zeros(1))
+    box = Proposals.of(face)
     return bool(_judge_logit(judge.log_chances(image, box))[0] > 1 and close_look.face_logits(image, box)[0] > 1)

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from anonymizer.vision import crop
+from anonymizer.vision.detection import Detection
 
 # Boxes are averaged from this overlap on.
 AGREEING = 0.45
@@ -43,6 +44,10 @@ class Proposals:
     def joined(cls, parts: Iterable["Proposals"]) -> "Proposals":
         parts = [cls(np.zeros((0, 4)), np.zeros((0, 5, 2)), np.zeros(0), np.zeros(0)), *parts]
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    @classmethod
+    def of(cls, face: Detection) -> "Proposals":
+        return cls(face.corners[None], face.points[None], np.array([face.score]), np.zeros(1))
 
     def __len__(self) -> int:
         return len(self.scores)

@@ -15,6 +15,7 @@ from anonymizer.pipeline.face import Fit
 from anonymizer.vision.detection import Detection
 
 # What never scores as the gate asks is a person if the detector sees it in this share of its frames.
+# If it is small, twice will do: real ones are often that faint, and a small fill harms little.
 STEADY = 0.3
 # What lies within someone's reach, and has no mesh, is their hand. Unless it has this mean score, or is seen for
 # this many seconds.
@@ -49,7 +50,8 @@ def is_person(track: Track, rate: float) -> bool:
     seen = [step for step in steps if step.state is State.SEEN]
     if np.mean([step.within_reach for step in seen]) > 0.5:
         return bool(np.mean([step.score for step in steps]) >= NO_HAND_SCORE or len(seen) > NO_HAND_SECONDS * rate)
-    return track.sure or len(seen) >= STEADY * len(steps)
+    small = np.median([step.face.side for step in seen]) < face.SMALLEST_MESHED
+    return bool(track.sure or len(seen) >= STEADY * len(steps) or (small and len(seen) > 1))
 
 
 def _runs(flags: np.ndarray, value: bool) -> list[slice]:

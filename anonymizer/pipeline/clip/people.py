@@ -23,13 +23,15 @@ NEXT_SECONDS, NEXT_SIDES = 0.5, 1.0
 # Only a face with this many pixels a mesh unit, and turned by no more degrees, says who it is.
 LEAST_SCALE, MOST_YAW = 1.8, 55
 # So many new people are tried, until one has this much to spare on every sample. A frame that fails gets a fill.
-MOST_PSEUDONYMS, TRACK_MARGIN = 12, 0.13
+USUAL_PSEUDONYMS, TRACK_MARGIN = 12, 0.13
+# Then up to so many, until one has this much.
+MOST_PSEUDONYMS, LAST_MARGIN = 24, 0.08
 # From this one on, glasses are painted over: they can be what is recognised.
 GLASSES_GO = 4
 # Glasses count as worn if this share of the samples shows them.
 WORN = 0.4
-# With less than this to spare, a head that is mostly turned away gets a fill throughout.
-NARROW_MARGIN = 0.03
+# With less than this to spare, on most samples or without a fine mesh on any, a track gets a fill throughout.
+NARROW_MARGIN = 0.04
 
 
 class Appearance(NamedTuple):
@@ -131,6 +133,7 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
     trials = [_Trial(Rehearsal(model, image, fit)) for image, fit, _ in readable]
     drawn = islice(pseudonym.pseudonyms(model, best.identity, seed), MOST_PSEUDONYMS if trials else 0)
     worn = sum(trial.rehearsal.foreground.glasses for trial in trials) >= WORN * len(trials)
+    best_margins = []
     for number, new in enumerate(drawn):
         glasses = worn and number < GLASSES_GO
         trials.sort(key=lambda trial: trial.margin)  # the hardest first, since one failure settles it
@@ -140,9 +143,11 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
                 break
         else:
             best, best_margin = best._replace(number=number, glasses=glasses), min(one.margin for one in trials)
-        if best_margin > TRACK_MARGIN:
+            best_margins = [one.margin for one in trials]
+        if best_margin > (TRACK_MARGIN if number + 1 < USUAL_PSEUDONYMS else LAST_MARGIN):
             break
-    # Such a head mostly shows hair and an ear, which no new face changes. Fills would come and go on it.
-    turned_away = readable and sum(one.fit.coarse_traits is None for one in readable) < len(readable) / 2
-    large = any(one.side >= face.SMALLEST_MESHED for one in readable)
-    return None if turned_away and large and best_margin < NARROW_MARGIN else best
+    if not trials:
+        return best
+    # Where the recogniser sees mostly hair, an ear or a beard, no new face is sure to pass, and fills would flicker.
+    meshed = sum(one.fit.coarse_traits is None for one in readable) >= len(readable) / 2
+    return best if (np.median(best_margins) if meshed else min(best_margins)) >= NARROW_MARGIN else None

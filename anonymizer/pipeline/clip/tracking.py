@@ -37,14 +37,16 @@ SIMILAR, MORE_PATIENCE = 0.8, 3
 WHOLE, GONE = 0.95, 0.06
 # If a face or the picture is less alike than this after one frame, a cut may have been missed. The recogniser decides.
 JOLT, OTHER_PERSON = 0.94, 0.45
-# Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its largest size.
-REACH, LARGEST_HAND = np.array([-2.2, 0.3, 2.2, 5.0]), 2.2
+# Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its least and most size.
+REACH, HAND_SIZES = np.array([-2.2, 0.3, 2.2, 5.0]), (0.5, 2.2)
+# A smaller thing may be a finger or a face in the distance. Here the body hides the distance.
+TORSO = np.array([-1.0, 0.9, 1.0, 4.0])
 # One mesh settles that it is a face, if the detector gives it this score and it cannot be a hand.
 BEYOND_DOUBT = 0.99
 # A longer track goes on as a new one, which bounds the memory.
 LONGEST = 900
 
-LookNear = Callable[[np.ndarray, list[Detection]], list[Detection]]
+LookNear = Callable[[np.ndarray, list[Detection], list[Detection]], list[Detection]]
 Describe = Callable[[np.ndarray, Step, Track], None]
 
 
@@ -138,7 +140,10 @@ def _is_someone_else(end: _End, frame: Frame, step: Step, move: Move, pan: Pan) 
 
 def _within_reach(thing: Detection, person: Detection) -> bool:
     place = (thing.centre - person.centre) / person.side
-    return bool(thing.side < LARGEST_HAND * person.side and (REACH[:2] < place).all() and (place < REACH[2:]).all())
+    if thing.side > HAND_SIZES[1] * person.side:
+        return False
+    zone = REACH if thing.side > HAND_SIZES[0] * person.side else TORSO
+    return bool((zone[:2] < place).all() and (place < zone[2:]).all())
 
 
 def _coasted(steps: list[Step]) -> list[Step]:
@@ -151,7 +156,8 @@ def _coasted(steps: list[Step]) -> list[Step]:
 class Tracker:
     """Makes tracks of what was scouted. None crosses a cut.
 
-    `look_near(image, places)` looks for faces where some are expected. `describe(image, step, track)` gives a step
+    `look_near(image, places, found)` looks for faces where some are expected.
+    `describe(image, step, track)` gives a step
     its mesh, and may see a face where the detector did not.
     """
 
@@ -200,7 +206,7 @@ class Tracker:
         paired, found = _paired(expected, scouted.faces), scouted.faces
         missing = [place for end, place in expected.items() if end not in paired and end not in unchanged]
         if missing and frame.image is not None:
-            found = found + _without(self.look_near(frame.image, missing), found)
+            found = found + _without(self.look_near(frame.image, missing, found), found)
             paired = _paired(expected, found)
 
         def step_of(end: _End) -> Step:
