@@ -102,15 +102,20 @@ def signing(data: Path) -> Iterator[np.ndarray]:
 
 def speed(data: Path, work: Path, _: FaceRes, deface: Path | None) -> None:
     """Two of the signing clips in a row, enlarged to 1080p, where the face is about 270 px high."""
-    rows, count = [], sum(1 for _ in signing(data))
+    rows, count, theirs = [], sum(1 for _ in signing(data)), np.nan
     for name, sway in (("still camera", 0), ("swaying camera", 60)):
         moves = ([[3.2, 0, sway * np.sin(at / 11) - 64], [0, 3.2, sway * np.sin(at / 17) - 64]] for at in range(count))
         images = map(partial(cv2.warpAffine, dsize=(1920, 1080)), signing(data), map(np.array, moves))
         source = write(work / name / "clip.mp4", images)
-        theirs = common.deface(deface, source.parent, work / "deface") if deface else np.nan
-        ours = common.ours(source, work / "out")
-        rows.append((name, f"{count / theirs:.2f}", f"{count / ours:.1f}", f"{theirs / ours:.1f}"))
-    common.table(f"Frames a second, {count} frames of 1080p", ["", "deface", "anonymizer", "Times as fast"], rows)
+        if deface and not rows:  # its time does not depend on what the frames show
+            theirs = common.deface(deface, source.parent, work / "deface")
+        ours, megabytes = common.time_and_memory(source, work)
+        rows.append(
+            (name, f"{count / theirs:.2f}", f"{count / ours:.1f}", f"{theirs / ours:.1f}", f"{megabytes:.0f} MB")
+        )
+    common.table(
+        f"Frames a second, {count} frames of 1080p", ["", "deface", "anonymizer", "Times as fast", "Memory"], rows
+    )
 
 
 def length(data: Path, work: Path, *_: object) -> None:

@@ -13,7 +13,7 @@ from support import hopper, portrait, scaled, scenery, shows_astronaut
 from anonymizer import helpers
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
 from anonymizer.pipeline import consent, face
-from anonymizer.pipeline.clip import decisions, following, painting, smoothing
+from anonymizer.pipeline.clip import decisions, following, painting, smoothing, tracking
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.picture import Pipeline, Request
 from anonymizer.synthesis import camera
@@ -106,6 +106,12 @@ def test_a_face_is_carried_through_frames_in_which_every_network_fails(pipeline,
     assert tracks(found) == [[0]] * 12
     noses = [faces[0].fit.head.landmarks()[1, 0] for faces in found]
     assert np.allclose(np.diff(noses), 4, atol=1)
+
+
+def test_a_track_that_is_too_long_to_hold_stays_one_person(pipeline, monkeypatch):
+    monkeypatch.setattr(tracking, "LONGEST", 4)
+    frames = [at(200 + 2 * step, scaled(portrait(), 0.2)) for step in range(14)]
+    assert tracks(followed(pipeline, frames)) == [[0]] * 14
 
 
 def test_a_fill_fades_in_over_the_new_face(pipeline, monkeypatch):

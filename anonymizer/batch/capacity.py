@@ -6,6 +6,7 @@ from heapq import nlargest
 from pathlib import Path
 
 from anonymizer import parallel
+from anonymizer.media import formats
 
 # What a worker needs, in bytes: for itself, and for each pixel of its picture.
 WORKER, PIXEL = 400e6, 15
@@ -59,3 +60,9 @@ def default_jobs(files: list[str]) -> int:
         return cores
     largest = max(map(_pixels, nlargest(20, files, key=file_size)), default=0)
     return max(1, min(cores, int(room // (WORKER + PIXEL * largest))))
+
+
+def video_count(files: list[str]) -> int:
+    """By their endings."""
+    endings = (Path(name).suffix.lower() for name in files)
+    return sum(bool(formats.VIDEO_ENDINGS.fullmatch(one)) or one in formats.ENDINGS["mpegts"] for one in endings)

@@ -202,7 +202,7 @@ def run_batch(
             panorama,
             consenting,
             threads=1 if scheduler else max(1, jobs // max(len(sources), 1)),
-            video_threads=1 if scheduler else max(min(jobs, 2), jobs // max(len(sources), 1)),
+            video_threads=1 if scheduler else max(1, jobs // max(capacity.video_count(sources), 1)),
             video=video,
             audio=audio,
             consistent=consistent,

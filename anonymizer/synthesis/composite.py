@@ -64,7 +64,7 @@ class _OldFace:
         where, logs = Zones.on(stage.coarse.raster), light.to_log(stage.coarse.photo)
         basis = light.basis(where)
         covered = resized(stage.front, logs.shape)
-        eyewear = resized(stage.worn[..., :2].max(2), logs.shape)
+        eyewear = resized(np.maximum(stage.worn[..., 0], stage.worn[..., 1]), logs.shape)
         visible = (1 - covered) * ramp(eyewear, 0.3, 0.0) * where.mask
         fitted = light.Light.fit_skin(logs, basis, where.bare * (0.01 + visible))
         skin = _extended(basis @ fitted.terms, where.mask, 9)

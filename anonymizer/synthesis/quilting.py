@@ -113,15 +113,15 @@ def choose(
         GRID: OVERLAP_WEIGHT * _distances(patches[:-GRID, :, step:], patches[GRID:, :, :overlap]),
     }
     seams[1][GRID - 1 :: GRID] = 0
-    chosen = np.empty(GRID * GRID, int)
+    chosen = np.full(GRID * GRID, -1)
     for places, rank in zip(groups, rng.integers(min(best, len(codes)), size=len(groups)), strict=True):
         entry = fixed[places[0]] if fixed and places[0] in fixed else costs[places].sum(0).argsort()[rank]
         chosen[places] = entry
         for place in places:
             for apart, errors in seams.items():
-                if place < len(errors):
+                if place < len(errors) and chosen[place + apart] < 0:
                     costs[place + apart] += errors[place, entry]
-                if place >= apart:
+                if place >= apart and chosen[place - apart] < 0:
                     costs[place - apart] += errors[place - apart, :, entry]
     return chosen.reshape(GRID, GRID)
 

@@ -44,10 +44,10 @@ class Showing(NamedTuple):
 
 def is_person(track: Track, rate: float) -> bool:
     """When in doubt, yes. A face that shows for one frame between cuts has nothing against it."""
-    if track.meshed or track.continues:
-        return True
     steps = [step for step in track.steps if step.state is not State.LOST]
     seen = [step for step in steps if step.state is State.SEEN]
+    if track.meshed or not seen:  # the rest of a long track may have no sighting
+        return track.sure
     if np.mean([step.within_reach for step in seen]) > 0.5:
         return bool(np.mean([step.score for step in steps]) >= NO_HAND_SCORE or len(seen) > NO_HAND_SECONDS * rate)
     small = np.median([step.face.side for step in seen]) < face.SMALLEST_MESHED

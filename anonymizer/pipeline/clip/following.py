@@ -181,6 +181,5 @@ def plates(clip: Clip) -> Iterator[list[tuple[Detection, int]]]:
     with tempfile.TemporaryFile() as file:
         spool, stored = _Spool(file), []
         for number, track in enumerate(Tracker(lambda *_: [], lambda *_: None, clip.rate, 1).tracks(scouted())):
-            if track.sure or decisions.is_person(track, clip.rate):
-                stored.append((track.first, through_track(spool.put([step.face for step in track.steps]), number)))
+            stored.append((track.first, through_track(spool.put([step.face for step in track.steps]), number)))
         yield from _by_frame(stored)

@@ -42,6 +42,7 @@ class Appearance(NamedTuple):
     last: int
     ends: tuple[Detection, Detection]
     embedding: np.ndarray | None
+    continues: bool
 
     @classmethod
     def of(cls, track: Track, view: int) -> "Appearance":
@@ -52,7 +53,7 @@ class Appearance(NamedTuple):
                 embedding = recogniser.embed_quickly(image, fit.head.landmarks())
         present = [index for index, step in enumerate(track.steps) if step.present]
         ends = track.steps[present[0]].face, track.steps[present[-1]].face
-        return cls(view, track.first + present[0], track.first + present[-1], ends, embedding)
+        return cls(view, track.first + present[0], track.first + present[-1], ends, embedding, track.continues)
 
     def meets(self, other: "Appearance") -> bool:
         """Whether the two show at once, and so cannot be one person."""
@@ -60,16 +61,19 @@ class Appearance(NamedTuple):
 
     def leads_to(self, other: "Appearance", rate: float) -> bool:
         """Whether `other` begins near here after a short gap. With no gap, the tracker has already told them apart."""
-        end, start = self.ends[1], other.ends[0]
+        end, start, gap = self.ends[1], other.ends[0], other.first - self.last
         near = np.linalg.norm(end.centre - start.centre) < NEXT_SIDES * end.side and 0.6 < start.side / end.side < 1.6
-        return bool(self.view == other.view and 1 < other.first - self.last <= max(NEXT_SECONDS * rate, 2) and near)
+        soon = (0 if other.continues else 1) < gap <= max(NEXT_SECONDS * rate, 2)
+        return bool(self.view == other.view and soon and near)
 
 
 def _distance(new: Appearance, known: list[Appearance], rate: float) -> float:
     """Under 1 if `new` is the person who made the appearances `known`."""
     if any(map(new.meets, known)):
         return np.inf
-    follows = any(one.leads_to(new, rate) for one in known)
+    follows = known[-1].leads_to(new, rate)
+    if follows and new.continues:
+        return 0
     embeddings = [one.embedding for one in known if one.embedding is not None]
     if new.embedding is None or not embeddings:
         return 0.99 if follows else np.inf

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from anonymizer.pipeline import tracked_face
+from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.scouting import MOST_STRIDE, Scouted
 from anonymizer.pipeline.clip.track import MESHINGS, State, Step, Track
 from anonymizer.pipeline.face import Fit
@@ -235,9 +236,7 @@ class Tracker:
             if len(end.track.steps) >= LONGEST and step.present:
                 yield end.track
                 self.over.append(end.track)
-                end.track = Track(
-                    frame.number, [], frame.size, best_score=1, meshings=end.track.meshings, continues=True
-                )
+                end.track = replace(end.track, first=frame.number, steps=[], samples=Samples(), continues=True)
             self._add(end, frame, step)
             end.track.steps.append(step)
         for detection in new:
