@@ -4,6 +4,7 @@ Python's threads take turns at most of that work. So on Linux it goes to forked 
 at once with all that is loaded. Elsewhere forking is unsafe, and threads do what they can.
 """
 
+import ctypes
 import mmap
 import multiprocessing
 import pickle
@@ -73,8 +74,15 @@ def _serve(work: Callable[[Any], Any], line: _Line) -> None:
             line.send(answer)
 
 
+def return_free_memory() -> None:
+    """Hand the gaps in the heap back to the system. Only glibc keeps so many, and has a function for that."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class _Helper:
     def __init__(self, work: Callable[[Any], Any]) -> None:
+        return_free_memory()  # or this process and each helper would end up with their own copy of it
         context, memory = multiprocessing.get_context("fork"), mmap.mmap(-1, SHARED)
         ours, theirs = context.Pipe()
         _OWN_ENDS.add(ours)

@@ -61,8 +61,8 @@ def _crispness(grey: np.ndarray, weights: np.ndarray, scale: float) -> float:
     """How much the strong edges lose to a blur of `scale`: much if they are sharp, whatever their depth."""
 
     def edges(picture: np.ndarray) -> float:
-        squared = cv2.Sobel(picture, -1, 1, 0) ** 2 + cv2.Sobel(picture, -1, 0, 1) ** 2
-        return float(np.vdot(squared * np.sqrt(squared), weights)) + 1e-9
+        strength = cv2.magnitude(cv2.Sobel(picture, -1, 1, 0), cv2.Sobel(picture, -1, 0, 1))
+        return float(np.vdot(strength * strength * strength, weights)) + 1e-9
 
     return edges(grey) / edges(blur(grey, scale))
 
@@ -70,6 +70,10 @@ def _crispness(grey: np.ndarray, weights: np.ndarray, scale: float) -> float:
 def softness(old: np.ndarray, new: np.ndarray, weights: np.ndarray, unit: float) -> float:
     """The blur in pixels that makes the edges of the grey picture `new` as soft as those of `old`."""
     scale = max(1.0, 0.16 * unit)
+    x, y, width, height = cv2.boundingRect((weights > 0).view(np.uint8))
+    margin = int(4 * scale) if width else len(old)
+    box = np.s_[max(y - margin, 0) : y + height + margin, max(x - margin, 0) : x + width + margin]
+    old, new, weights = old[box], new[box], np.ascontiguousarray(weights[box])
     # Broad shadows, a beard or sunglasses would pass for soft edges.
     old, new = old - blur(old, 2.5 * scale), new - blur(new, 2.5 * scale)
     wanted, sigmas, found = _crispness(old, weights, scale), [], []

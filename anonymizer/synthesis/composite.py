@@ -121,11 +121,16 @@ def _highlights(old: _OldFace) -> np.ndarray:
 
 def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFace) -> np.ndarray:
     """`relit` with clean teeth and whites of the eyes. They are what is bright and less red in the face's `detail`."""
-    openings = camera.blur(np.append(mesh.opening_triangles(), False)[raster.triangle].astype(np.float32), 0.7)
-    white = openings * ramp(light.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.02, 0.1)
+    openings = np.append(mesh.opening_triangles(), False)[raster.triangle]
+    x, y, width, height = cv2.boundingRect(openings.view(np.uint8))
+    box = np.s_[max(y - 3, 0) : y + height + 3, max(x - 3, 0) : x + width + 3]
+    detail, result = detail[box], relit.copy()
+    white = camera.blur(openings[box].astype(np.float32), 0.7)
+    white *= ramp(light.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.02, 0.1)
     tone = old.lighting.mean(old.logs)
-    clean = light.luma(relit)[..., None] + (WHITES_HUE * (tone - tone.mean())).astype(np.float32)
-    return relit + (clean - relit) * white[..., None]
+    clean = light.luma(relit[box])[..., None] + (WHITES_HUE * (tone - tone.mean())).astype(np.float32)
+    result[box] += (clean - relit[box]) * white[..., None]
+    return result
 
 
 def _fuller_beard(detail: np.ndarray, old: _OldFace) -> np.ndarray:

@@ -22,7 +22,7 @@ from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.clip.tracking import Tracker
 from anonymizer.pipeline.face import Fit
 from anonymizer.pipeline.picture import FoundFace, Pipeline
-from anonymizer.vision import motion
+from anonymizer.vision import motion, network
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.panorama import Flat
 
@@ -136,6 +136,7 @@ def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[
     with tempfile.TemporaryFile() as file:
         spool = _Spool(file)
         stored, cuts = _track_all(pipeline, clip, spool)
+        network.unload()  # searching whole frames has taken working memory that painting does not need
         shots = [0 if clip.across_cuts else bisect(cuts, track.appearance.first) for track in stored]
         numbers = people.grouped([track.appearance for track in stored], shots, clip.rate)
         choices = _choose_all(pipeline, stored, numbers, spool, rng)

@@ -9,6 +9,7 @@ from itertools import takewhile
 import cv2
 import numpy as np
 
+from anonymizer import helpers
 from anonymizer.pipeline import tracked_face
 from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.scouting import MOST_STRIDE, Scouted
@@ -46,6 +47,8 @@ TORSO = np.array([-1.0, 0.9, 1.0, 4.0])
 BEYOND_DOUBT = 0.99
 # A longer track goes on as a new one, which bounds the memory.
 LONGEST = 900
+# The grey copies that stay settle in the gaps that whole frames leave, so the heap is tidied every so many frames.
+TIDY_EVERY = 24
 
 LookNear = Callable[[np.ndarray, list[Detection], list[Detection]], list[Detection]]
 Describe = Callable[[np.ndarray, Step, Track], None]
@@ -180,6 +183,8 @@ class Tracker:
             self.past.append(scouted)
             if len(self.past) > self.images_kept:
                 self.past[-self.images_kept - 1].frame.image = None
+            if scouted.frame.number % TIDY_EVERY == 0:
+                helpers.return_free_memory()
             self.over = [track for track in self.over if track.last >= self.past[0].frame.number]
         yield from self._finish(self.ends)
 
