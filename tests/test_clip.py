@@ -182,6 +182,8 @@ def test_a_consenting_person_is_kept_throughout_unless_the_track_may_hold_anothe
     for step, distance in zip(track.steps, distances, strict=True):
         step.consent_distance = distance
     assert [one.fit == consent.CONSENTING for one in decisions.showings(track, 30)[1]] == kept
+    track.steps[-1].state = State.LOST
+    assert decisions.showings(track, 30)[1][0].fit != consent.CONSENTING
 
 
 @given(st.integers(0, 10**6))

@@ -2,10 +2,13 @@ import cv2
 import numpy as np
 import pytest
 
-from anonymizer.geometry.head import Expression
-from anonymizer.synthesis import camera, light, person, quilting
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Expression, Head
+from anonymizer.geometry.pose import Pose
+from anonymizer.synthesis import camera, erasure, light, person, quilting
 from anonymizer.synthesis.conditions import APPEARANCE, GAP, Complexion, Conditions
 from anonymizer.synthesis.library import CODE, SIZES
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.traits import Traits
 
 
@@ -114,3 +117,16 @@ def test_white_teeth_do_not_turn_blue_on_paler_skin():
 def test_a_planted_blur_is_measured(sigma):
     grey = cv2.resize(np.random.default_rng(0).random((12, 12), np.float32), (144, 144), interpolation=0) * 200
     assert camera.softness(camera.blur(grey, sigma), grey, np.ones_like(grey), 8) == pytest.approx(sigma, rel=0.2)
+
+
+def test_nothing_under_a_profile_s_chin_is_erased():
+    """That would cut a notch in the jaw."""
+    head = Head.of(
+        Pose.of_angles(70).project(np.vstack([mesh.canonical(), mesh.canonical()[[159] * 5 + [386] * 5]])) * 9
+    )
+    points = head.landmarks()[:, :2]
+    found = Detection(np.concatenate(mesh.bounds(points)), points[mesh.FIVE_POINTS], 1)
+    brow, chin = points[[erasure.BROW, erasure.CHIN_FRONT]]
+    down = (chin - brow) / np.linalg.norm(chin - brow)
+    assert ((erasure.features_outline(found, erasure.FEATURE_REACH / 2) - chin) @ down).max() > 1
+    assert ((erasure.beside_mesh(found, head) - chin) @ down).max() < 1e-6

@@ -31,7 +31,7 @@ LEAST_SHOWN, FITTED = 1.0, 0.5
 LEAST_VISIBLE = 0.01
 # A profile, from this yaw on, that no network has seen for more than this many frames has turned away.
 PROFILE_YAW, TURNING = 60, 2
-# A track is kept whole if it once is a consenting person, and never lies farther from them than this.
+# A track is kept whole if it once is a consenting person, is never lost, and never lies farther from them than this.
 STILL_THEM = 0.55
 
 
@@ -82,7 +82,8 @@ def _painted(track: Track, rate: float) -> np.ndarray:
 def _consents(track: Track) -> list[bool]:
     distances = [step.consent_distance for step in track.steps]
     matches = [one is not None and one < consent.ADULT_DISTANCE for one in distances]
-    whole = any(matches) and all(one is None or one < STILL_THEM for one in distances)
+    unbroken = all(step.state is not State.LOST for step in track.steps)
+    whole = unbroken and any(matches) and all(one is None or one < STILL_THEM for one in distances)
     return [whole or match for match in matches]
 
 

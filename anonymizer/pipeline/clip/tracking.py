@@ -161,8 +161,7 @@ class Tracker:
     """Makes tracks of what was scouted. None crosses a cut.
 
     `look_near(image, places, found)` looks for faces where some are expected.
-    `describe(image, step, track)` gives a step
-    its mesh, and may see a face where the detector did not.
+    `describe(image, step, track)` gives a step its mesh, and may see a face where the detector did not.
     """
 
     def __init__(self, look_near: LookNear, describe: Describe, rate: float, stride: int) -> None:
@@ -251,12 +250,9 @@ class Tracker:
     def _add(self, end: _End, frame: Frame, step: Step) -> None:
         end.advance(frame, step)
         step.inside = frame.share_inside(step.face)
-        if (
-            isinstance(step.fit, Fit)
-            and frame.image is not None
-            and not tracked_face.is_sliver(frame.image, step.fit.head)
-        ):
-            end.track.samples.offer(frame.image, step.fit, step.face.side)
+        image, fit = frame.image, step.fit
+        if isinstance(fit, Fit) and image is not None and not tracked_face.is_sliver(image, fit.head):
+            end.track.samples.offer(image, fit, step.face.side)
 
     def _has_ended(self, end: _End) -> bool:
         patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.likeness > SIMILAR else 1)
