@@ -46,10 +46,14 @@ def time_and_memory(source: Path, work: Path) -> tuple[float, float]:
     shutil.rmtree(work / "out", ignore_errors=True)
     start, most = time.perf_counter(), 0
     run = psutil.Popen([sys.executable, "-m", "anonymizer", "run", source, "-o", work / "out", "--quiet"])
+    resident = 0
     while run.poll() is None:
         with suppress(psutil.Error):
-            most = max(most, sum(one.memory_full_info().pss for one in (run, *run.children(recursive=True))))
-        time.sleep(0.25)
+            processes = [run, *run.children(recursive=True)]
+            now = sum(one.memory_info().rss for one in processes)
+            if now > 1.04 * resident:  # asking for each one's share is slow, and would take from the run
+                resident, most = now, max(most, sum(one.memory_full_info().pss for one in processes))
+        time.sleep(0.1)
     if run.returncode:
         raise subprocess.CalledProcessError(run.returncode, run.args)
     return time.perf_counter() - start, most / 1e6
