@@ -30,7 +30,7 @@ def box(name: bytes, *parts: bytes) -> bytes:
     return struct.pack(">I4s", 8 + sum(map(len, parts)), name) + b"".join(parts)
 
 
-def _children(body: bytes, at: int = 0) -> list[tuple[bytes, bytes]]:
+def children(body: bytes, at: int = 0) -> list[tuple[bytes, bytes]]:
     return [(name, body[span]) for name, span in boxes(body, at, len(body))]
 
 
@@ -85,7 +85,7 @@ class Item:
 
 def _listed(iinf: bytes) -> dict[int, Item]:
     items = {}
-    for _, body in _children(iinf, 8 if iinf[:1] != b"\0" else 6):
+    for _, body in children(iinf, 8 if iinf[:1] != b"\0" else 6):
         cursor = _Cursor(body)
         version, flags = cursor.take(1), cursor.take(3)
         number, _, kind = cursor.take(4 if version == 3 else 2), cursor.take(2), cursor.take(4).to_bytes(4)
@@ -115,9 +115,9 @@ def _locate(items: dict[int, Item], iloc: bytes, data: Data, idat: bytes) -> Non
 
 
 def _describe(items: dict[int, Item], iprp: bytes) -> None:
-    children = _children(iprp)
-    properties = _children(dict(children).get(b"ipco", b""))
-    for cursor in (_Cursor(body) for name, body in children if name == b"ipma"):
+    parts = children(iprp)
+    properties = children(dict(parts).get(b"ipco", b""))
+    for cursor in (_Cursor(body) for name, body in parts if name == b"ipma"):
         version, wide = cursor.take(1), cursor.take(3) & 1
         for _ in range(cursor.take(4)):
             item = items.get(cursor.take(4 if version else 2), Item(b""))
@@ -127,7 +127,7 @@ def _describe(items: dict[int, Item], iprp: bytes) -> None:
 
 def _link(items: dict[int, Item], iref: bytes) -> None:
     wide = 2 if iref[:1] == b"\0" else 4
-    for kind, body in _children(iref, 4):
+    for kind, body in children(iref, 4):
         cursor = _Cursor(body)
         item = items.get(cursor.take(wide), Item(b""))
         numbers = [cursor.take(wide) for _ in range(cursor.take(2))]
@@ -145,7 +145,7 @@ def read(data: Data, limits: Limits) -> tuple[list[Item], Item]:
     limits.check_metadata(span.stop - span.start)
     if span.stop > len(data):
         raise cut_short()
-    meta = dict(_children(data[span], 4))
+    meta = dict(children(data[span], 4))
     items = _listed(meta.get(b"iinf", b""))
     _locate(items, meta.get(b"iloc", b""), data, meta.get(b"idat", b""))
     _describe(items, meta.get(b"iprp", b""))

@@ -66,18 +66,14 @@ class Sphere(NamedTuple):
         return box(b"uuid", VERSION_1_ID, text.encode())
 
 
-def _children(body: bytes) -> list[tuple[bytes, bytes]]:
-    return [(name, body[span]) for name, span in isobmff.boxes(body, 0, len(body))]
-
-
 def _with_description(body: bytes, way: tuple[bytes, ...], addition: bytes) -> bytes:
     """A box's `body`, with `addition` at the end of the sample description that `way` leads to."""
     if not way:
-        [(name, description)] = _children(body[DESCRIPTIONS_HEAD:])
+        [(name, description)] = isobmff.children(body, DESCRIPTIONS_HEAD)
         return body[:DESCRIPTIONS_HEAD] + box(name, description, addition)
     return b"".join(
         box(name, _with_description(inner, way[1:], addition) if name == way[0] else inner)
-        for name, inner in _children(body)
+        for name, inner in isobmff.children(body)
     )
 
 
@@ -85,7 +81,7 @@ def add_to_mp4(path: Path, spheres: Sequence[Sphere | None]) -> None:
     """Tag the first tracks of a file that we wrote. Its header must be its last box, so that nothing moves."""
     with formats.mapped_file(path) as data:
         *_, (_, header) = isobmff.boxes(data, 0, len(data))
-        children = _children(data[header])
+        children = isobmff.children(data[header])
     waiting, parts = iter(spheres), []
     for name, body in children:
         if name == b"trak" and (sphere := next(waiting, None)):
