@@ -15,7 +15,7 @@ from anonymizer.options import DEFAULT_THRESHOLD, Settings
 from anonymizer.pipeline import consent, face
 from anonymizer.pipeline.clip import decisions, following, painting, smoothing, tracking
 from anonymizer.pipeline.clip.track import State, Step, Track
-from anonymizer.pipeline.picture import Pipeline, Request
+from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.synthesis import camera
 from anonymizer.vision import detector, motion, novelty
 from anonymizer.vision.detection import Detection
@@ -214,3 +214,11 @@ def test_a_new_face_gets_the_motion_blur_of_the_old_one():
     result = camera.smeared(sharp, old.mean(2), weights, np.array([40.0, 0]), 5)
     assert np.abs(result - old).mean() < np.abs(sharp - old).mean() / 2
     assert camera.smeared(sharp, sharp.mean(2), weights, np.array([40.0, 0]), 5) is sharp
+
+
+def test_a_near_face_in_a_panorama_stays_covered_in_a_frame_where_it_scores_low(pipeline):
+    image = at(300)
+    [found] = detector.detect(image, 0.5)
+    tracked = [FoundFace(replace(found, score=0.2), face.NO_LANDMARKS, track=0)]
+    request = Request(image=image, rng=np.random.default_rng(0), panorama_top=32, tracked=tracked, second_look=False)
+    assert [one.action for one in pipeline.run(request).faces] == ["obscured"]

@@ -217,19 +217,17 @@ def find(image: np.ndarray, threshold: float, top: float | None = None) -> list[
     """Each face once. With `top`, the rows cropped off above it, the picture is taken for a panorama."""
     flat, *others = views(image.shape, top)
     found = [Sighting(view, detector.detect(view.render(image), threshold)) for view in (flat, *others)]
-    return found if top is None else each_once(found, top)
+    if top is None:
+        return found
+    likely = [[face for face in faces if not _too_wide_to_guess(face, flat.width)] for _, faces in found]
+    return each_once(map(Sighting, (flat, *others), likely), top)
 
 
 def each_once(seen: Iterable[Sighting], top: float) -> list[Sighting]:
     """A panorama's faces, each in the view that shows it best. The first view, which always stays, is the flat one."""
     seen = list(seen)
     views, flat = [view for view, _ in seen], seen[0].view
-    found = [
-        (view, face)
-        for view, faces in seen
-        for face in faces
-        if _belongs(view, face, top) and not _too_wide_to_guess(face, flat.width)
-    ]
+    found = [(view, face) for view, faces in seen for face in faces if _belongs(view, face, top)]
 
     def merit(sighting: tuple[Flat, Detection]) -> float:
         """A view made for a face's place beats the flat picture, and the more upright the face is in it the better."""
