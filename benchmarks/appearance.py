@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from anonymizer.evaluation.observe import Observation, Reading
+from anonymizer.evaluation.observe import Reading
 
 NAMES = ("Black", "east and southeast Asian", "Indian", "white")
 # FairFace's labels, by their place in NAMES. Its other groups lie between these.
@@ -26,9 +26,9 @@ class Reader:
     weights: np.ndarray
 
     @classmethod
-    def fit(cls, people: dict[str, Observation], groups: dict[str, int]) -> "Reader":
+    def fit(cls, people: dict[str, Reading], groups: dict[str, int]) -> "Reader":
         names = [name for name in people if name in groups]
-        design = np.array([np.append(people[name].readings["FaceRes"].embedding, 1) for name in names])
+        design = np.array([np.append(people[name].embedding, 1) for name in names])
         truth = np.eye(len(NAMES))[[groups[name] for name in names]]
         weighted = design.T * (truth @ (truth.sum(0).mean() / truth.sum(0)))
         return cls(np.linalg.solve(weighted @ design + RIDGE * np.eye(design.shape[1]), weighted @ truth))

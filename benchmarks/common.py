@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from anonymizer import parallel
+from anonymizer.parallel import pool
 
-JOBS = parallel.job_count(None)
+JOBS = pool.job_count(None)
 
 
 def parser(description: str | None, *parts: Callable) -> argparse.ArgumentParser:

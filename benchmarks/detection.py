@@ -13,15 +13,16 @@ from pathlib import Path
 import dlib
 import numpy as np
 
-from anonymizer import check, parallel
+from anonymizer import check
 from anonymizer.evaluation import boxes, run
 from anonymizer.files import report
 from anonymizer.media import formats
 from anonymizer.options import CHECK_THRESHOLD
+from anonymizer.parallel import pool
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Face
 from anonymizer.vision import crop
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.detect.proposals import overlaps
 from benchmarks import common
 from benchmarks.common import JOBS, share
 
@@ -84,7 +85,7 @@ def scenes(arguments: argparse.Namespace) -> None:
 
     def seen_in(folder: Path) -> np.ndarray:
         items = [(folder / name, one) for name, one in valid.items()]
-        return np.concatenate(list(parallel.each(found_by_dlib, items, JOBS))).astype(bool)
+        return np.concatenate(list(pool.each(found_by_dlib, items, JOBS))).astype(bool)
 
     before = seen_in(images)
     rows = [(name, share(seen_in(folder)[before])) for name, folder in outputs.items()]
@@ -100,7 +101,7 @@ def no_people(arguments: argparse.Namespace) -> None:
         rows.append((name, len(faces), sum(map(bool, faces)), painted))
     common.table("Photos without people", ["", "Photos", "Changed", "Given a face"], rows)
     if arguments.emoji:
-        failed = list(parallel.each(fails_gate, run.pictures(arguments.emoji).values(), JOBS))
+        failed = list(pool.each(fails_gate, run.pictures(arguments.emoji).values(), JOBS))
         print(f"\nEmoji that fail the gate: {sum(failed)} of {len(failed)}")
 
 
@@ -119,9 +120,7 @@ def middle_is_found(path: Path) -> bool:
 def groups(arguments: argparse.Namespace) -> None:
     data, by_group = arguments.data / "measure/fairface", defaultdict(list)
     rows = list(csv.DictReader((data / "labels.csv").read_text().splitlines()))
-    for row, found in zip(
-        rows, parallel.each(middle_is_found, (data / row["file"] for row in rows), JOBS), strict=True
-    ):
+    for row, found in zip(rows, pool.each(middle_is_found, (data / row["file"] for row in rows), JOBS), strict=True):
         by_group[row["race"]].append(found)
     common.table(
         "FairFace", ["", "People", "Found"], [(name, len(one), sum(one)) for name, one in sorted(by_group.items())]

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from anonymizer import parallel
 from anonymizer.evaluation import drawing, figures, run
 from anonymizer.evaluation.observe import Judge, Observation, observe
 from anonymizer.files import report
+from anonymizer.parallel import pool
 from anonymizer.records import Action, Face
 from benchmarks import appearance, common, small_faces
 from benchmarks.common import JOBS, share
@@ -46,8 +46,9 @@ def middle_faces(output: Path, middle: float) -> dict[str, Face | None]:
 def group_reader(data: Path, judge: Judge) -> appearance.Reader:
     folder = data / "learn/fairface"
     groups = dict(list(appearance.labels(folder).items())[:READER_FACES])
-    seen = parallel.each(partial(observe, judges={"FaceRes": judge}), (folder / name for name in groups), JOBS)
-    return appearance.Reader.fit({name: one for name, one in zip(groups, seen, strict=True) if one}, groups)
+    seen = pool.each(partial(observe, judges={"FaceRes": judge}), (folder / name for name in groups), JOBS)
+    readings = {name: one.readings["FaceRes"] for name, one in zip(groups, seen, strict=True) if one}
+    return appearance.Reader.fit(readings, groups)
 
 
 def recognition_row(name: str, outcomes: list[tuple[np.ndarray, np.ndarray]]) -> tuple[object, ...]:
@@ -60,9 +61,7 @@ def lfw(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
     gallery, originals = (run.observe_gallery(data / name, judges, JOBS) for name in ("gallery", "probe"))
 
     def pairs_with(before: dict[str, Observation], folder: Path) -> dict[str, run.Pair]:
-        after = parallel.each(
-            partial(observe_like, judges), [(folder / name, one) for name, one in before.items()], JOBS
-        )
+        after = pool.each(partial(observe_like, judges), [(folder / name, one) for name, one in before.items()], JOBS)
         return {name: (one, new) for (name, one), new in zip(before.items(), after, strict=True)}
 
     seeds = []

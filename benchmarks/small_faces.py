@@ -7,10 +7,11 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from anonymizer import Anonymizer, parallel
+from anonymizer import Anonymizer
 from anonymizer.evaluation.figures import Distances
 from anonymizer.evaluation.observe import Judge, Observation
 from anonymizer.media import formats
+from anonymizer.parallel import pool
 from benchmarks.common import JOBS
 
 # A face that is small in its photo has room around it: at least this many pixels a side.
@@ -35,7 +36,7 @@ def row(
     """Matched and named first, untouched and then replaced. A person has one file name in probes and gallery."""
     names = [name for name in probes if Path(name).name in gallery]
     items = [(folder / name, probes[name]) for name in names]
-    before, after = zip(*parallel.each(partial(_read_small, judge, width, seed), items, JOBS), strict=True)
+    before, after = zip(*pool.each(partial(_read_small, judge, width, seed), items, JOBS), strict=True)
     known = [one.readings["FaceRes"].embedding for one in gallery.values()]
     same = np.array([[Path(name).name == other for other in gallery] for name in names])
     apart = Distances(cdist(before, known), cdist(after, known), same)

@@ -20,14 +20,14 @@ TURNS = 3
 MEGAPIXELS = (2, 2, 3, 3, 4, 5, 5, 6, 8, 9, 12, 13)
 # Functions whose time is a stage's. The first three are the floor that codecs and networks set.
 STAGES = {
-    "decoding": [("jpeg.py", "_decode")],
+    "decoding": [("container.py", "_decode")],
     "encoding": [("mark.py", "encode")],
     "networks": [("network.py", "infer"), ("network.py", "infer_many")],
     "detection": [("panorama.py", "find"), ("search.py", "beside")],
     "landmarks": [("landmarks.py", "locate")],
     "conditions, foreground": [("person.py", "condition"), ("foreground.py", "of")],
     "drawing, quilting": [("person.py", "candidates")],
-    "compositing": [("stage.py", "of"), ("composite.py", "paint")],
+    "compositing": [("canvas.py", "of"), ("composite.py", "paint")],
     "recogniser": [("recogniser.py", "embed"), ("recogniser.py", "embed_quickly")],
     "all": [("worker.py", "process")],
 }

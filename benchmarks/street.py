@@ -14,10 +14,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from anonymizer import Anonymizer, parallel
+from anonymizer import Anonymizer
 from anonymizer.evaluation import run
 from anonymizer.media import formats
-from anonymizer.vision import plates, yunet
+from anonymizer.parallel import pool
+from anonymizer.vision.detect import yunet
+from anonymizer.vision.objects import plates
 from benchmarks import common
 from benchmarks.common import JOBS, share
 from benchmarks.text_reader import read_text
@@ -60,14 +62,12 @@ def number_plates(arguments: argparse.Namespace) -> None:
         (folder / row["file"], np.array([float(row[key]) for key in ("x", "y", "width", "height")])) for row in labels
     ]
     for width in (None, 40, 25):
-        covered, before, after = np.array(
-            list(parallel.each(partial(one_plate, arguments.reader, width), items, JOBS))
-        ).T
+        covered, before, after = np.array(list(pool.each(partial(one_plate, arguments.reader, width), items, JOBS))).T
         rows.append((f"{width} px" if width else "full size", share(covered), before.sum(), (after & covered).sum()))
     common.table(f"{len(items)} plates", ["Width", "Covered", "Read before", "Covered, and still read"], rows)
     scenes = run.pictures(arguments.data / "measure/wider-test/images")
     quiet = [path for name, path in scenes.items() if not any(word in name for word in TRAFFIC)]
-    counts = list(parallel.each(count_plates, quiet, JOBS))
+    counts = list(pool.each(count_plates, quiet, JOBS))
     print(f"\nPlates a scene, in {len(quiet)} without traffic: {np.mean(counts):.2f}")
 
 
@@ -111,7 +111,7 @@ def people(arguments: argparse.Namespace) -> None:
     scenes, rows = list(run.pictures(arguments.data / "measure/no-faces").values()), []
     for height in HEIGHTS:
         items = [(*figure, height, scenes[(number + height) % len(scenes)]) for number, figure in enumerate(figures)]
-        hidden, others = np.array(list(parallel.each(one_person, items, JOBS))).T
+        hidden, others = np.array(list(pool.each(one_person, items, JOBS))).T
         rows.append((f"{height} px", share(hidden >= 0.9), f"{np.median(others):.1f}"))
     common.table(f"{len(figures)} figures", ["Height", "Nine tenths hidden", "Hidden beside them, in outlines"], rows)
 

@@ -14,7 +14,8 @@ import anonymizer
 from anonymizer.evaluation import run
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.media import formats
-from anonymizer.vision import detector, landmarks, recogniser
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import landmarks, recogniser
 from benchmarks import common
 
 HEADS, EDITS = 60, 30

@@ -15,16 +15,18 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from anonymizer import Face, Limits, parallel
+from anonymizer import Face, Limits
 from anonymizer.evaluation import run
-from anonymizer.media.video import Video
+from anonymizer.media.video.reading import Video
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.parallel import pool
 from anonymizer.pipeline import boxes
 from anonymizer.pipeline.clip import following, painting
 from anonymizer.pipeline.picture import Pipeline, Request
-from anonymizer.vision import detector, landmarks
-from anonymizer.vision.panorama import Flat
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.detect import detector
+from anonymizer.vision.detect.panorama import Flat
+from anonymizer.vision.detect.proposals import overlaps
+from anonymizer.vision.read import landmarks
 from benchmarks import common
 from benchmarks.faceres import FaceRes
 
@@ -79,7 +81,7 @@ def clips(data: Path, work: Path, judge: FaceRes, _: Path | None) -> None:
     sources = [*sorted((data / "measure/video").iterdir()), data / "measure/faults/whip.mp4"]
     sources.sort(key=lambda path: -path.stat().st_size)
     common.ours(sources[0], work / "clips", *sources[1:], "--seed", 1)
-    counts = list(parallel.each(partial(measure_clip, work, judge), sources, common.JOBS))
+    counts = list(pool.each(partial(measure_clip, work, judge), sources, common.JOBS))
     named = [*zip((path.name for path in sources), counts, strict=True), ("all", sum(counts, Counter()))]
     common.table("Real clips", ["", *COLUMNS], [(name, *(one[key] for key in COLUMNS)) for name, one in named])
 
@@ -100,13 +102,17 @@ def signing(data: Path) -> Iterator[np.ndarray]:
     return chain.from_iterable(frames_of(data / f"measure/video/sign-{word}.mkv") for word in ("book", "sister"))
 
 
+def in_1080p(data: Path, sway: int = 0) -> Iterator[np.ndarray]:
+    """Two of the signing clips in a row, enlarged so that the face is about 270 px high. `sway` is in pixels."""
+    for at, image in enumerate(signing(data)):
+        move = np.array([[3.2, 0, sway * np.sin(at / 11) - 64], [0, 3.2, sway * np.sin(at / 17) - 64]])
+        yield cv2.warpAffine(image, move, (1920, 1080))
+
+
 def speed(data: Path, work: Path, _: FaceRes, deface: Path | None) -> None:
-    """Two of the signing clips in a row, enlarged to 1080p, where the face is about 270 px high."""
     rows, count, theirs = [], sum(1 for _ in signing(data)), np.nan
     for name, sway in (("still camera", 0), ("swaying camera", 60)):
-        moves = ([[3.2, 0, sway * np.sin(at / 11) - 64], [0, 3.2, sway * np.sin(at / 17) - 64]] for at in range(count))
-        images = map(partial(cv2.warpAffine, dsize=(1920, 1080)), signing(data), map(np.array, moves))
-        source = write(work / name / "clip.mp4", images)
+        source = write(work / name / "clip.mp4", in_1080p(data, sway))
         if deface and not rows:  # its time does not depend on what the frames show
             theirs = common.deface(deface, source.parent, work / "deface")
         ours, megabytes = common.time_and_memory(source, work)

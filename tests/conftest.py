@@ -3,7 +3,7 @@ from hypothesis import settings
 
 from anonymizer import Anonymizer
 from anonymizer.resources import DEFAULT_MODEL
-from anonymizer.synthesis import store
+from anonymizer.synthesis.model import store
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

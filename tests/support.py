@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from anonymizer.vision import detector, landmarks, recogniser
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import landmarks, recogniser
 
 PHOTOS = Path(__file__).parents[1] / "examples" / "photos"
 COMMAND = [sys.executable, "-m", "anonymizer"]

@@ -5,11 +5,12 @@ from contextlib import suppress
 from heapq import nlargest
 from pathlib import Path
 
-from anonymizer import parallel
 from anonymizer.media import formats
+from anonymizer.parallel import pool
 
 # What a worker needs, in bytes: for itself, and for each pixel of its picture.
-WORKER, PIXEL = 400e6, 15
+WORKER = 400e6
+PIXEL = 15
 # With this much a core there is room for 100 megapixels, and the pictures are not looked at.
 PLENTY = 2e9
 LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -55,7 +56,7 @@ def _pixels(path: str) -> float:
 
 def default_jobs(files: list[str]) -> int:
     """One a core, or as many as fit into memory with the largest pictures of the batch."""
-    cores, room = parallel.job_count(None), memory()
+    cores, room = pool.job_count(None), memory()
     if room >= cores * PLENTY:
         return cores
     largest = max(map(_pixels, nlargest(20, files, key=file_size)), default=0)

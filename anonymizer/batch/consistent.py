@@ -8,23 +8,26 @@ from pathlib import Path
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from anonymizer import parallel
 from anonymizer.batch.job import PersonInPicture
 from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.media import formats
 from anonymizer.options import Limits, Settings
+from anonymizer.parallel import pool
 from anonymizer.pipeline.face import SMALLEST_VERIFIED, Unfit, fit
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Box
 from anonymizer.resources import DEFAULT_MODEL
-from anonymizer.synthesis import store
-from anonymizer.synthesis.pseudonym import Identity
-from anonymizer.vision.panorama import Flat
+from anonymizer.synthesis.draw.pseudonym import Identity
+from anonymizer.synthesis.model import store
+from anonymizer.vision.detect.panorama import Flat
 
 # Faces are one person when their embeddings are this near on average. Beyond MOST_YAW strangers are as near, so
 # such a face joins a person only if no one else comes within LEAD of them.
-SAME_PERSON, MOST_YAW, TURNED, LEAD = 0.52, 55, 0.62, 0.05
+SAME_PERSON = 0.52
+MOST_YAW = 55
+TURNED = 0.62
+LEAD = 0.05
 # Grouping holds all distances at once: 1.6 GB for this many faces.
 MOST_FACES = 20_000
 
@@ -65,7 +68,7 @@ def find_people(
     wanted = sorted((entry for entry in entries if entry.wanted), key=lambda entry: entry.name)
     paths = [Path(entry.source).absolute() for entry in wanted]
     done = sorted(
-        parallel.as_done(partial(_faces, settings, limits), paths, jobs, lambda _: [], scheduler),
+        pool.as_done(partial(_faces, settings, limits), paths, jobs, lambda _: [], scheduler),
         key=lambda pair: pair[0],
     )
     sights = [(wanted[number].name, box, identity) for number, faces in done for box, identity in faces]

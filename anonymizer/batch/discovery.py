@@ -9,7 +9,8 @@ from pathlib import Path
 
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import Entry
-from anonymizer.media import formats, video_codecs
+from anonymizer.media import formats
+from anonymizer.media.video import codecs
 from anonymizer.options import VideoCodec
 
 
@@ -18,8 +19,8 @@ def with_output_name(entry: Entry, codec: VideoCodec) -> Entry:
     path = Path(entry.source)
     if entry.wanted and not formats.PICTURE_ENDINGS.fullmatch(path.suffix):
         with suppress(OSError):
-            if (container := formats.video_format(path)) and not video_codecs.stays(container, codec):
-                return entry._replace(name=entry.name + video_codecs.FALLBACK_ENDING)
+            if (container := formats.video_format(path)) and not codecs.stays(container, codec):
+                return entry._replace(name=entry.name + codecs.FALLBACK_ENDING)
     return entry
 
 

@@ -13,7 +13,8 @@ from anonymizer.batch.run import run_batch
 from anonymizer.errors import UsageError
 from anonymizer.files import listing, staging
 from anonymizer.files import report as reports
-from anonymizer.media import formats, video_codecs
+from anonymizer.media import formats
+from anonymizer.media.video import codecs
 from anonymizer.options import VideoCodec, choose
 from anonymizer.records import FileResult, Status
 
@@ -37,7 +38,7 @@ def _check_target(source: Path, target: Path, codec: VideoCodec, *, force: bool)
     with source.open("rb") as file:
         kind = formats.sniff(file.read(formats.HEAD))
     if container := formats.video_format(source):
-        kind = container if video_codecs.stays(container, codec) else video_codecs.FALLBACK
+        kind = container if codecs.stays(container, codec) else codecs.FALLBACK
     endings = formats.ENDINGS.get(kind or "")
     is_another_s = formats.PICTURE_ENDINGS.fullmatch(target.suffix) or formats.VIDEO_ENDINGS.fullmatch(target.suffix)
     if endings and is_another_s and target.suffix.lower() not in (*endings, source.suffix.lower()):

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from anonymizer.batch.ledger import Ledger, digest_of
 from anonymizer.files.listing import Entry, real
-from anonymizer.media.video_codecs import FALLBACK_ENDING
+from anonymizer.media.video.codecs import FALLBACK_ENDING
 
 
 def _base(entry: Entry) -> Path:

@@ -5,29 +5,29 @@ from itertools import islice
 
 import numpy as np
 
-from anonymizer import helpers
 from anonymizer.batch.job import Job, Task
 from anonymizer.errors import PictureError
 from anonymizer.media import mark
 from anonymizer.media.frame import Frame
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import Picture
-from anonymizer.media.tags import Tags
 from anonymizer.options import CHECK_THRESHOLD
+from anonymizer.parallel import cores
 from anonymizer.pipeline import boxes, marked
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Found, Region, RegionKind
-from anonymizer.synthesis.pseudonym import pseudonyms
+from anonymizer.synthesis.draw.pseudonym import pseudonyms
 from anonymizer.vision import network
+from anonymizer.vision.detect.panorama import Flat
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Flat
 
 # An animation is followed as a clip of this many frames a second.
 ANIMATION_RATE = 10
 
 
 def pipeline_for(job: Job) -> Pipeline:
-    helpers.CORES.set(job.threads)
+    cores.CORES.set(job.threads)
     return Pipeline(job.settings, map(np.array, job.consenting))
 
 

@@ -10,7 +10,7 @@ from itertools import chain
 from os import PathLike
 from pathlib import Path
 
-from anonymizer import __version__, cluster, parallel
+from anonymizer import __version__
 from anonymizer.batch import capacity, discovery, orphans, region_files, selection, worker
 from anonymizer.batch.job import Job, Task
 from anonymizer.batch.ledger import Ledger
@@ -32,6 +32,7 @@ from anonymizer.options import (
     VideoOptions,
     choose,
 )
+from anonymizer.parallel import cluster, pool
 from anonymizer.records import FileResult, Region, Status, Summary
 from anonymizer.resources import DEFAULT_MODEL
 
@@ -39,7 +40,7 @@ from anonymizer.resources import DEFAULT_MODEL
 def _recipe(settings: Settings, *others: object) -> bytes:
     """A digest of what decides the outputs. A model counts by its manifest, which holds its arrays' digest."""
     if settings.model:
-        from anonymizer.synthesis import store
+        from anonymizer.synthesis.model import store
 
         store.load(settings.model)
     manifest = ((settings.model or DEFAULT_MODEL) / "manifest.json").read_bytes()
@@ -155,7 +156,7 @@ def run_batch(
     if seed is not None and seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
     paths, folder = listing.as_paths(inputs), Path(output)
-    jobs = None if jobs is None else parallel.job_count(jobs)
+    jobs = None if jobs is None else pool.job_count(jobs)
     report_path = None if report is None else Path(report)
     if not paths and files_from is None:
         raise UsageError("no input was given")
@@ -229,11 +230,11 @@ def run_batch(
             if entry.wanted
         )
         with closing(
-            parallel.as_done(
+            pool.as_done(
                 partial(worker.process, job),
                 tasks,
                 min(jobs, len(sources) or 1),
-                partial(worker.crashed, parallel.DIED),
+                partial(worker.crashed, pool.DIED),
                 scheduler,
             )
         ) as done:

@@ -10,20 +10,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from anonymizer import helpers
 from anonymizer.batch.job import Job
 from anonymizer.batch.pictures import pipeline_for
 from anonymizer.batch.progress import Counter
 from anonymizer.errors import PictureError
-from anonymizer.media.video import FACES, PLATES, Stream, Video
-from anonymizer.media.video_frames import rgb
-from anonymizer.media.video_writing import Part, Writer
+from anonymizer.media.video.frames import rgb
+from anonymizer.media.video.reading import FACES, PLATES, Stream, Video
+from anonymizer.media.video.writing import Part, Writer
 from anonymizer.options import Cover, VideoOptions
+from anonymizer.parallel import cores
 from anonymizer.pipeline import marked
 from anonymizer.pipeline.clip import following, painting
 from anonymizer.pipeline.picture import Anonymized, Request
 from anonymizer.records import Action, Face, Found, Plate, Region, RegionKind
-from anonymizer.vision import panorama
+from anonymizer.vision.detect import panorama
 
 Record = TypeVar("Record", Face, Plate)
 
@@ -123,7 +123,7 @@ def anonymize(
         writer.finish(own, staged, job.metadata, audio=job.audio, synthetic=True)
         return Found([Face((0, 0, 0, 0), 1.0, Action.KEPT, marked.ALREADY_ANONYMIZED)])
     pictures = [_MovingPicture(job, video, one, regions if one is streams[0] else (), counter) for one in streams]
-    helpers.CORES.set(job.video_threads)
+    cores.CORES.set(job.video_threads)
     parts, found = [], Found()
     with ExitStack() as cleanup:
         for place, picture in enumerate(pictures):

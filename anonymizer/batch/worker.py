@@ -39,7 +39,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
     """
     path = job.base / task.entry.source
     if formats.video_format(path):
-        from anonymizer.media.video import Video
+        from anonymizer.media.video.reading import Video
 
         video = Video(path, job.limits)
 

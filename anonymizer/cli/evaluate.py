@@ -23,8 +23,8 @@ def evaluate(
     quiet: flags.Quiet = False,
 ) -> None:
     """Measure the privacy and utility of an output folder."""
-    from anonymizer import parallel
     from anonymizer.evaluation import run
+    from anonymizer.parallel import pool
 
     with console.progress() as show:
         found = run.evaluate(
@@ -34,7 +34,7 @@ def evaluate(
             gallery=gallery,
             labelled=boxes,
             reported=report,
-            jobs=parallel.job_count(jobs),
+            jobs=pool.job_count(jobs),
             progress=show,
         )
     if as_json:

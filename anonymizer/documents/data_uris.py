@@ -37,7 +37,8 @@ _BREAK = re.compile(rb'(?:\\n",\s*"|\s|\\[nrt]|%0[AD]|%20|&#(?:1[03]|x0?[AD]);)*
 _LINE_BREAK = re.compile(rb'(?:\\[nr])*(?:"\s*,\s*")?')
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*\n")
 # A run this long after a break is a further line of the file, and no word. A shorter file is no picture.
-LINE, SHORTEST = 24, 40
+LINE = 24
+SHORTEST = 40
 
 
 class Embedded(NamedTuple):

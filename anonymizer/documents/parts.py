@@ -6,7 +6,9 @@ from typing import NamedTuple
 from anonymizer.errors import PictureError
 
 # For one file: how many containers may lie inside each other, and the bytes and parts that are unpacked in all.
-DEEPEST, MOST_BYTES, MOST_PARTS = 5, 1_000_000_000, 50_000
+DEEPEST = 5
+MOST_BYTES = 1_000_000_000
+MOST_PARTS = 50_000
 
 
 class Part(NamedTuple):

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 
 from anonymizer.errors import UsageError
 from anonymizer.media import text
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.detect.proposals import overlaps
 
-OVERLAP, WIDTHS = 0.3, (12, 32)
+OVERLAP = 0.3
+WIDTHS = (12, 32)
 INVALID = 7
 
 
@@ -43,17 +45,27 @@ def _corners(boxes: np.ndarray) -> np.ndarray:
     return np.hstack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:4]])
 
 
+class Matches(NamedTuple):
+    """Of one picture."""
+
+    widths: np.ndarray  # of the valid labels
+    hit: np.ndarray  # whether each of them was found
+    false_widths: np.ndarray  # of the boxes that are on no label, valid or not
+
+
+def match(truth: np.ndarray, boxes: np.ndarray) -> Matches:
+    """`truth` is as `read` gives it, and `boxes` has x, y, width and height."""
+    boxes, valid = boxes.reshape(-1, 4), truth[:, 4] == 0
+    meets = overlaps(_corners(truth), _corners(boxes))[0] > OVERLAP
+    return Matches(truth[valid, 2], meets.any(1)[valid], boxes[~meets.any(0), 2])
+
+
 def figures(labels: Mapping[str, np.ndarray], found: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """`found` has x, y, width and height by file name. A box is false if it is on no label, valid or not."""
-    hits, false_widths = [], []
-    for name, boxes in found.items():
-        truth, corners = labels[name], _corners(boxes.reshape(-1, 4))
-        shared = np.reshape([overlaps(box, corners)[0] for box in _corners(truth)], (len(truth), len(corners)))
-        false_widths += (corners[:, 2] - corners[:, 0])[~(shared > OVERLAP).any(0)].tolist()
-        hits.append(np.column_stack([truth[:, 2], (shared > OVERLAP).any(1)])[truth[:, 4] == 0])
-    widths, hit = np.concatenate(hits).T
+    """`found` has the boxes by file name."""
+    matches = (match(labels[name], boxes) for name, boxes in found.items())
+    widths, hit, false_widths = map(np.concatenate, zip(*matches, strict=True))
     recall = {f"found_from_{least}_px": float(hit[widths >= least].mean()) for least in WIDTHS if any(widths >= least)}
-    wide = sum(width >= WIDTHS[-1] for width in false_widths)
+    wide = int((false_widths >= WIDTHS[-1]).sum())
     return recall | {
         "false_boxes_a_picture": len(false_widths) / len(found),
         "wide_false_boxes_a_picture": wide / len(found),

@@ -7,8 +7,11 @@ from PIL import Image, ImageDraw, ImageFont
 
 from anonymizer.evaluation.figures import Distances
 
-COLUMNS, BINS = 10, 60
-WIDTH, HEIGHT, EDGE = 900, 420, 50
+COLUMNS = 10
+BINS = 60
+WIDTH = 900
+HEIGHT = 420
+EDGE = 50
 
 
 def contact_sheet(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> Image.Image:

@@ -12,9 +12,11 @@ from anonymizer.errors import PictureError
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.media import formats
-from anonymizer.vision import crop, detector, landmarks, recogniser, traits
+from anonymizer.vision import crop
+from anonymizer.vision.detect import detector
+from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.read import landmarks, recogniser, traits
 
 # A face counts as detected from this score on: plainly a face, not just worth covering.
 DETECTED = 0.5

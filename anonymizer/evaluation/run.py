@@ -7,13 +7,13 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from anonymizer import parallel
 from anonymizer.errors import UsageError
 from anonymizer.evaluation import boxes, drawing, figures
 from anonymizer.evaluation.figures import Distances
 from anonymizer.evaluation.observe import Judge, Observation, observe, own_judge
 from anonymizer.files import listing, report
 from anonymizer.media import formats
+from anonymizer.parallel import pool
 from anonymizer.pipeline.search import Search
 
 OWN_JUDGE: dict[str, Judge] = {"dlib": own_judge}
@@ -48,7 +48,7 @@ def observe_pairs(
     if not names:
         raise UsageError(f"{outputs}: it holds no picture with the name of one in {originals}")
     pairs, paths = {}, enumerate((before[name], after[name]) for name in names)
-    for done, pair in enumerate(parallel.each(partial(_observe_pair, judges), paths, jobs)):
+    for done, pair in enumerate(pool.each(partial(_observe_pair, judges), paths, jobs)):
         if pair:
             pairs[names[done]] = pair
         progress("Comparing", done + 1, len(names))
@@ -57,7 +57,7 @@ def observe_pairs(
 
 def observe_gallery(folder: Path, judges: dict[str, Judge], jobs: int) -> dict[str, Observation]:
     paths = pictures(folder)
-    found = parallel.each(partial(observe, judges=judges), paths.values(), jobs)
+    found = pool.each(partial(observe, judges=judges), paths.values(), jobs)
     return {name: one for name, one in zip(paths, found, strict=True) if one}
 
 
@@ -94,7 +94,7 @@ def detection(originals: Path, labelled: Path, reported: Path | None, jobs: int)
     if not paths:
         raise UsageError(f"{labelled}: it names no picture of {originals}")
     if reported is None:
-        return boxes.figures(labels, dict(zip(paths, parallel.each(_detected, paths.values(), jobs), strict=True)))
+        return boxes.figures(labels, dict(zip(paths, pool.each(_detected, paths.values(), jobs), strict=True)))
     rows = {row.input.name: np.array([face.box for face in row.faces]) for row in report.read(reported)}
     return boxes.figures(labels, {name: rows.get(name, np.zeros((0, 4))) for name in paths})
 

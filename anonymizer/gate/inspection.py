@@ -73,7 +73,7 @@ class _Inspection:
         elif kind is Kind.OTHER_PICTURE:
             yield from self.pixels.in_other_picture(data)
         elif kind is Kind.VIDEO:
-            from anonymizer.media.video import Video
+            from anonymizer.media.video.reading import Video
 
             container = formats.any_video_format(name, data[: kinds.HEAD])
             yield from self.pixels.in_video(Video(path or data[:], self.limits, container), data)

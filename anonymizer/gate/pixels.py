@@ -12,7 +12,7 @@ from anonymizer.gate.findings import Finding
 from anonymizer.media import formats, hidden, mark
 from anonymizer.media.frame import Colour, Frame
 from anonymizer.media.picture import Data
-from anonymizer.media.video import FACES, PLATES, Video
+from anonymizer.media.video.reading import FACES, PLATES, Video
 from anonymizer.options import Limits
 from anonymizer.pipeline import marked
 from anonymizer.pipeline.search import RunningSearch, Search
@@ -27,7 +27,7 @@ class PixelSearch:
 
     def _plates(self, frame: Frame, place: str | None, ours: Sequence[Box], top: float | None) -> Iterator[Finding]:
         from anonymizer.pipeline import plates
-        from anonymizer.vision.plates import SURE
+        from anonymizer.vision.objects.plates import SURE
 
         for view, found in plates.sightings(frame.shown(), panorama=top is not None, threshold=SURE):
             for plate in found:

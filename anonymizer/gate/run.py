@@ -30,13 +30,13 @@ def verdicts_for(
     entries = [entry for entry in entries if entry.failed or may_hold_picture(Path(entry.source))]
     verdicts = [Verdict(entry.source, fault=entry.failed or entry.skipped) for entry in entries if not entry.wanted]
     if sources := list(dict.fromkeys(entry.source for entry in entries if entry.wanted)):
-        from anonymizer import parallel
         from anonymizer.batch import capacity
+        from anonymizer.parallel import pool
 
         progress("Checking", 0, len(sources))
-        jobs = capacity.default_jobs(sources) if jobs is None else parallel.job_count(jobs)
+        jobs = capacity.default_jobs(sources) if jobs is None else pool.job_count(jobs)
         work = partial(inspect, policy, limits, Path.cwd())
-        done = parallel.as_done(work, sources, jobs, lambda source: Verdict(source, fault=parallel.DIED))
+        done = pool.as_done(work, sources, jobs, lambda source: Verdict(source, fault=pool.DIED))
         for number, (_, verdict) in enumerate(done, 1):
             verdicts.append(verdict)
             progress("Checking", number, len(sources))

@@ -12,7 +12,8 @@ from anonymizer.geometry.pose import Pose
 # An iris lies before the corners of its eye, so it seems to move this many eye widths a degree of yaw.
 PARALLAX = 0.003
 # A mouth at rest, in mesh units: its width, and how far its corners lie under the middle of the upper lip.
-RESTING_WIDTH, RESTING_DROOP = 5.3, 0.5
+RESTING_WIDTH = 5.3
+RESTING_DROOP = 0.5
 
 
 class Expression(NamedTuple):

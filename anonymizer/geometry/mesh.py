@@ -22,13 +22,18 @@ MOUTH = [78, 191, 80, 81, 82, 13, 312, 311, 310, 415, 308, 324, 318, 402, 317, 1
 NOSE = [6, 122, 217, 129, 98, 2, 327, 358, 437, 351]
 # fmt: on
 IRISES = (468, 473)
-NOSE_TIP, NOSE_BASE, CHIN, FOREHEAD = 1, 2, 152, 10
-UPPER_LIP_TOP, UPPER_LIP_BOTTOM = 0, 13
+NOSE_TIP = 1
+NOSE_BASE = 2
+CHIN = 152
+FOREHEAD = 10
+UPPER_LIP_TOP = 0
+UPPER_LIP_BOTTOM = 13
 # Pairs are the left one, then the right one.
 MOUTH_CORNERS = (61, 291)
 # Those that a detector marks: the eyes, the nose's tip and the corners of the mouth.
 FIVE_POINTS = [*IRISES, NOSE_TIP, *MOUTH_CORNERS]
-OUTER_EYE_CORNERS, INNER_EYE_CORNERS = (33, 263), (133, 362)
+OUTER_EYE_CORNERS = (33, 263)
+INNER_EYE_CORNERS = (133, 362)
 ABOVE_EARS = (127, 356)
 
 

@@ -10,14 +10,22 @@ from PIL import BmpImagePlugin
 from anonymizer.errors import PictureError
 from anonymizer.media import bits
 from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
-from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
-FILE_HEADER, CORE, INFO, V4, V5 = 14, 12, 40, 108, 124
-PLAIN, RUN_LENGTH, MASKED = 0, (1, 2), (3, 6)
+FILE_HEADER = 14
+CORE = 12
+INFO = 40
+V4 = 108
+V5 = 124
+PLAIN = 0
+RUN_LENGTH = (1, 2)
+MASKED = (3, 6)
 MASKS = {16: (0x7C00, 0x3E0, 0x1F), 24: (0xFF0000, 0xFF00, 0xFF), 32: (0xFF0000, 0xFF00, 0xFF, 0xFF000000)}
-EMBEDDED_PROFILE, LINKED_PROFILE, SRGB = b"DEBM", b"KNIL", b"BGRs"
+EMBEDDED_PROFILE = b"DEBM"
+LINKED_PROFILE = b"KNIL"
+SRGB = b"BGRs"
 
 
 class Bmp(Picture):

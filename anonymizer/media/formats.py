@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
-from anonymizer.media import video_probe
+from anonymizer.media import probe
 from anonymizer.options import Limits
 
 if TYPE_CHECKING:
@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 # Each format's module and class, and how its files begin.
 SIGNATURES = {
-    "jpeg.Jpeg": rb"\xff\xd8\xff",
+    "jpeg.container.Jpeg": rb"\xff\xd8\xff",
     "png.Png": rb"\x89PNG\r\n\x1a\n",
     "webp.WebP": rb"RIFF....WEBP",
     "gif.Gif": rb"GIF8[79]a",
-    "tiff.Tiff": rb"II[*+]\0|MM\0[*+]",
+    "tiff.container.Tiff": rb"II[*+]\0|MM\0[*+]",
     "bmp.Bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    "heif.AvifSequence": rb"\0\0..ftypavis",
-    "heif.Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avif)",
+    "heif.container.AvifSequence": rb"\0\0..ftypavis",
+    "heif.container.Heif": rb"\0\0..ftyp(.{4}){0,12}?(hei[cxms]|hev[cx]|mif1|msf1|avif)",
 }
 # By FFmpeg's names.
 VIDEOS = {
@@ -59,14 +59,14 @@ VIDEOS = {
 VIDEO_ENDINGS = re.compile(r"\.(mp4|m4v|mov|mkv|webm|m2ts|avi|flv|mpe?g|vob|wmv|3gp|ogv|mxf|y4m)", re.IGNORECASE)
 # The endings that suit what we write, the usual one first.
 ENDINGS = {
-    "jpeg.Jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
+    "jpeg.container.Jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
     "png.Png": (".png", ".apng"),
     "webp.WebP": (".webp",),
     "gif.Gif": (".gif",),
-    "tiff.Tiff": (".tif", ".tiff"),
+    "tiff.container.Tiff": (".tif", ".tiff"),
     "bmp.Bmp": (".bmp", ".dib"),
-    "heif.AvifSequence": (".avif", ".avifs"),
-    "heif.Heif": (".heic", ".heif", ".hif", ".avif"),
+    "heif.container.AvifSequence": (".avif", ".avifs"),
+    "heif.container.Heif": (".heic", ".heif", ".hif", ".avif"),
     "mp4": (".mp4", ".m4v"),
     "mov": (".mov",),
     "matroska": (".mkv",),
@@ -77,7 +77,8 @@ ENDINGS = {
     "mpeg": (".mpg", ".mpeg", ".vob"),
     "asf": (".wmv",),
 }
-HEAD, VIDEO_HEAD = 64, 1024
+HEAD = 64
+VIDEO_HEAD = 1024
 PICTURE_ENDINGS = re.compile(r"\.(jpe?g|jpe|jfif|mpo|a?png|webp|gif|tiff?|bmp|dib|hei[cf]|hif|avifs?)", re.IGNORECASE)
 # Most of these are TIFF files whose first page is only a preview.
 RAW_ENDINGS = re.compile(
@@ -97,7 +98,7 @@ def video_format(path: Path) -> str | None:
     if known := any_video_format(path.name, head):
         return known
     is_picture = sniff(head) or RAW_ENDINGS.fullmatch(path.suffix) or PICTURE_ENDINGS.fullmatch(path.suffix)
-    return None if is_picture or b"\0" not in head else video_probe.container(path)
+    return None if is_picture or b"\0" not in head else probe.container(path)
 
 
 def any_video_format(name: str, head: bytes) -> str | None:
@@ -116,7 +117,7 @@ def identify(path: Path) -> str:
 def identify_head(file_name: str, head: bytes) -> str:
     """As `identify`, by a file's name and its first bytes."""
     path, name = PurePath(file_name), sniff(head)
-    if RAW_ENDINGS.fullmatch(path.suffix) and name in (None, "tiff.Tiff", "heif.Heif"):
+    if RAW_ENDINGS.fullmatch(path.suffix) and name in (None, "tiff.container.Tiff", "heif.container.Heif"):
         raise NotAPictureError("camera RAW files are not supported")
     if name:
         return name
@@ -134,7 +135,7 @@ def parse(data: "Data", limits: Limits) -> "Picture":
     from PIL import Image
 
     Image.MAX_IMAGE_PIXELS = None  # `limits` does that job
-    module, kind = name.split(".")
+    module, kind = name.rsplit(".", 1)
     return getattr(import_module(f"anonymizer.media.{module}"), kind)(data, limits)
 
 

@@ -10,16 +10,22 @@ from PIL import GifImagePlugin, Image, ImageSequence
 
 from anonymizer.media import palette
 from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
-from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
-IMAGE, EXTENSION, END = b",", b"!", b";"
-CONTROL, LOOP, PROFILE = b"!\xf9\4", b"!\xff\x0bNETSCAPE2.0\3\1", b"!\xff\x0bICCRGBG1012"
+IMAGE = b","
+EXTENSION = b"!"
+END = b";"
+CONTROL = b"!\xf9\4"
+LOOP = b"!\xff\x0bNETSCAPE2.0\3\1"
+PROFILE = b"!\xff\x0bICCRGBG1012"
 # XMP is not cut into pieces. It ends in a ramp of bytes, down which a reader that takes it for pieces slides out.
-XMP, XMP_END = b"!\xff\x0bXMP DataXMP", bytes([1, *range(255, -1, -1), 0])
+XMP = b"!\xff\x0bXMP DataXMP"
+XMP_END = bytes([1, *range(255, -1, -1), 0])
 # What happens to a frame before the next is drawn.
-STAYS, CLEARED = 1, 2
+STAYS = 1
+CLEARED = 2
 
 
 def _table(flags: int) -> int:

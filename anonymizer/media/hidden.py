@@ -21,18 +21,23 @@ _START = re.compile(
     rb"\xff\xd8\xff[\xc0\xc4\xdb\xe0-\xef\xfe]|\x89PNG\r\n|GIF8[79]a|RIFF....WEBP|\0\0\0.ftyp|II\*\0\x08\0|MM\0\*\0\0\0\x08",
     re.DOTALL,
 )
-_BASE64, _HEX = re.compile(rb"[A-Za-z0-9+/]{200,}"), re.compile(rb"[0-9a-fA-F]{200,}")
+_BASE64 = re.compile(rb"[A-Za-z0-9+/]{200,}")
+_HEX = re.compile(rb"[0-9a-fA-F]{200,}")
 _BREAKS = re.compile(rb"&#x[AD];|&#1[03];|[\r\n]")
-_ESCAPED_BREAKS, _FROM_URL_SAFE = re.compile(rb"\\[rn]"), bytes.maketrans(b"-_", b"+/")
+_ESCAPED_BREAKS = re.compile(rb"\\[rn]")
+_FROM_URL_SAFE = bytes.maketrans(b"-_", b"+/")
 # A JPEG's quantisation table, and the bytes from its start within which one is looked for.
-_JPEG_TABLE, JPEG_HEADERS = re.compile(rb"\xff\xdb\0[\x43\x83\x84\xc5][\0-\x13]"), 4_000_000
+_JPEG_TABLE = re.compile(rb"\xff\xdb\0[\x43\x83\x84\xc5][\0-\x13]")
+JPEG_HEADERS = 4_000_000
 # How long something of unknown content may be, in bytes besides padding. Phones write short notes in a trailer, and
 # programs their settings in private tags.
 NOTES = {TRAILER: 2048, PRIVATE: 16_384}
 _BITMAP = re.compile(rb"\x28\0\0\0..\0\0..(\0\0|\xff\xff)\x01\0[\x04\x08\x10\x18\x20]\0[\0-\x03]\0\0\0", re.DOTALL)
 # In pixels; and the most bytes of a bitmap's header and palette.
-SMALLEST_BITMAP, BITMAP_HEADERS = 12, 1100
-DEEPEST, MOST_STARTS = 3, 500
+SMALLEST_BITMAP = 12
+BITMAP_HEADERS = 1100
+DEEPEST = 3
+MOST_STARTS = 500
 
 
 def _decoded(blob: bytes) -> Iterator[bytes]:

@@ -7,14 +7,16 @@ import numpy as np
 # Levels are judged on about this many samples.
 SAMPLES = 200_000
 # The percentiles for black and for white. They pass over dead pixels and a lamp.
-DARKEST, BRIGHTEST = 0.1, 99.5
+DARKEST = 0.1
+BRIGHTEST = 99.5
 # White is put this much higher, so that the highlights of a face keep their shading.
 HEADROOM = 1.08
 # A picture whose values span this share of their type's range is shown as it is.
 WELL_EXPOSED = 0.5
 # Beside a window or the sky, all else may be dark even so. These percentiles, doubled, give further exposures if they
 # are at least STEP times darker than the last.
-SHADOWS, STEP = (85, 50, 20), 4
+SHADOWS = (85, 50, 20)
+STEP = 4
 
 
 class Levels(NamedTuple):

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import Picture
-from anonymizer.media.tags import Tags
 from anonymizer.records import Box
 
 VERSION = "1"

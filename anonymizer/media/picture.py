@@ -10,14 +10,15 @@ from functools import cached_property
 from anonymizer.errors import PictureError
 from anonymizer.media.animation import Stream
 from anonymizer.media.frame import Frame
-from anonymizer.media.tags import Tags
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.options import Limits
 from anonymizer.records import Box
 
 Data = bytes | mmap.mmap
 Extras = Iterator[tuple[str, bytes | Frame]]
 # Places that may hold anything, raw pixels too.
-TRAILER, PRIVATE = "trailer", "private data"
+TRAILER = "trailer"
+PRIVATE = "private data"
 # An animation with more pixels than this, over all its frames, is decoded a frame at a time.
 HELD_PIXELS = 16e6
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from anonymizer.media import bits
 from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import PRIVATE, TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
-from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())  # libpng warns of any interlaced file

@@ -7,7 +7,8 @@ import numpy as np
 
 # The lowest is still good: a second generation of loss comes on top of the first.
 QUALITIES = (50, 60, 70, 75, 80, 85, 90, 93, 96, 100)
-TILE, TILES = 128, 4
+TILE = 128
+TILES = 4
 
 
 def _sample(samples: np.ndarray) -> np.ndarray:

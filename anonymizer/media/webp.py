@@ -11,14 +11,19 @@ from PIL import Image, ImageSequence, WebPImagePlugin
 
 from anonymizer.media import quality
 from anonymizer.media.frame import Colour, Frame
+from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import TRAILER, Data, Extras, Picture, cut_short, damaged, unpack
-from anonymizer.media.tags import Tags
 from anonymizer.options import Limits
 
 CODED = (b"ALPH", b"VP8 ", b"VP8L")
-HAS_ICC, HAS_ALPHA, HAS_EXIF, HAS_XMP, ANIMATED = 0x20, 0x10, 0x08, 0x04, 0x02
+HAS_ICC = 0x20
+HAS_ALPHA = 0x10
+HAS_EXIF = 0x08
+HAS_XMP = 0x04
+ANIMATED = 0x02
 # An animation frame's header: place, size, duration, flags.
-FRAME_HEADER, NO_BLENDING = 16, b"\2"
+FRAME_HEADER = 16
+NO_BLENDING = b"\2"
 
 
 def chunks(data: Data, at: int, end: int) -> Iterator[tuple[bytes, slice]]:

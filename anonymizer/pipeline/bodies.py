@@ -9,18 +9,21 @@ import numpy as np
 from anonymizer.options import Cover, Settings
 from anonymizer.pipeline.marked import NO_FACE_IN_VIEW
 from anonymizer.records import Action, Face
-from anonymizer.synthesis import obscure
-from anonymizer.synthesis.stage import NO_POINTS
-from anonymizer.vision import people
+from anonymizer.synthesis.cover import obscure
+from anonymizer.synthesis.paint.canvas import NO_POINTS
+from anonymizer.vision.detect.panorama import Flat
+from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Flat
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.objects import people
 
 # Boxes around an upright face, in its sides from its centre: left, top, right, bottom. The head with any hair, the
 # head at the least, and the body of a standing person.
-WITH_HAIR, SKULL, BODY = (-1.15, -1.35, 1.15, 0.95), (-0.62, -0.88, 0.62, 0.62), (-1.9, 0.4, 1.9, 9.0)
+WITH_HAIR = (-1.15, -1.35, 1.15, 0.95)
+SKULL = (-0.62, -0.88, 0.62, 0.62)
+BODY = (-1.9, 0.4, 1.9, 9.0)
 # An outline is sought in a person's box grown by this much, and counts from this chance on.
-BOX_GROWTH, CHANCE = 1.18, 0.25
+BOX_GROWTH = 1.18
+CHANCE = 0.25
 # An area's place is larger by this much again, so that its margin and its soft edge fit in.
 ROOM = 0.35
 # If it fills less of the box than this, the network has failed, and the whole box is hidden.
@@ -34,7 +37,8 @@ STANDING_HEAD = (-0.085, -0.03, 0.085, 0.16)
 # Under this score, a short box on the body of someone else is taken for their arm or leg, which has no head.
 SURE = 0.5
 # Of someone whose face is not in view, the head is this share of their height or of their width, whichever is more.
-HEAD_OF_HEIGHT, HEAD_OF_WIDTH = 0.22, 0.6
+HEAD_OF_HEIGHT = 0.22
+HEAD_OF_WIDTH = 0.6
 
 
 class Area(NamedTuple):

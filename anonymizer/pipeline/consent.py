@@ -7,16 +7,18 @@ import numpy as np
 from anonymizer.errors import UsageError
 from anonymizer.geometry.head import Head
 from anonymizer.pipeline.search import Search
-from anonymizer.vision import landmarks, recogniser, traits
+from anonymizer.vision.read import landmarks, recogniser, traits
 
 # The reason for keeping a face, in the report.
 CONSENTING = "consenting"
 # A person is kept when this near their photo: about one false match in 10,000, on LFW.
 ADULT_DISTANCE = 0.48
 # Children lie closer together, so under this age the face must be nearer still.
-CHILD_AGE, CHILD_DISTANCE = 14, 0.3
+CHILD_AGE = 14
+CHILD_DISTANCE = 0.3
 # Only a face with this many pixels a mesh unit, turned by no more degrees than this, can be told so surely.
-LEAST_SCALE, MOST_YAW = 2.5, 45
+LEAST_SCALE = 2.5
+MOST_YAW = 45
 # A photo of someone to keep must show them plainly.
 PORTRAIT_THRESHOLD = 0.8
 

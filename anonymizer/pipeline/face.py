@@ -9,21 +9,25 @@ import cv2
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.synthesis import composite, erasure, obscure, person, reshape, small_face
-from anonymizer.synthesis.conditions import Conditions
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.library import SIZES
-from anonymizer.synthesis.model import FaceModel
-from anonymizer.synthesis.person import Person
-from anonymizer.synthesis.pseudonym import Pseudonym
-from anonymizer.synthesis.stage import NO_POINTS, Stage, box_around
-from anonymizer.vision import coarse_mesh, landmarks, recogniser
+from anonymizer.synthesis.cover import obscure
+from anonymizer.synthesis.draw import person, reshape
+from anonymizer.synthesis.draw.person import Person
+from anonymizer.synthesis.draw.pseudonym import Pseudonym
+from anonymizer.synthesis.model.conditions import Conditions
+from anonymizer.synthesis.model.face_model import FaceModel
+from anonymizer.synthesis.model.library import SIZES
+from anonymizer.synthesis.paint import composite, erasure, small_face
+from anonymizer.synthesis.paint.canvas import NO_POINTS, Canvas, box_around
+from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.traits import Traits
+from anonymizer.vision.read import coarse_mesh, landmarks, recogniser
+from anonymizer.vision.read.traits import Traits
 
 # In pixels on its longer side: the smallest face that gets a new one, the smallest that the recogniser can read,
 # and the smallest on which the mesh network does better than the coarse one.
-SMALLEST, SMALLEST_VERIFIED, SMALLEST_MESHED = 9, 26, 36
+SMALLEST = 9
+SMALLEST_VERIFIED = 26
+SMALLEST_MESHED = 36
 # Under this score a detection is covered, and gets no face: for a small one, and for one of SMALLEST_MESHED px.
 DOUBTFUL = (0.45, 0.8)
 # Nor does it if the judge gives this much to the back of a head.
@@ -34,20 +38,23 @@ MOST_ERROR = (0.45, 0.99), (0.08, 0.135)
 # The network is also the less sure, the more blurred a face is. At these errors, its least blur in its sides.
 LEAST_BLUR = (0.035, 0.1), (0, 0.055)
 # Between these errors a fill goes from the mesh's outline to an oval of this share of the box.
-SURE_OUTLINE, FILLED_OVAL = (0.03, 0.07), 0.85
+SURE_OUTLINE = (0.03, 0.07)
+FILLED_OVAL = 0.85
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One draw for each of these margins over the recogniser's threshold. They are for the sake of other recognisers.
 MARGINS = (0.21, 0.18, 0.14, 0.1, 0.05, 0, 0, 0, 0, 0, 0, 0)
 # After this many draws, falling this far short says that the likeness is not in the face.
-FAIR_TRIAL, HOPELESS_MARGIN = 9, -0.1
+FAIR_TRIAL = 9
+HOPELESS_MARGIN = -0.1
 # Glasses can be what is recognised. From this draw on they are painted over, which is better than a fill.
 GLASSES_GO = 8
 
 # In mesh units beyond its mesh and its box: how far a small new face reaches at most, and a large one with its bend.
 AREA_MARGIN = (3, reshape.REACH + 4)
 
-NO_LANDMARKS, STILL_RECOGNISED = "no trustworthy landmarks", "still recognised"
+NO_LANDMARKS = "no trustworthy landmarks"
+STILL_RECOGNISED = "still recognised"
 
 
 class Unfit(Exception):
@@ -133,7 +140,7 @@ class Draft(NamedTuple):
     """A new person painted on a copy of the face's surroundings, and their distance from the real one."""
 
     person: Person
-    stage: Stage
+    canvas: Canvas
     distance: float
     exact: bool = False  # whether the exact recogniser measured that, and not the quick one
 
@@ -151,23 +158,23 @@ class Verifier:
         """The distance beyond which a new face passes."""
         return recogniser.stranger_distance(self.head, self.age, margin)
 
-    def measure(self, new: Person, stage: Stage) -> Draft:
-        embedding = recogniser.embed_quickly(stage.part, self._landmarks(new, stage))
-        return Draft(new, stage, float(np.linalg.norm(embedding - self.embedding)))
+    def measure(self, new: Person, canvas: Canvas) -> Draft:
+        embedding = recogniser.embed_quickly(canvas.part, self._landmarks(new, canvas))
+        return Draft(new, canvas, float(np.linalg.norm(embedding - self.embedding)))
 
     def settle(self, draft: Draft, margin: float) -> Draft:
         """`draft`, measured again by the exact recogniser if it would pass by less than the quick one's error."""
         if draft.exact or not self.needed(margin) < draft.distance < self.needed() + recogniser.QUICK_ERROR:
             return draft
-        embedding = recogniser.embed(draft.stage.part, self._landmarks(draft.person, draft.stage))
+        embedding = recogniser.embed(draft.canvas.part, self._landmarks(draft.person, draft.canvas))
         return draft._replace(distance=float(np.linalg.norm(embedding - self._exact_embedding)), exact=True)
 
     @cached_property
     def _exact_embedding(self) -> np.ndarray:
         return recogniser.embed(self.image, self.head.landmarks())
 
-    def _landmarks(self, new: Person, stage: Stage) -> np.ndarray:
-        return self.head.landmarks(new.shape) - (*stage.corner, 0)
+    def _landmarks(self, new: Person, canvas: Canvas) -> np.ndarray:
+        return self.head.landmarks(new.shape) - (*canvas.corner, 0)
 
 
 def _people(
@@ -217,14 +224,14 @@ def replace(
     for tries, (new, margin) in enumerate(_people(model, conditions, verifier, pseudonyms, rng), 1):
         if tries == GLASSES_GO:
             foreground = foreground.without_glasses()
-        stage = Stage.of(result, head, new.shape, foreground, neighbours, features)
-        composite.paint(stage, head, new, foreground, rng, fitted.least_blur, fitted.speed)
-        draft = verifier.measure(new, stage) if verify else Draft(new, stage, np.inf)
+        canvas = Canvas.of(result, head, new.shape, foreground, neighbours, features)
+        composite.paint(canvas, head, new, foreground, rng, fitted.least_blur, fitted.speed)
+        draft = verifier.measure(new, canvas) if verify else Draft(new, canvas, np.inf)
         if best is None or draft.distance > best.distance:
             best = draft
         best = verifier.settle(best, margin)
         if best.distance > verifier.needed(margin):
-            best.stage.put_into(result)
+            best.canvas.put_into(result)
             return tries
         if tries >= FAIR_TRIAL and best.distance < verifier.needed(HOPELESS_MARGIN):
             break

@@ -12,20 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anonymizer import helpers
 from anonymizer.geometry import mesh
 from anonymizer.options import CHECK_THRESHOLD, Cover, Settings
-from anonymizer.pipeline import boxes, consent, face, marked, tracked_face, turns
+from anonymizer.parallel import cores
+from anonymizer.pipeline import boxes, consent, face, marked, scheduling, tracked_face
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Box, Face, Found, Plate, Region, RegionKind
 from anonymizer.resources import DEFAULT_MODEL
-from anonymizer.synthesis import obscure, store
-from anonymizer.synthesis.pseudonym import Pseudonym
-from anonymizer.synthesis.stage import NO_POINTS
-from anonymizer.vision import panorama
+from anonymizer.synthesis.cover import obscure
+from anonymizer.synthesis.draw.pseudonym import Pseudonym
+from anonymizer.synthesis.model import store
+from anonymizer.synthesis.paint.canvas import NO_POINTS
+from anonymizer.vision.detect import panorama
+from anonymizer.vision.detect.panorama import Flat, Sighting
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Flat, Sighting
 
 # The threshold of a second look: a little under the gate's, since encoding moves scores.
 SECOND_LOOK = CHECK_THRESHOLD - 0.15
@@ -132,7 +133,7 @@ class Pipeline:
         regions = Regions.of(request.regions, image.shape, wraps=request.panorama_top is not None)
         for view, found in _find(request, search, regions):
             source, canvas = view.render(image), view.render(result)
-            decided = helpers.spread(partial(self._plan, source, view, regions), found)
+            decided = cores.spread(partial(self._plan, source, view, regions), found)
             plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
             before = None if canvas is result else canvas.copy()
             records += self._cover(source, canvas, plans, request.rng)
@@ -181,12 +182,12 @@ class Pipeline:
         seeds = rng.integers(2**63, size=len(plans))
 
         def cover(number: int) -> Face:
-            later = number + 1 + np.flatnonzero(turns.meeting(areas[number], areas[number + 1 :]))
+            later = number + 1 + np.flatnonzero(scheduling.meeting(areas[number], areas[number + 1 :]))
             fits = filter(None, (plans[other].fit for other in later))
             neighbours = np.vstack([NO_POINTS, *(fit.head.points[mesh.OVAL, :2] for fit in fits)])
             return self._cover_face(image, result, plans[number], neighbours, np.random.default_rng(seeds[number]))
 
-        for index, record in zip(order, turns.taken(cover, result, areas), strict=True):
+        for index, record in zip(order, scheduling.taken(cover, result, areas), strict=True):
             records[index] = record
         return records
 

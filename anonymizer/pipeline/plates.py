@@ -8,10 +8,10 @@ from anonymizer.options import Method
 from anonymizer.pipeline import boxes, marked
 from anonymizer.pipeline.regions import Regions
 from anonymizer.records import Box, Plate
-from anonymizer.synthesis import blank, obscure
-from anonymizer.vision import plates
+from anonymizer.synthesis.cover import blank, obscure
+from anonymizer.vision.detect.panorama import Flat, Seam, Sighting
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Flat, Seam, Sighting
+from anonymizer.vision.objects import plates
 
 # A plate is ours if marked areas hold this much of its middle. A face's area may well touch a real plate.
 MARKED_SHARE = 0.8

@@ -9,10 +9,10 @@ from anonymizer.errors import UsageError
 from anonymizer.pipeline import boxes, marked
 from anonymizer.pipeline.consent import CONSENTING
 from anonymizer.records import Action, Box, Face, Region, RegionKind
-from anonymizer.vision import detector
+from anonymizer.vision.detect import detector
+from anonymizer.vision.detect.panorama import Sighting
+from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Sighting
-from anonymizer.vision.proposals import overlaps
 
 # The reason for keeping or obscuring, in the report.
 REGION = "region"

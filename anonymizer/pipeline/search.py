@@ -9,15 +9,17 @@ import numpy as np
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
 from anonymizer.pipeline import marked
 from anonymizer.records import Box
-from anonymizer.vision import detector, judge, novelty, panorama, proposer
+from anonymizer.vision.detect import detector, judge, panorama, proposer
+from anonymizer.vision.detect.panorama import Flat, Sighting
+from anonymizer.vision.detect.proposals import Proposals
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Flat, Sighting
-from anonymizer.vision.proposals import Proposals
+from anonymizer.vision.motion import novelty
 
 # What has changed is searched with this many pixels around it, or its own size if that is more.
 MARGIN = 96
 # The whole frame is searched again if that would be over this share of it, and after this many partial searches.
-MOST_CHANGED, MOST_PARTIAL = 0.5, 30
+MOST_CHANGED = 0.5
+MOST_PARTIAL = 30
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,10 @@ class Search:
         """The upright faces that reach into the boxes `within`."""
         return self._among(image, proposer.at_a_glance(image, within)) if len(within) else []
 
-    def near(self, image: np.ndarray, expected: list[Detection], company: list[Detection]) -> list[Detection]:
-        """The faces that are about where `expected` are. `company` have been found in the picture already."""
+    def near(self, image: np.ndarray, expected: list[Detection], others: list[Detection]) -> list[Detection]:
+        """The faces that are about where `expected` are. `others` have been found in the picture already."""
         own = proposer.near(image, expected)
-        found = Proposals.joined([own, *(Proposals.of(face) for face in company)])
+        found = Proposals.joined([own, *(Proposals.of(face) for face in others)])
         return self._large_enough(detector.faces_among(image, found, self.threshold, np.arange(len(found)) >= len(own)))
 
     def beside(self, image: np.ndarray, covered: Sequence[Box]) -> list[Detection]:

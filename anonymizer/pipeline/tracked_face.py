@@ -6,13 +6,14 @@ from numpy.typing import ArrayLike
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.pipeline.face import Fit, Verifier
-from anonymizer.synthesis import camera, composite, erasure, person
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.model import FaceModel
-from anonymizer.synthesis.pseudonym import Pseudonym
-from anonymizer.synthesis.stage import Stage
-from anonymizer.vision import recogniser
+from anonymizer.synthesis.draw import person
+from anonymizer.synthesis.draw.pseudonym import Pseudonym
+from anonymizer.synthesis.model.face_model import FaceModel
+from anonymizer.synthesis.paint import camera, composite, erasure
+from anonymizer.synthesis.paint.canvas import Canvas
+from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import recogniser
 
 # The recogniser takes any two smeared faces for one. So motion blur is cut to these mesh units until it passes.
 SMEARS = (7, 3.5, 2)
@@ -44,9 +45,9 @@ def replace_sliver(
     """
     head, front = fit.head, Foreground.none()
     posed = new.posed(model, person.coarse_condition(head, new.conditions.traits), head, composite.texture_size(head))
-    stage = Stage.of(result, head, posed.shape, front, features=erasure.beside_mesh(detection, head))
-    composite.paint(stage, head, posed, front, rng, fit.least_blur, fit.speed)
-    stage.put_into(result)
+    canvas = Canvas.of(result, head, posed.shape, front, features=erasure.beside_mesh(detection, head))
+    composite.paint(canvas, head, posed, front, rng, fit.least_blur, fit.speed)
+    canvas.put_into(result)
 
 
 def with_less_smear(fit: Fit) -> list[Fit]:
@@ -72,6 +73,6 @@ class Rehearsal:
         head = self.fit.head
         foreground = self.foreground if glasses else self.foreground.without_glasses()
         new = pseudonym.posed(self.model, self.conditions, head, composite.texture_size(head))
-        stage = Stage.of(self.image, head, new.shape, foreground)
-        composite.paint(stage, head, new, foreground, np.random.default_rng(0), self.fit.least_blur)
-        return self.verifier.measure(new, stage).distance - self.verifier.needed()
+        canvas = Canvas.of(self.image, head, new.shape, foreground)
+        composite.paint(canvas, head, new, foreground, np.random.default_rng(0), self.fit.least_blur)
+        return self.verifier.measure(new, canvas).distance - self.verifier.needed()

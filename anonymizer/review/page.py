@@ -20,7 +20,8 @@ from anonymizer.options import Limits
 from anonymizer.records import Action, FileResult, Status
 
 # Browsers show these as we do. Any other picture goes into the page as a preview of at most PREVIEW px.
-SHOWN, SHOWN_IF_UPRIGHT = ("jpeg.Jpeg", "gif.Gif", "bmp.Bmp"), ("png.Png", "webp.WebP")
+SHOWN = ("jpeg.container.Jpeg", "gif.Gif", "bmp.Bmp")
+SHOWN_IF_UPRIGHT = ("png.Png", "webp.WebP")
 PREVIEW = 900
 # Under this score a face is doubtful.
 DOUBTFUL = 0.7

@@ -7,11 +7,13 @@ factor analyzer, whose loadings h are tied across the styles.
 import numpy as np
 
 from anonymizer.geometry import mesh
-from anonymizer.synthesis import mofa
-from anonymizer.synthesis.library import CODE
+from anonymizer.synthesis.model import mofa
+from anonymizer.synthesis.model.library import CODE
 
 # Few against the people that it learns from, so that the model restores none of them.
-FACTORS, PEOPLE_A_FACTOR, NOISE = 8, 6, 0.004
+FACTORS = 8
+PEOPLE_A_FACTOR = 6
+NOISE = 0.004
 SHAPE = 3 * mesh.VERTICES
 
 

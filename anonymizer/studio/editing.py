@@ -15,14 +15,16 @@ from anonymizer.options import Mood, choose
 from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import bilinear, parts, puppet
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
-from anonymizer.synthesis import camera, composite, person
-from anonymizer.synthesis.conditions import AGE, BEARD, GAP, SEX, SMILE, Conditions
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.library import CODE, FULL, PatchLibrary
-from anonymizer.synthesis.model import FaceModel
-from anonymizer.synthesis.mofa import MoFA
-from anonymizer.synthesis.stage import resized
-from anonymizer.vision import recogniser
+from anonymizer.synthesis import imaging
+from anonymizer.synthesis.draw import mouth, person, texturing
+from anonymizer.synthesis.imaging import resized
+from anonymizer.synthesis.model.conditions import AGE, BEARD, GAP, SEX, SMILE, Conditions
+from anonymizer.synthesis.model.face_model import FaceModel
+from anonymizer.synthesis.model.library import CODE, FULL, PatchLibrary
+from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.paint import composite
+from anonymizer.synthesis.paint.foreground import Foreground
+from anonymizer.vision.read import recogniser
 
 # Every model has these styles: the entries that lie farthest along some conditions, this share of the library.
 STYLES: dict[str, dict[int, float]] = {
@@ -36,7 +38,8 @@ STYLES: dict[str, dict[int, float]] = {
 }
 SHARE = 0.12
 # A full smile in mesh units: how far the lips are apart, and the corners drawn out.
-SMILE_GAP, FULL_SMILE = 0.9, 0.95
+SMILE_GAP = 0.9
+FULL_SMILE = 0.95
 MOST_YAW = 45
 
 
@@ -73,15 +76,19 @@ def _express(
     wanted = replace(now, expression=now.expression._replace(gap=max(gap, 0), smile=smile))
     new += model.shape.instance(wanted.for_shape()) - model.shape.instance(now.for_shape())
 
-    texture = view.quilt(own + amount * tints, view.misfits(wanted) + _outside_of(mood, view.library), FULL, rng)
-    model.opening(view, FULL).fill(texture.logs, model.teeth(texture.tone, FULL, rng), wanted.expression, 0.15)
+    texture = texturing.quilt(
+        view, own + amount * tints, view.misfits(wanted) + _outside_of(mood, view.library), FULL, rng
+    )
+    mouth.opening(model, view, FULL).fill(
+        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), wanted.expression, 0.15
+    )
     x, y = np.moveaxis(where.place, 2, 0)
-    mouth = ramp(np.hypot(x / 4.3, (y - 4.2) / 2.1), 1.1, 0.75) * where.mask * np.float32(min(1, 3 * amount))
+    around_mouth = ramp(np.hypot(x / 4.3, (y - 4.2) / 2.1), 1.1, 0.75) * where.mask * np.float32(min(1, 3 * amount))
     logs = (
         face.logs
         + amount * resized(tints, face.logs.shape) * ramp(where.depth, 0.5, 2)[..., None] * where.skin[..., None]
     )
-    return face.render(face.joined(logs, face.matched(texture), mouth), new)
+    return face.render(face.joined(logs, face.matched(texture), around_mouth), new)
 
 
 def _restyle(
@@ -95,9 +102,9 @@ def _restyle(
     own = shrunk(Portrait.of(image, head, view.template).logs)
     # At the coarsest the style has a say too, or a beard would be as pale as the skin that it covers.
     typical = view.library.relative_codes(np.argsort(misfits[0])[:3]).mean(0)
-    texture = view.quilt(own + 0.7 * camera.blur(typical - own, 2), misfits, FULL, rng)
-    model.opening(view, FULL).fill(
-        texture.logs, model.teeth(texture.tone, FULL, rng), conditions.expression, conditions.teeth
+    texture = texturing.quilt(view, own + 0.7 * imaging.blur(typical - own, 2), misfits, FULL, rng)
+    mouth.opening(model, view, FULL).fill(
+        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, conditions.teeth
     )
     new = person.Person(shape, view.template, view.template.turn_eyes(texture.logs, head.gaze), texture.tone)
     return composite.painted(image, head, new, Foreground.of(image, head), rng)

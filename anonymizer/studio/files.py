@@ -88,7 +88,7 @@ def write_performance(
     path: Path, source: Path, clips: Sequence[Path | None], seed: int | None, model: Path | None
 ) -> None:
     """The face of `source` follows the clips for pose, expression and viseme, at the first one's rate."""
-    from anonymizer.media import video
+    from anonymizer.media.video.reading import Video
     from anonymizer.studio.puppet import perform
 
     opened = {}
@@ -96,11 +96,11 @@ def write_performance(
         with about(clip), formats.explained():
             if not formats.video_format(clip):
                 raise PictureError("not a video in a format that we read")
-            opened[clip] = video.Video(clip, Limits())
+            opened[clip] = Video(clip, Limits())
     image, (pose, expression, viseme) = read(source), (opened[clip].frames() if clip else None for clip in clips)
     with about(source), staging.folder_in(path.parent) as scratch, formats.explained():
         frames = perform(image, pose=pose, expression=expression, viseme=viseme, seed=seed, model=model)
-        from anonymizer.media.video_writing import write_synthetic
+        from anonymizer.media.video.writing import write_synthetic
 
         write_synthetic(scratch / f"clip{path.suffix.lower()}", frames, next(iter(opened.values())).rate)
         (scratch / f"clip{path.suffix.lower()}").replace(path)

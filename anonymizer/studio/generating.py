@@ -13,14 +13,16 @@ from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.options import Lighting, Mood, Show, Turn, choose
 from anonymizer.studio import parts
-from anonymizer.synthesis import camera, composite, framing, light, person, quilting, reshape
-from anonymizer.synthesis.conditions import CONDITIONS, Conditions
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.library import FULL, PatchLibrary
-from anonymizer.synthesis.model import FaceModel, as_code
-from anonymizer.synthesis.mofa import MoFA
-from anonymizer.synthesis.stage import resized
-from anonymizer.vision import recogniser
+from anonymizer.synthesis import framing, imaging
+from anonymizer.synthesis.draw import mouth, person, quilting, reshape, texturing
+from anonymizer.synthesis.imaging import resized
+from anonymizer.synthesis.model.conditions import CONDITIONS, Conditions
+from anonymizer.synthesis.model.face_model import FaceModel, as_code
+from anonymizer.synthesis.model.library import FULL, PatchLibrary
+from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.paint import composite
+from anonymizer.synthesis.paint.foreground import Foreground
+from anonymizer.vision.read import recogniser
 
 # Hair is quilted from this many entries, those nearest the target: more would be a patchwork of hairstyles.
 POOL = 4
@@ -61,8 +63,8 @@ def _side_light(logs: np.ndarray, head: Head, sign: float) -> np.ndarray:
     zones = Zones.on(Raster.draw(head.points, (FULL, FULL)))
     across = np.linspace(-1, 1, FULL, dtype=np.float32) * framing.SPAN / 18
     ball = np.clip(across, -1, 1) * ramp(np.abs(logs - logs[0, 0]).max(2), 0.03, 0.3)
-    share = camera.blur(ramp(zones.depth, 0.3, 2), 3)
-    facing = camera.blur((zones.normal @ head.pose.rotation[0]).astype(np.float32), 3)
+    share = imaging.blur(ramp(zones.depth, 0.3, 2), 3)
+    facing = imaging.blur((zones.normal @ head.pose.rotation[0]).astype(np.float32), 3)
     return (SIDE_LIGHT * np.minimum(1.4 * sign * (ball + share * (facing - ball)), 0.35))[..., None]
 
 
@@ -70,9 +72,11 @@ def _with_face(
     model: FaceModel, image: np.ndarray, head: Head, conditions: Conditions, rng: np.random.Generator
 ) -> tuple[np.ndarray, Head]:
     view = model.view(conditions.yaw)
-    texture = view.draw(conditions, FULL, rng, rng.gumbel(0, 3, len(view.library)))
-    loadings = model.loadings(view, texture, rng)
-    model.opening(view, FULL).fill(texture.logs, model.teeth(texture.tone, FULL, rng), conditions.expression, 0.1)
+    texture = texturing.draw(view, conditions, FULL, rng, rng.gumbel(0, 3, len(view.library)))
+    loadings = person.donors_loadings(model, view, texture, rng)
+    mouth.opening(model, view, FULL).fill(
+        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, 0.1
+    )
     shape = reshape.seat(
         model.shape.instance(conditions.for_shape(), loadings * np.interp(conditions.yaw, (40, 70), person.SPREAD)),
         head,
@@ -124,7 +128,7 @@ def generate(
             logs, sources = _quilt(mixture, library, shown, rng)
             if lit is not Lighting.FRONT:
                 logs = logs + _side_light(logs, head, 1 if (lit is Lighting.RIGHT) != mirrored else -1)
-            image = light.to_bytes(light.from_log(logs))
+            image = imaging.to_bytes(imaging.from_log(logs))
             if shown is not Show.HEAD:
                 return _sources_map(image, sources) if shown is Show.SOURCES else image
             typical = library.conditions[sources].mean((0, 1))

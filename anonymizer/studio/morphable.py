@@ -7,15 +7,21 @@ import numpy as np
 from anonymizer.geometry import mesh, multilinear
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
-from anonymizer.synthesis import light, reshape
-from anonymizer.synthesis.library import CODE
-from anonymizer.synthesis.model import View
+from anonymizer.synthesis import imaging
+from anonymizer.synthesis.draw import reshape
+from anonymizer.synthesis.model.face_model import View
+from anonymizer.synthesis.model.library import CODE
+from anonymizer.synthesis.paint import light
 
-EXPRESSIONS, VISEMES = ("neutral", "smile", "sad"), ("closed", "parted", "open", "round")
+EXPRESSIONS = ("neutral", "smile", "sad")
+VISEMES = ("closed", "parted", "open", "round")
 # The errors to expect of a landmark, in mesh units, and of a pixel's logarithm. Both are far above what one of them
 # shows, since neighbours err together. And how far expression and viseme stray from being at rest.
-LANDMARK_ERROR, PIXEL_ERROR, WEIGHT_SPREAD = 0.35, 0.5, 0.5
-TEXTURE_MODES, REFINED_MODES = 40, 6
+LANDMARK_ERROR = 0.35
+PIXEL_ERROR = 0.5
+WEIGHT_SPREAD = 0.5
+TEXTURE_MODES = 40
+REFINED_MODES = 6
 
 
 def labels(shape: np.ndarray) -> tuple[str, str]:
@@ -108,7 +114,7 @@ def refine(tensor: ShapeTensor, view: View, image: np.ndarray, head: Head, start
     def explained(by: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fit = moved(by)
         points = Head(fit.pose, fit.shape(tensor), head.mirrored).points
-        seen = (light.to_log(view.template.warp(image, points, CODE)).ravel() - mean)[inside.repeat(3)]
+        seen = (imaging.to_log(view.template.warp(image, points, CODE)).ravel() - mean)[inside.repeat(3)]
         terms = solver @ seen
         return (seen - design @ terms) / PIXEL_ERROR, terms
 

@@ -8,12 +8,13 @@ from pathlib import Path
 from anonymizer.errors import ModelError
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.studio.morphable import ShapeTensor
-from anonymizer.synthesis import store
-from anonymizer.synthesis.library import PatchLibrary
-from anonymizer.synthesis.model import FaceModel
-from anonymizer.synthesis.mofa import MoFA
+from anonymizer.synthesis.model import store
+from anonymizer.synthesis.model.face_model import FaceModel
+from anonymizer.synthesis.model.library import PatchLibrary
+from anonymizer.synthesis.model.mofa import MoFA
 
-MANIFEST, VERSION = "studio.json", 2
+MANIFEST = "studio.json"
+VERSION = 2
 
 
 @dataclass(frozen=True)

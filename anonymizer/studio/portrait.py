@@ -10,12 +10,15 @@ from anonymizer.geometry import mesh, zones
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.template import Template
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis import camera, light, poisson
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.library import CODE, FULL
-from anonymizer.synthesis.model import Texture
-from anonymizer.synthesis.stage import Stage, resized
-from anonymizer.vision import detector, landmarks
+from anonymizer.synthesis import imaging, poisson
+from anonymizer.synthesis.draw.texturing import Texture
+from anonymizer.synthesis.imaging import resized
+from anonymizer.synthesis.model.library import CODE, FULL
+from anonymizer.synthesis.paint import camera, light
+from anonymizer.synthesis.paint.canvas import Canvas
+from anonymizer.synthesis.paint.foreground import Foreground
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import landmarks
 
 # A template spans about this many mesh units.
 UNITS = 17
@@ -50,7 +53,7 @@ class Portrait:
     @classmethod
     def of(cls, image: np.ndarray, head: Head, template: Template, known: np.ndarray | float = 1) -> "Portrait":
         logs, small, large = (
-            light.to_log(template.warp(image, head.points, FULL)),
+            imaging.to_log(template.warp(image, head.points, FULL)),
             template.zones(CODE),
             template.zones(FULL),
         )
@@ -64,8 +67,8 @@ class Portrait:
         where, tone = self.template.zones(FULL), self.skin.mean((0, 1))
         colour = camera.colourfulness(shrunk(self.logs + self.skin), self.template.zones(CODE).depth > 1)
         logs = cv2.transform(texture.logs, camera.recolouring(texture.tone, tone, colour))
-        sigma = camera.softness(light.luma(self.logs), light.luma(logs), where.core, FULL / UNITS)
-        return camera.blur(logs, min(sigma, 0.8 * FULL / UNITS / self.head.pose.scale))
+        sigma = camera.softness(imaging.luma(self.logs), imaging.luma(logs), where.core, FULL / UNITS)
+        return imaging.blur(logs, min(sigma, 0.8 * FULL / UNITS / self.head.pose.scale))
 
     def joined(self, own: np.ndarray, new: np.ndarray, share: np.ndarray) -> np.ndarray:
         """`new` where `share` is 1, with the Poisson correction that makes it meet `own` around there."""
@@ -79,11 +82,11 @@ class Portrait:
     def render(self, logs: np.ndarray, shape: np.ndarray | None = None) -> np.ndarray:
         """The photo with this texture, on its own shape or a new one. Detail that a template cannot hold stays."""
         shape = self.head.shape[: mesh.VERTICES] if shape is None else shape
-        stage = Stage.of(self.image, self.head, shape, Foreground.none())
-        fine, photo, result = stage.fine, stage.photo, self.image.copy()
-        pixels = resized(light.from_log(self.template.unwarp(logs + self.skin, fine.raster)), photo.shape)
+        canvas = Canvas.of(self.image, self.head, shape, Foreground.none())
+        fine, photo, result = canvas.fine, canvas.photo, self.image.copy()
+        pixels = resized(imaging.from_log(self.template.unwarp(logs + self.skin, fine.raster)), photo.shape)
         pixels = pixels + photo - resized(fine.photo, photo.shape)
         share = resized(ramp(fine.raster.interpolate(zones.depth()[:, None])[..., 0], 0.15, 1.0), photo.shape)
-        photo[:] = light.to_bytes(photo + (pixels - photo) * share[..., None])
-        stage.put_into(result)
+        photo[:] = imaging.to_bytes(photo + (pixels - photo) * share[..., None])
+        canvas.put_into(result)
         return result

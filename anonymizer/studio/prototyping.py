@@ -12,10 +12,11 @@ from anonymizer.options import Blend, choose
 from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import wavelets
 from anonymizer.studio.portrait import head_in
-from anonymizer.synthesis import camera, framing, light
+from anonymizer.synthesis import framing, imaging
 from anonymizer.vision import crop
 
-SIZE, LEVELS = 384, 5
+SIZE = 384
+LEVELS = 5
 # The MRF weighs at most this many faces, spread over the set; its cost grows with their square.
 MOST_EXAMPLES = 32
 # The 12 pixels of the half plane that a scan has passed.
@@ -29,7 +30,7 @@ def _mrf_band(examples: np.ndarray, coarser: list[np.ndarray], level: int) -> tu
     """
     values = np.ascontiguousarray(examples.transpose(1, 2, 0, 3))
     height, width, count, _ = values.shape
-    spread = camera.blur(values.var(2).sum(2), 3)[..., None] + 1e-6
+    spread = imaging.blur(values.var(2).sum(2), 3)[..., None] + 1e-6
     above = np.zeros((height, width, count), np.float32)
     for steps, distances in enumerate(coarser):
         block = cv2.boxFilter(distances, -1, (3, 3), normalize=False) if steps == 0 else distances
@@ -54,7 +55,7 @@ def _mrf_band(examples: np.ndarray, coarser: list[np.ndarray], level: int) -> tu
 
 def _magnitude_band(examples: np.ndarray) -> np.ndarray:
     mean = examples.mean(0)
-    usual, own = (camera.blur(strength, 2) for strength in (np.abs(examples).mean((0, 3)), np.abs(mean).mean(2)))
+    usual, own = (imaging.blur(strength, 2) for strength in (np.abs(examples).mean((0, 3)), np.abs(mean).mean(2)))
     return mean * (usual / (own + 1e-3))[..., None]
 
 
@@ -98,4 +99,4 @@ def prototype(images: Iterable[np.ndarray], *, method: str = Blend.MRF) -> np.nd
         raise UsageError(f"a prototype takes at least 2 faces, and {len(found)} could be used")
     shape = np.mean([head.shape[: mesh.VERTICES] for _, head in found], axis=0)
     onto = framing.typical(shape, float(np.mean([head.pose.yaw for _, head in found])), SIZE)
-    return light.to_bytes(blend(np.array([framing.framed(*one, onto, SIZE)[0] for one in found]), how))
+    return imaging.to_bytes(blend(np.array([framing.framed(*one, onto, SIZE)[0] for one in found]), how))

@@ -17,12 +17,14 @@ from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import morphable, parts
 from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, Fit, ShapeTensor
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
-from anonymizer.synthesis import camera, composite, light, poisson, pseudonym
-from anonymizer.synthesis.conditions import AGE, SEX, SMILE
-from anonymizer.synthesis.foreground import Foreground
-from anonymizer.synthesis.library import FULL
-from anonymizer.synthesis.model import FaceModel, View
-from anonymizer.synthesis.stage import resized
+from anonymizer.synthesis import imaging, poisson
+from anonymizer.synthesis.draw import mouth, pseudonym
+from anonymizer.synthesis.imaging import resized
+from anonymizer.synthesis.model.conditions import AGE, SEX, SMILE
+from anonymizer.synthesis.model.face_model import FaceModel, View
+from anonymizer.synthesis.model.library import FULL
+from anonymizer.synthesis.paint import composite, light
+from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision import crop
 
 # Each attribute's dial, and how far it goes either way: years; from feminine to masculine; standard deviations.
@@ -30,7 +32,8 @@ ATTRIBUTES = {"age": 40.0, "masculine": 2.0, "width": 3.0}
 # A texture's change along a condition is that between this many entries from either end of it.
 EXAMPLES = 24
 # A photo shows nothing of what a turn would bring into view, so a head follows a clip by these degrees at most.
-MOST_TURN, PIVOT = 12, np.array([0, 1, 3.0])
+MOST_TURN = 12
+PIVOT = np.array([0, 1, 3.0])
 
 
 def _trend(view: View, place: int) -> np.ndarray:
@@ -41,11 +44,11 @@ def _trend(view: View, place: int) -> np.ndarray:
     count = min(EXAMPLES, len(library) // 2)
     low, high = np.argsort(own)[:count], np.argsort(own)[-count:]
     first, second = (
-        np.mean([light.to_log(library.texture(one, FULL)) - library.tones[one] for one in end], axis=0)
+        np.mean([imaging.to_log(library.texture(one, FULL)) - library.tones[one] for one in end], axis=0)
         for end in (low, high)
     )
     trend = (second - first) / np.float32(own[high].mean() - own[low].mean() + 1e-6)
-    return trend - resized(camera.blur(shrunk(trend), 5), trend.shape)  # what is broader is their light
+    return trend - resized(imaging.blur(shrunk(trend), 5), trend.shape)  # what is broader is their light
 
 
 def _towards(weights: np.ndarray, names: tuple[str, ...], dials: Mapping[str, float]) -> np.ndarray:
@@ -68,7 +71,7 @@ class Puppet:
             Portrait.of(image, head, self.view.template),
             pseudonym.Identity.of(model, image, head).conditions,
         )
-        self.teeth, self.smile = model.teeth(self.face.skin.mean((0, 1)), FULL, rng), _trend(self.view, SMILE)
+        self.teeth, self.smile = mouth.teeth(model, self.face.skin.mean((0, 1)), FULL, rng), _trend(self.view, SMILE)
         zones = self.view.template.zones(FULL)
         self.on_skin = (ramp(zones.depth, 0.3, 1.5) * np.maximum(zones.skin, 1 - zones.core))[..., None]
 
@@ -87,7 +90,7 @@ class Puppet:
         was, now = Expression.of(own), Expression.of(shape)
         logs = self.face.logs + (self.smile * np.float32((now.smile - was.smile) / 0.45) + tints) * self.on_skin
         if now.gap > was.gap + 0.15:
-            self.model.opening(self.view, FULL).fill(
+            mouth.opening(self.model, self.view, FULL).fill(
                 logs, self.teeth, now, self.conditions.teeth if was.gap > 0.4 else 0.05
             )
         shape = shape + moves
@@ -150,7 +153,7 @@ def exchange(model: FaceModel, image: np.ndarray, donor: np.ndarray | None, rng:
         hair = cv2.dilate(
             np.maximum(face.template.warp(front.mask, places, FULL), strange).clip(0, 1), np.ones((13, 13))
         )
-        face = replace(face, logs=poisson.fill(face.logs, camera.blur(1 - hair, 3) * zones.mask))
+        face = replace(face, logs=poisson.fill(face.logs, imaging.blur(1 - hair, 3) * zones.mask))
         # The side that was turned away is a smear, so the other one stands in for it.
         far = ramp(np.linspace(0, 1, FULL, dtype=np.float32), 0.45, 0.6)[:, None] * ramp(
             np.array(other.pose.yaw), 10, 25

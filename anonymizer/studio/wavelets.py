@@ -7,7 +7,9 @@ Each level holds the differences across and down at its own size; only the low p
 import numpy as np
 
 # Each filter by the offset of its first tap. A pair is for even and for odd pixels.
-H, G, F = (-1, (0.25, 0.5, 0.25)), (0, (1, -1)), (-1, (0.5, 1, 0.5))
+H = (-1, (0.25, 0.5, 0.25))
+G = (0, (1, -1))
+F = (-1, (0.5, 1, 0.5))
 L = ((-1, (-0.25, 0.25)), (-2, (-0.125, -0.375, 0.375, 0.125)))
 K = ((-1, (0.125, 0.75, 0.125)), (-2, (0.0625, 0.125, 0.625, 0.125, 0.0625)))
 

@@ -9,12 +9,13 @@ from anonymizer.geometry.pose import Pose
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.template import remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis import reshape
+from anonymizer.synthesis.draw import reshape
 from anonymizer.vision import crop
 
 YAWS = {"frontal": 0, "three-quarter": 28, "profile": 68}
 # The frame spans this many mesh units, around this point inside the head.
-SPAN, MIDDLE = 29.0, np.array([0, -1.6, 2.5])
+SPAN = 29.0
+MIDDLE = np.array([0, -1.6, 2.5])
 
 
 def typical(shape: np.ndarray, yaw: float, size: int) -> Head:

@@ -9,19 +9,19 @@ import cv2
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from anonymizer import parallel
 from anonymizer.errors import ModelError
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
-from anonymizer.synthesis import mofa
-from anonymizer.synthesis.conditions import APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
-from anonymizer.synthesis.library import CODE, PatchLibrary
-from anonymizer.synthesis.model import CARE, FaceModel, Part, View
+from anonymizer.parallel import pool
+from anonymizer.synthesis.model import mofa
+from anonymizer.synthesis.model.conditions import APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
+from anonymizer.synthesis.model.face_model import CARE, FaceModel, Part, View
+from anonymizer.synthesis.model.library import CODE, PatchLibrary
 from anonymizer.training import prototypes
 from anonymizer.training.samples import MOST_TURNED, Sample
-from anonymizer.vision.traits import Traits
+from anonymizer.vision.read.traits import Traits
 
 
 class Plan(NamedTuple):
@@ -45,11 +45,15 @@ FEWEST_FACES = 24
 FACES_AN_ENTRY = 2
 # People with glasses lend their foreheads, mouths and chins to at most this share of further entries.
 BESPECTACLED = 0.12
-ENTRIES_A_CLUSTER, FACTORS, QUALITY = 60, 14, 88
+ENTRIES_A_CLUSTER = 60
+FACTORS = 14
+QUALITY = 88
 # The least noise variance of a condition and of a pixel. Conditions are estimates, so they get some slack.
-CONDITION_NOISE, PIXEL_NOISE = 0.15, 0.002
+CONDITION_NOISE = 0.15
+PIXEL_NOISE = 0.002
 # For harshness: what unevenness of hue counts against that of shade, and the steps under which all count alike.
-HUE_WEIGHT, SMOOTH_ENOUGH = 2.5, -0.7
+HUE_WEIGHT = 2.5
+SMOOTH_ENOUGH = -0.7
 # A template has open eyes and parted lips, so that its texture has room for irises and teeth.
 TEMPLATE_EXPRESSION = Expression(gap=0.8, smile=0.2, eyes=1.0, wink=0)
 
@@ -182,7 +186,7 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
         typical = Conditions(plan.yaw, 0, TEMPLATE_EXPRESSION, Traits(0, 35), Complexion(0, 0, 0))
         template = Template(shape.instance(typical.for_shape()), plan.yaw)
         blends = []
-        for blend in parallel.each(partial(prototypes.blend, template=template), groups, jobs):
+        for blend in pool.each(partial(prototypes.blend, template=template), groups, jobs):
             blends.append(blend)
             progress(f"Blending {plan.name} prototypes", len(blends), len(groups))
         library = with_harshness(library_of(groups, _lend_eyes(groups, blends, template), shape), template)

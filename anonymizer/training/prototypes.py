@@ -8,8 +8,9 @@ import numpy as np
 
 from anonymizer.geometry.template import Template, remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis import light, poisson
-from anonymizer.synthesis.library import CODE, FULL
+from anonymizer.synthesis import imaging, poisson
+from anonymizer.synthesis.model.library import CODE, FULL
+from anonymizer.synthesis.paint import light
 from anonymizer.training.samples import Sample
 
 # The different people in each prototype.
@@ -23,10 +24,13 @@ REUSE = 1.0
 # What a face costs if all its skin is uneven. Hard shadows in a prototype look like dirt in a photo.
 UNEVEN = 12.0
 # People whose appearances differ by more than this share are blended only if that leaves fewer than so many groups.
-OTHER_APPEARANCE, FEWEST_GROUPS = 0.45, 6
+OTHER_APPEARANCE = 0.45
+FEWEST_GROUPS = 6
 # The heights on the canonical face over which borrowed eyes fade in, above and below, for members with glasses.
-ABOVE_GLASSES, BELOW_GLASSES = (-7.2, -5.8), (2.4, 1.0)
-BANDS, MOST_GAIN = 4, 1.8
+ABOVE_GLASSES = (-7.2, -5.8)
+BELOW_GLASSES = (2.4, 1.0)
+BANDS = 4
+MOST_GAIN = 1.8
 
 
 def groups(samples: list[Sample], count: int, looks: np.ndarray | None = None) -> list[list[int]]:
@@ -103,10 +107,10 @@ def aligned(textures: np.ndarray, known: np.ndarray, reach: float = 7) -> tuple[
     flow.setPatchSize(8)
     flow.setPatchStride(4)
     grid = np.dstack(np.meshgrid(*[np.arange(FULL, dtype=np.float32)] * 2))
-    greys = [light.to_bytes(140 + 110 * light.luma(texture - _blur(texture, 12))) for texture in textures]
+    greys = [imaging.to_bytes(140 + 110 * imaging.luma(texture - _blur(texture, 12))) for texture in textures]
     moved = greys
     for _ in range(2):
-        mean = light.to_bytes(np.mean(moved, axis=0))
+        mean = imaging.to_bytes(np.mean(moved, axis=0))
         shifts = np.array([_blur(flow.calc(mean, grey, None).clip(-reach, reach), 3.5) for grey in greys])
         places = grid + shifts - shifts.mean(0)
         moved = list(map(remap, greys, places))
@@ -118,7 +122,7 @@ def retextured_mean(textures: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weighted mean of (n, h, w, 3), each band of its brightness raised to the members' local strength."""
     weights = weights / weights.sum(0)
     result = (textures * weights[..., None]).sum(0)
-    coarser = light.luma(textures)
+    coarser = imaging.luma(textures)
     for level in range(BANDS):
         finer, coarser = coarser, np.array([_blur(grey, 2.0**level) for grey in coarser])
         bands, reach = finer - coarser, 3 * 2.0**level
@@ -140,8 +144,8 @@ def blend(members: list[Sample], template: Template) -> tuple[np.ndarray, np.nda
     texture = retextured_mean(textures, 0.6 + seen * usual)
     tone = np.mean(tones, axis=0)
     # Teeth and eyes must stay below white; the texture is only ever used less its tone.
-    tone -= max(0, np.quantile(texture + tone, 0.999) - np.log(255 + light.TOE))
-    return light.to_bytes(light.from_log(texture + tone)), tone.astype(np.float32)
+    tone -= max(0, np.quantile(texture + tone, 0.999) - np.log(255 + imaging.TOE))
+    return imaging.to_bytes(imaging.from_log(texture + tone)), tone.astype(np.float32)
 
 
 def with_eyes_of(
@@ -152,5 +156,5 @@ def with_eyes_of(
     zones = template.zones(FULL)
     height = poisson.fill(np.dstack([zones.place[..., 1]] * 3), zones.mask.astype(np.float32))[..., :1]
     band = ramp(height, *ABOVE_GLASSES) * ramp(height, *BELOW_GLASSES)
-    logs = light.to_log(own) * (1 - band) + (light.to_log(other) - other_tone + tone) * band
-    return light.to_bytes(light.from_log(logs)), tone
+    logs = imaging.to_log(own) * (1 - band) + (imaging.to_log(other) - other_tone + tone) * band
+    return imaging.to_bytes(imaging.from_log(logs)), tone

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from anonymizer import __version__, parallel
+from anonymizer import __version__
 from anonymizer.errors import ModelError, NotAPictureError, PictureError, UsageError
 from anonymizer.files import listing, staging
 from anonymizer.media import formats
+from anonymizer.parallel import pool
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.studio import parts
-from anonymizer.synthesis import store
+from anonymizer.synthesis.model import store
 from anonymizer.training import learn, prototypes, samples, studio, tensor
 
 
@@ -40,7 +41,7 @@ def _measured(
     """By each file's name within its input."""
     entries = [entry for entry in listing.find(listing.as_paths(photos), [without]) if entry.wanted]
     files, found = [Path(entry.source).absolute() for entry in entries], {}
-    for entry, one in zip(entries, parallel.each(_measure, files, jobs, lambda _: "unreadable"), strict=True):
+    for entry, one in zip(entries, pool.each(_measure, files, jobs, lambda _: "unreadable"), strict=True):
         found[entry.name if entry.name not in found else entry.source] = one
         progress("Measuring faces", len(found), len(files))
     return found
@@ -65,7 +66,7 @@ def train(
     `labelled` has a subfolder for each expression or viseme, with the same file name for the same person.
     The folder must be new, empty, or a model. `progress` gets a stage's name, its steps done, and all its steps.
     """
-    paths, folder, jobs = listing.as_paths(photos), Path(output), parallel.job_count(jobs)
+    paths, folder, jobs = listing.as_paths(photos), Path(output), pool.job_count(jobs)
     progress = progress or (lambda *_: None)
     if seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")

@@ -9,20 +9,27 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.template import Template
 from anonymizer.geometry.zones import Zones
-from anonymizer.synthesis import framing, light
-from anonymizer.synthesis.conditions import Complexion, Conditions
-from anonymizer.synthesis.library import FULL
-from anonymizer.vision import crop, detector, glasses, landmarks, recogniser, traits
+from anonymizer.synthesis import framing, imaging
+from anonymizer.synthesis.model.conditions import Complexion, Conditions
+from anonymizer.synthesis.model.library import FULL
+from anonymizer.synthesis.paint import light
+from anonymizer.vision import crop
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import glasses, landmarks, recogniser, traits
 
-SMALLEST, MOST_TURNED = 90, 75
+SMALLEST = 90
+MOST_TURNED = 75
 # In mesh units. Wider mouths show tongues and grimaces, which blend badly.
 WIDEST_MOUTH = 2.4
 # The side of the copy that is kept of each face, and of the texture on which it is judged.
-KEPT, JUDGED = 448, 112
+KEPT = 448
+JUDGED = 112
 # Limits, in logarithms of colour: the least red over blue of skin in colour, the most that a cast gives it,
 # and the spread of the fitted light.
-PALEST, REDDEST, HARSHEST = 0.03, 1.45, 0.6
-DARKEST = np.log(28 + light.TOE)
+PALEST = 0.03
+REDDEST = 1.45
+HARSHEST = 0.6
+DARKEST = np.log(28 + imaging.TOE)
 # The share of the skin that may be hair, hands, paint or hard shadow.
 MOST_HIDDEN = 0.62
 
@@ -44,7 +51,7 @@ class Sample:
     def texture(self, template: Template, size: int = FULL) -> np.ndarray:
         """Its logarithms in `template`, looking straight ahead."""
         pixels = template.warp(cv2.imdecode(self.picture, cv2.IMREAD_COLOR), self.head.points, size)
-        return template.turn_eyes(light.to_log(pixels), -self.head.gaze)
+        return template.turn_eyes(imaging.to_log(pixels), -self.head.gaze)
 
 
 def _judge(logs: np.ndarray, zones: Zones) -> tuple[str | None, float]:
@@ -56,7 +63,7 @@ def _judge(logs: np.ndarray, zones: Zones) -> tuple[str | None, float]:
     hidden = float((inner * (light.strangeness(logs - skin) > 1)).sum() / inner.sum())
     if tone[0] - tone[2] < PALEST:
         return "monochrome, or in cold light", hidden
-    spread = np.sqrt(fitted.mean(light.luma(skin - tone)[..., None] ** 2).item())
+    spread = np.sqrt(fitted.mean(imaging.luma(skin - tone)[..., None] ** 2).item())
     if tone[0] - tone[2] > REDDEST or spread > HARSHEST or tone[0] < DARKEST:
         return "harshly lit", hidden
     return "partly hidden, or in hard shadow" if hidden > MOST_HIDDEN else None, hidden
@@ -94,7 +101,7 @@ def measure(image: np.ndarray) -> Sample | str:
     head = Head.of((found.points - (*matrix[:, 2], 0)) / matrix[0, 0])
 
     template = Template(mesh.canonical(), 0.75 * head.pose.yaw)
-    logs, zones = light.to_log(template.warp(pixels, head.points, JUDGED)), Zones.on(template.raster(JUDGED))
+    logs, zones = imaging.to_log(template.warp(pixels, head.points, JUDGED)), Zones.on(template.raster(JUDGED))
     embedding = recogniser.embed(image, found.points)
     yaw, pitch, _ = head.pose.angles
     conditions = Conditions(

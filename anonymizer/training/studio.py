@@ -5,33 +5,38 @@ from functools import partial
 import cv2
 import numpy as np
 
-from anonymizer import parallel
 from anonymizer.errors import ModelError
 from anonymizer.geometry import mesh
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
+from anonymizer.parallel import pool
 from anonymizer.studio import bilinear
-from anonymizer.synthesis import camera, framing, light, poisson
-from anonymizer.synthesis.library import CODE, FULL, PatchLibrary
-from anonymizer.synthesis.model import FaceModel
-from anonymizer.synthesis.mofa import MoFA
+from anonymizer.synthesis import framing, imaging, poisson
+from anonymizer.synthesis.model.face_model import FaceModel
+from anonymizer.synthesis.model.library import CODE, FULL, PatchLibrary
+from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.paint import light
 from anonymizer.training import learn, prototypes
 from anonymizer.training.samples import Sample
 
 # The most prototypes of whole heads, by pose.
 HEADS = {"frontal": 100, "three-quarter": 36, "profile": 10}
-HEAD_FACTORS, STYLE_ENTRIES, FEWEST_PAIRS, FEWEST_ENTRIES = 5, 60, 12, 3
+HEAD_FACTORS = 5
+STYLE_ENTRIES = 60
+FEWEST_PAIRS = 12
+FEWEST_ENTRIES = 3
 # What a difference in hair and background costs in a group, against the conditions.
 SURROUNDINGS = 10.0
 # The share of the heads that is used, those with the calmest backgrounds; and the size that they are cut out at.
-CALMEST, MATTE = 0.6, 112
+CALMEST = 0.6
+MATTE = 112
 # Whole heads are not relit, so their skin must be evener than a face's.
 MOST_UNEVEN = 0.42
 BACKDROP = np.log(np.array([205, 208, 213], np.float32))
 
 
 def _head_logs(sample: Sample) -> np.ndarray:
-    return light.to_log(cv2.imdecode(sample.surroundings, cv2.IMREAD_COLOR))
+    return imaging.to_log(cv2.imdecode(sample.surroundings, cv2.IMREAD_COLOR))
 
 
 def _clutter(sample: Sample) -> float:
@@ -51,9 +56,9 @@ def _matte(logs: np.ndarray, skin: np.ndarray) -> np.ndarray:
     sure = (cv2.resize(skin, (MATTE, MATTE)) > 0.03) | (np.hypot(x / 0.3, (y + 0.3) / 0.36) < 1)
     labels[sure | ((np.abs(x) < 0.15) & (y > 0))] = cv2.GC_FGD
     cv2.setRNGSeed(0)
-    pixels = light.to_bytes(light.from_log(cv2.resize(logs, (MATTE, MATTE), interpolation=cv2.INTER_AREA)))
+    pixels = imaging.to_bytes(imaging.from_log(cv2.resize(logs, (MATTE, MATTE), interpolation=cv2.INTER_AREA)))
     cv2.grabCut(pixels, labels, None, np.zeros((1, 65)), np.zeros((1, 65)), 3, cv2.GC_INIT_WITH_MASK)
-    return camera.blur(cv2.resize((labels & 1).astype(np.float32), (FULL, FULL)), 2)
+    return imaging.blur(cv2.resize((labels & 1).astype(np.float32), (FULL, FULL)), 2)
 
 
 def _blend_heads(members: list[Sample], skin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,16 +66,16 @@ def _blend_heads(members: list[Sample], skin: np.ndarray) -> tuple[np.ndarray, n
     textures = np.array(list(map(_head_logs, members)))
     mattes = np.array([_matte(logs, skin) for logs in textures])
     textures, mattes = prototypes.aligned(BACKDROP + (textures - BACKDROP) * mattes[..., None], mattes, 16)
-    solid = ramp(np.array([camera.blur(matte, 3) for matte in mattes]), 0.85, 1)
+    solid = ramp(np.array([imaging.blur(matte, 3) for matte in mattes]), 0.85, 1)
     textures = np.array(list(map(poisson.fill, textures, solid)))
-    soft = np.array([camera.blur(texture, 4) for texture in textures])
+    soft = np.array([imaging.blur(texture, 4) for texture in textures])
     usual = 1 / (1 + light.strangeness(soft - np.median(soft, axis=0)) ** 2)
     texture = prototypes.retextured_mean(textures, 0.3 + solid * usual)
     x, y = np.meshgrid(*[np.linspace(-1, 1, FULL, dtype=np.float32)] * 2)
     shoulders = ramp(y - 0.28 * x * x, 0.74, 0.86)  # which GrabCut often takes for background
-    outline = ramp(camera.blur(np.maximum(mattes.mean(0), shoulders), 8), 0.5, 0.64)
+    outline = ramp(imaging.blur(np.maximum(mattes.mean(0), shoulders), 8), 0.5, 0.64)
     texture = BACKDROP + (texture - BACKDROP) * outline[..., None]
-    return light.to_bytes(light.from_log(texture)), np.tensordot(skin / skin.sum(), texture, 2).astype(np.float32)
+    return imaging.to_bytes(imaging.from_log(texture)), np.tensordot(skin / skin.sum(), texture, 2).astype(np.float32)
 
 
 def heads(
@@ -91,7 +96,7 @@ def heads(
             continue
         skin = Zones.on(Raster.draw(framing.typical(mesh.canonical(), yaw, FULL).points, (FULL, FULL))).bare
         # Hair counts most: it lies in a ring around the face.
-        ring = camera.blur(cv2.resize(skin, (14, 14), interpolation=cv2.INTER_AREA), 2.5) ** 0.5
+        ring = imaging.blur(cv2.resize(skin, (14, 14), interpolation=cv2.INTER_AREA), 2.5) ** 0.5
         looks = np.array(
             [
                 (cv2.resize(_head_logs(one), (14, 14), interpolation=cv2.INTER_AREA) * ring[..., None]).ravel()
@@ -104,7 +109,7 @@ def heads(
         if len(groups := [[members[index] for index in group] for group in best]) < FEWEST_ENTRIES:
             continue
         blends = []
-        for blend in parallel.each(partial(_blend_heads, skin=skin), groups, jobs):
+        for blend in pool.each(partial(_blend_heads, skin=skin), groups, jobs):
             blends.append(blend)
             progress(f"Blending {name} heads", len(blends), len(groups))
         found[name] = learn.clustered(learn.library_of(groups, blends), rng, HEAD_FACTORS)
@@ -136,4 +141,4 @@ def style(model: FaceModel, name: str, samples: list[Sample], jobs: int) -> Patc
             f"too few faces for the style {name}: it takes {2 * FEWEST_ENTRIES} different people, from the front"
         )
     blend = partial(prototypes.blend, template=model.views[0].template)
-    return learn.library_of(groups, list(parallel.each(blend, groups, jobs)))
+    return learn.library_of(groups, list(pool.each(blend, groups, jobs)))

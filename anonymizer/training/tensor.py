@@ -11,7 +11,10 @@ from anonymizer.geometry import mesh, multilinear
 from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, ShapeTensor, labels
 from anonymizer.training.samples import Sample
 
-IDENTITY_MODES, COORDINATES, MOST_YAW, FEWEST_PEOPLE = 16, 40, 50, 20
+IDENTITY_MODES = 16
+COORDINATES = 40
+MOST_YAW = 50
+FEWEST_PEOPLE = 20
 # Each cell takes at most this many unlabelled faces, so that the rare ones count, and imputation stays quick.
 A_CELL = 60
 WORDS = {"smiling": "smile"}

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 
 # For `standardised`: the grey levels of contrast that count as noise, and the share of the mean hue that is left in.
-LEAST_CONTRAST, HUE_KEPT = 8, 0.5
+LEAST_CONTRAST = 8
+HUE_KEPT = 0.5
 
 
 def square(centre: np.ndarray, side: float, angle: float, size: int) -> np.ndarray:

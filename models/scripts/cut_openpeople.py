@@ -9,7 +9,8 @@ from pathlib import Path
 from PIL import Image
 
 from anonymizer.media import formats
-from anonymizer.vision import crop, detector
+from anonymizer.vision import crop
+from anonymizer.vision.detect import detector
 
 # In pixels, the smallest face that is taken; and in faces, the side of its photo.
 SMALLEST, CONTEXT = 150, 1.7

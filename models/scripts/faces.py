@@ -8,8 +8,8 @@ import numpy as np
 import photos
 from photos import Photo
 
-from anonymizer.vision import landmarks
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import landmarks
 
 SMALLEST, SURE = 48, 0.7
 

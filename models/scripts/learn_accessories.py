@@ -22,8 +22,9 @@ from torch import nn
 
 from anonymizer.geometry.head import Head
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import accessories, crop, glasses
-from anonymizer.vision.accessories import SIZE
+from anonymizer.vision import crop
+from anonymizer.vision.read import accessories, glasses
+from anonymizer.vision.read.accessories import SIZE
 
 WIDTHS, STEPS, BATCH, KINDS = (16, 32, 48, 64), 4200, 24, 3
 # A frame is thin, so missing a pixel of it counts this much more.

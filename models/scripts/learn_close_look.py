@@ -17,8 +17,8 @@ import torch
 from small_network import learn
 
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import close_look
-from anonymizer.vision.judge import Kind
+from anonymizer.vision.detect import close_look
+from anonymizer.vision.detect.judge import Kind
 
 EXAMPLES = {Kind.FACE: 19_000, Kind.ANIMAL: 8000, Kind.CARTOON: 4000, Kind.OTHER: 11_000}
 SMALLEST, HIDDEN, STEPS, BATCH = 20, 128, 2500, 256

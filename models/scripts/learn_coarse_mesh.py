@@ -25,8 +25,9 @@ from anonymizer.geometry.head import Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.resources import NETWORKS
 from anonymizer.synthesis import framing
-from anonymizer.vision import coarse_mesh, crop, recogniser, traits
-from anonymizer.vision.coarse_mesh import CONTEXT, MODES, SIZE
+from anonymizer.vision import crop
+from anonymizer.vision.read import coarse_mesh, recogniser, traits
+from anonymizer.vision.read.coarse_mesh import CONTEXT, MODES, SIZE
 
 STEPS, BATCH = 13_000, 64
 # The vertices that the loss looks at: a spread of all, and the outline, eyes and lips more closely.

@@ -11,10 +11,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from anonymizer import parallel
 from anonymizer.geometry.head import Head
+from anonymizer.parallel import pool
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import detector, glasses, landmarks
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import glasses, landmarks
 
 ROUNDS, RIDGE, POSITIVE_WEIGHT = 4, 30.0, 4.0
 
@@ -39,7 +40,7 @@ def regress(design: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def main(photos: str) -> None:
     paths = sorted(Path(photos).rglob("*.jpg"))
-    rows = dict(zip(paths, parallel.each(describe, paths, parallel.job_count(None)), strict=True))
+    rows = dict(zip(paths, pool.each(describe, paths, pool.job_count(None)), strict=True))
     design = np.array([row for row in rows.values() if row is not None])
     labels = np.array(["glasses" in path.name.lower() for path, row in rows.items() if row is not None])
     for _ in range(ROUNDS):

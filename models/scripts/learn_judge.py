@@ -24,8 +24,8 @@ from small_network import SmallNetwork, learn
 
 from anonymizer.resources import NETWORKS
 from anonymizer.vision import crop
-from anonymizer.vision.judge import CONTEXT, SIZE, Kind
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.detect.judge import CONTEXT, SIZE, Kind
+from anonymizer.vision.detect.proposals import overlaps
 
 STEPS = 18_000
 # How many of each kind a batch has.

@@ -20,8 +20,11 @@ from torch import nn
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.zones import Zones
 from anonymizer.resources import NETWORKS
-from anonymizer.synthesis import light
-from anonymizer.vision import crop, detector, glasses, landmarks, occlusion
+from anonymizer.synthesis import imaging
+from anonymizer.synthesis.paint import light
+from anonymizer.vision import crop
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import glasses, landmarks, occlusion
 
 WIDTHS, STEPS, BATCH = (16, 32, 48, 64), 5000, 24
 KINDS = (occluders.hand, occluders.hand, occluders.microphone, occluders.thing, occluders.hair)
@@ -37,7 +40,7 @@ def prepare(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     head = Head.of(found.points)
     matrix = occlusion.frame(head)
     photo = cv2.resize(crop.sample(image, matrix / (2, 2, 1), 2 * SIZE), (BIG, BIG), interpolation=cv2.INTER_AREA)
-    zones, logs = Zones.on(occlusion.raster(head, matrix)), light.to_log(crop.sample(image, matrix, SIZE))
+    zones, logs = Zones.on(occlusion.raster(head, matrix)), imaging.to_log(crop.sample(image, matrix, SIZE))
     lit = light.Light.fit_skin(logs, light.basis(zones), zones.bare)
     strange = light.strangeness(logs - light.basis(zones) @ lit.terms)
     y = zones.place[..., 1]
@@ -51,7 +54,7 @@ def prepare(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     # Hair runs on beyond the mesh and is darker or rougher than a shadow at the side of the face would be.
     own = (labels == labels[0, 0]) & possible & (zones.skin > 0.7) & ((y < -4.5) | (strange > 2.2))
     doubt = ~own & (strange > 0.85) & ((possible & (zones.skin > 0.7)) | (zones.depth < 0.7))
-    return photo, light.from_log(lit.mean(logs)), np.dstack([zones.mask, own, zones.mask & ~doubt]).astype(np.uint8)
+    return photo, imaging.from_log(lit.mean(logs)), np.dstack([zones.mask, own, zones.mask & ~doubt]).astype(np.uint8)
 
 
 def example(faces: list, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -70,10 +73,10 @@ def example(faces: list, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarr
 
     side = int(rng.choice([SIZE, SIZE, 72, 54, 40]))
     picture = cv2.resize(picture.clip(0, 255), (side, side), interpolation=cv2.INTER_AREA)
-    grey = light.luma(picture)[..., None]
+    grey = imaging.luma(picture)[..., None]
     picture = grey + (picture - grey) * (0 if rng.random() < 0.1 else rng.uniform(0.5, 1.2))
     picture = (picture.clip(0, 255) / 255) ** rng.uniform(0.6, 1.2) * rng.uniform(200, 300) + rng.uniform(0, 15)
-    data = cv2.imencode(".jpg", light.to_bytes(picture), [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(60, 99))])[1]
+    data = cv2.imencode(".jpg", imaging.to_bytes(picture), [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(60, 99))])[1]
     planes = occlusion.planes(cv2.resize(cv2.imdecode(data, cv2.IMREAD_COLOR), (SIZE, SIZE)), marks[..., 0] > 0)
     covered = cv2.resize(covered, (SIZE, SIZE), interpolation=cv2.INTER_AREA)
     truth = np.dstack([np.maximum(covered, marks[..., 1]), np.maximum(marks[..., 2], covered * marks[..., 0])])

@@ -26,7 +26,7 @@ from torch import nn
 
 from anonymizer.resources import NETWORKS
 from anonymizer.vision import crop
-from anonymizer.vision.plates import CONTRAST, MID_GREY, OUTPUTS, STRIDE, USUAL_WIDTH
+from anonymizer.vision.objects.plates import CONTRAST, MID_GREY, OUTPUTS, STRIDE, USUAL_WIDTH
 
 SIZE, STEPS, BATCH = 128, 8000, 32
 CELLS = SIZE // STRIDE

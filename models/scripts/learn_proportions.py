@@ -17,8 +17,8 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.resources import NETWORKS
-from anonymizer.synthesis.conditions import Complexion, Conditions
-from anonymizer.vision import recogniser, traits
+from anonymizer.synthesis.model.conditions import Complexion, Conditions
+from anonymizer.vision.read import recogniser, traits
 
 # The side of FairFace's photos, which tells them from the synthetic portraits.
 FAIRFACE_SIZE, MOST_YAW = 304, 60

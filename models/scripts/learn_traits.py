@@ -20,7 +20,7 @@ import torch
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import recogniser
+from anonymizer.vision.read import recogniser
 from benchmarks.faceres import FaceRes
 
 HIDDEN, STEPS, BATCH = 128, 5000, 256

@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 from joblib import Memory, Parallel, delayed
 
-from anonymizer.vision import centerface, proposer, yunet
-from anonymizer.vision.proposals import Proposals
+from anonymizer.vision.detect import centerface, proposer, yunet
+from anonymizer.vision.detect.proposals import Proposals
 
 # The folders under DATA whose terms allow any use, and what each shows.
 FOLDERS = {

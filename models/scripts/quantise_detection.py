@@ -15,7 +15,8 @@ import photos
 import quantising
 
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import centerface, close_look, crop, detector, judge, nanodet, proposer
+from anonymizer.vision import crop
+from anonymizer.vision.detect import centerface, close_look, detector, judge, nanodet, proposer
 
 PHOTOS_A_FOLDER, PROPOSALS_A_PHOTO = 40, 3
 # Networks that ship only in integers.

@@ -15,7 +15,8 @@ import quantising
 
 from anonymizer.media import formats
 from anonymizer.resources import NETWORKS
-from anonymizer.vision import detector, landmarks, recogniser
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import landmarks, recogniser
 
 FACES = 400
 

@@ -10,8 +10,9 @@ import pytest
 from media.makers import MAKERS, saved
 from support import COMMAND, command, contents, portrait, read, rows, save, scenery
 
-from anonymizer import Limits, parallel, run_batch
+from anonymizer import Limits, run_batch
 from anonymizer.media import png
+from anonymizer.parallel import pool
 
 on_linux = pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds workers through /proc")
 
@@ -59,7 +60,7 @@ def test_an_item_that_kills_its_worker_fails_alone(jobs):
             os.kill(os.getpid(), signal.SIGKILL)
         return number
 
-    assert list(parallel.each(work, range(10), jobs, lambda number: -number)) == [0, 1, -2, 3, 4, 5, 6, -7, 8, 9]
+    assert list(pool.each(work, range(10), jobs, lambda number: -number)) == [0, 1, -2, 3, 4, 5, 6, -7, 8, 9]
 
 
 def test_a_rerun_does_only_what_is_missing_or_changed(tmp_path):

@@ -5,7 +5,8 @@ from media.makers import saved
 from support import command, portrait, shows_astronaut
 
 from anonymizer import Limits, run_batch
-from anonymizer.media import formats, xmp
+from anonymizer.media import formats
+from anonymizer.media.metadata import xmp
 
 WIDTH, FOCUS = 1800, 330
 

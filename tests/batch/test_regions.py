@@ -14,7 +14,7 @@ from anonymizer.files.listing import Entry
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
 from anonymizer.pipeline.picture import Pipeline
 from anonymizer.records import Action, Face
-from anonymizer.vision import detector
+from anonymizer.vision.detect import detector
 
 TABLE = "file,x,y,width,height,kind\nstraße.jpg,1,2,30,40,obscure\n"
 WANTED = [("straße.jpg", Region((1, 2, 30, 40), "obscure"))]

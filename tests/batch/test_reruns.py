@@ -37,7 +37,7 @@ def test_an_input_that_cannot_be_read_keeps_its_output(done, monkeypatch):
         raise PermissionError(13, "Permission denied")
 
     monkeypatch.setattr(worker, "_content", unreadable)
-    monkeypatch.setattr("anonymizer.parallel.as_done", lambda work, tasks, *_: ((0, work(task)) for task in tasks))
+    monkeypatch.setattr("anonymizer.parallel.pool.as_done", lambda work, tasks, *_: ((0, work(task)) for task in tasks))
     assert [row.reason for row in run_batch("in", "out").failed] == ["Permission denied"] * 3
     assert len(outputs(done)) == 3
 

@@ -6,8 +6,9 @@ import pytest
 from distributed import LocalCluster
 from support import command, contents, portrait, save, scenery
 
-from anonymizer import AnonymizerError, cluster, parallel, run_batch
+from anonymizer import AnonymizerError, run_batch
 from anonymizer.batch import capacity
+from anonymizer.parallel import cluster, pool
 
 
 def pictures(folder):
@@ -49,7 +50,7 @@ def test_shards_split_a_batch_without_gap_or_overlap(batch):
 def test_the_default_jobs_fit_the_container_s_memory(tmp_path, monkeypatch):
     (tmp_path / "memory.max").write_text("1000000000\n")
     monkeypatch.setattr(capacity, "LIMITS", [tmp_path / "memory.max"])
-    monkeypatch.setattr(parallel.joblib, "cpu_count", lambda: 8)
+    monkeypatch.setattr(pool.joblib, "cpu_count", lambda: 8)
     small, large = (str(save(tmp_path / f"{side}.jpg", scenery(side, side))) for side in (64, 3000))
     assert (capacity.default_jobs([small]), capacity.default_jobs([small, large])) == (2, 1)
 
@@ -68,7 +69,7 @@ def slow_process_id(_):
 
 def test_work_goes_to_a_lone_worker_and_to_those_that_join(lone_worker):
     places = set()
-    for _, place in parallel.as_done(slow_process_id, range(600), 1, str, lone_worker.scheduler_address):
+    for _, place in pool.as_done(slow_process_id, range(600), 1, str, lone_worker.scheduler_address):
         lone_worker.scale(2)
         places.add(place)
         if len(places) == 2:
@@ -80,7 +81,7 @@ def test_work_goes_to_a_lone_worker_and_to_those_that_join(lone_worker):
 def test_a_lost_cluster_is_a_clear_error(lone_worker, monkeypatch, caplog, loss, message):
     monkeypatch.setattr(cluster, "NEXT_WORKER", 30 if loss == "all" else 1)
     monkeypatch.setattr(cluster, "PATIENCE", 3)
-    results = parallel.as_done(slow_process_id, range(600), 1, str, lone_worker.scheduler_address)
+    results = pool.as_done(slow_process_id, range(600), 1, str, lone_worker.scheduler_address)
     next(results)
     lone_worker.scale(0) if loss == "workers" else lone_worker.close()
     with pytest.raises(AnonymizerError, match=message):

@@ -9,7 +9,7 @@ from support import command, embedding_of, hopper, portrait, read, save, scaled,
 
 from anonymizer import Limits, run_batch
 from anonymizer.errors import PictureError
-from anonymizer.media.video import Video
+from anonymizer.media.video.reading import Video
 
 KINDS = {"a.mp4": "libx264", "a.mov": "mpeg4", "a.mkv": "libx264", "a.webm": "libvpx-vp9"}
 

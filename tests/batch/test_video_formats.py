@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from support import command, portrait, scenery, shows_astronaut, statuses
 
 from anonymizer import Limits, UsageError, run_batch
-from anonymizer.media import video_padding, video_sphere
-from anonymizer.media.video import Video
-from anonymizer.media.video_frames import Orientation
-from anonymizer.media.video_sphere import Sphere
+from anonymizer.media.video import padding
+from anonymizer.media.video import sphere as video_sphere
+from anonymizer.media.video.frames import Orientation
+from anonymizer.media.video.reading import Video
+from anonymizer.media.video.sphere import Sphere
 
 FACES = [np.roll(portrait(), 2 * step, 1) for step in range(3)]
 # By name: container, codec, and the output's name.
@@ -79,7 +80,7 @@ def test_every_camera_is_anonymized_with_its_sound_and_passes_the_gate(tmp_path)
         with av.open(tmp_path / "out" / output) as file:
             assert (container if name == output else "mp4") in file.format.name
             assert bool(file.streams.audio) == (name in sounds), name
-    assert video_padding.has_times((tmp_path / "out/a.MTS").read_bytes())
+    assert padding.has_times((tmp_path / "out/a.MTS").read_bytes())
     assert statuses(tmp_path / "out") == (0, {output: "clean" for *_, output in CAMERAS.values()})
     assert run_batch(tmp_path / "out", tmp_path / "again").faces == {"kept": len(CAMERAS)}
     assert statuses(tmp_path / "again")[0] == 0

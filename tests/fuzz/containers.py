@@ -19,15 +19,22 @@ with atheris.instrument_imports(include=["anonymizer"]):
     from anonymizer.documents import archives, data_uris, kinds, parts, pdf
     from anonymizer.documents.kinds import Kind
     from anonymizer.errors import PictureError
-    from anonymizer.media import bmp, formats, gif, heif, hidden, jpeg, png, tiff, video_extras, webp  # noqa: F401
-    from anonymizer.media.video import Video
+    from anonymizer.media import bmp, formats, gif, hidden, png, webp  # noqa: F401
+    from anonymizer.media.heif.container import Heif  # noqa: F401
+    from anonymizer.media.jpeg.container import Jpeg  # noqa: F401
+    from anonymizer.media.tiff.container import Tiff  # noqa: F401
+    from anonymizer.media.video import extras
+    from anonymizer.media.video.reading import Video
     from anonymizer.options import Limits, Metadata
 
 LIMITS = Limits(megapixels=0.1, frames=20, metadata_mb=1)
 
 
 def picture(data):
-    if formats.sniff(data[: formats.HEAD]) in ("tiff.Tiff", "heif.AvifSequence"):  # libraries parse these
+    if formats.sniff(data[: formats.HEAD]) in (
+        "tiff.container.Tiff",
+        "heif.container.AvifSequence",
+    ):  # libraries parse these
         with formats.explained():
             parsed = formats.parse(data, LIMITS)
             list(hidden.frames(parsed, LIMITS))
@@ -45,7 +52,7 @@ def picture(data):
 
 def video(data):
     container = formats.any_video_format("", data[: kinds.HEAD])
-    list(video_extras.outside(data, container, [], LIMITS))
+    list(extras.outside(data, container, [], LIMITS))
     with formats.explained():
         opened = Video(data, LIMITS, container)
         for index in opened.streams:

@@ -4,7 +4,7 @@ from media.carriers import FACE, XMP
 from support import portrait, scenery, statuses, verdicts, write_all
 
 from anonymizer import run_batch
-from anonymizer.media import isobmff
+from anonymizer.media.heif import isobmff
 
 PLAIN = scenery(224, 256)
 CONTAINERS = {

@@ -11,9 +11,10 @@ from PIL import Image, PngImagePlugin
 from support import portrait, scenery
 
 from anonymizer import Limits
-from anonymizer.media import isobmff, png, webp
-from anonymizer.media.jpeg import XMP_PREFIX
-from anonymizer.media.jpeg_segments import segment
+from anonymizer.media import png, webp
+from anonymizer.media.heif import isobmff
+from anonymizer.media.jpeg.container import XMP_PREFIX
+from anonymizer.media.jpeg.segments import segment
 
 FACE = saved(portrait(), "JPEG", quality=60)
 NAME = b"Eileen Private"

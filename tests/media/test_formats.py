@@ -10,8 +10,8 @@ from support import portrait, scenery, shows_astronaut
 
 from anonymizer import Limits, run_batch
 from anonymizer.media.frame import oriented
-from anonymizer.media.jpeg import Jpeg
-from anonymizer.media.jpeg_blocks import STOCK_TABLE, Blocks
+from anonymizer.media.jpeg.blocks import STOCK_TABLE, Blocks
+from anonymizer.media.jpeg.container import Jpeg
 
 AWAY = np.s_[:, 272:]
 TURNED = [

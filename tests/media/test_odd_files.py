@@ -15,12 +15,13 @@ from support import portrait, scenery, shows_astronaut, statuses, verdicts, writ
 
 from anonymizer import Limits, run_batch
 from anonymizer.errors import PictureError
-from anonymizer.media import formats, jpeg_segments, mark, picture, png
+from anonymizer.media import formats, mark, picture, png
 from anonymizer.media.animation import Stream
-from anonymizer.media.jpeg_segments import segment
+from anonymizer.media.jpeg import segments
+from anonymizer.media.jpeg.segments import segment
 from anonymizer.options import Metadata
 from anonymizer.pipeline.search import RunningSearch, Search
-from anonymizer.vision import detector
+from anonymizer.vision.detect import detector
 
 MIDDLE = np.s_[85:165, 95:160]  # of the face in `portrait`
 
@@ -64,10 +65,10 @@ def test_deep_pictures_are_searched_at_their_own_levels_and_keep_them(tmp_path):
 
 def with_chroma_table_in_slot_2(data):
     result = bytearray(data)
-    for part in jpeg_segments.segments(data):
-        if part.marker == jpeg_segments.QUANTISATION and data[part.start + 4] == 1:
+    for part in segments.segments(data):
+        if part.marker == segments.QUANTISATION and data[part.start + 4] == 1:
             result[part.start + 4] = 2
-        elif part.marker in jpeg_segments.FRAMES:
+        elif part.marker in segments.FRAMES:
             result[part.start + 15] = result[part.start + 18] = 2
     return bytes(result)
 
@@ -111,7 +112,7 @@ def test_a_jpeg_with_too_few_blocks_is_cut_short_though_it_has_an_end_marker(opt
         formats.parse(whole.replace(struct.pack(">HH", 224, 256), struct.pack(">HH", 17_000, 17_000)), Limits())
     for end in (len(whole) // 2, whole.rfind(b"\xff\xd3")):
         with pytest.raises(PictureError, match="cut short"):
-            len(formats.parse(whole[: end if end > 0 else -400] + jpeg_segments.END, Limits()).frames)
+            len(formats.parse(whole[: end if end > 0 else -400] + segments.END, Limits()).frames)
     assert formats.parse(saved(np.full((16, 16, 3), 128, np.uint8), "JPEG"), Limits()).frames
 
 

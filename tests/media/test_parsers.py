@@ -12,7 +12,8 @@ from support import scenery
 
 from anonymizer import Limits
 from anonymizer.errors import PictureError
-from anonymizer.media import bits, formats, xmp
+from anonymizer.media import bits, formats
+from anonymizer.media.metadata import xmp
 
 names = st.sampled_from(sorted(MAKERS))
 # These leave the structure to a library, which has errors of its own kinds.

@@ -9,9 +9,9 @@ import anonymizer
 from anonymizer import Limits, UsageError
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
-from anonymizer.media.video import Video
+from anonymizer.media.video.reading import Video
 from anonymizer.studio import morphable, parts
-from anonymizer.vision import traits
+from anonymizer.vision.read import traits
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,8 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.options import Blend
 from anonymizer.studio import bilinear, prototyping, wavelets
-from anonymizer.vision import detector, traits
+from anonymizer.vision.detect import detector
+from anonymizer.vision.read import traits
 
 MOUTH, EYES = np.s_[132:158, 104:152], np.s_[90:112, 92:162]
 

@@ -10,7 +10,8 @@ from support import PHOTOS, astronaut, command, hopper, points_of, portrait, sca
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.pose import Pose
-from anonymizer.vision import detector, glasses, recogniser, traits, yunet
+from anonymizer.vision.detect import detector, yunet
+from anonymizer.vision.read import glasses, recogniser, traits
 
 CENTRE = np.array([128, 122])  # of the face in `portrait`
 

@@ -19,18 +19,21 @@ from anonymizer.vision.detection import Detection
 STEADY = 0.3
 # What lies within someone's reach, and has no mesh, is their hand. Unless it has this mean score, or is seen for
 # this many seconds.
-NO_HAND_SCORE, NO_HAND_SECONDS = 0.5, 1.0
+NO_HAND_SCORE = 0.5
+NO_HAND_SECONDS = 1.0
 # For up to this many seconds without landmarks, a new face is carried along by the flow.
 BRIDGED = 0.7
 # At the frame's edge, with less than this share of its box inside, it is carried for any time.
 AT_EDGE = 0.8
 # Unless the mesh network vouches for it, a new face must last this many seconds or half of its track, and have
 # landmarks in this share of its frames. The back of a head gets some now and then.
-LEAST_SHOWN, FITTED = 1.0, 0.5
+LEAST_SHOWN = 1.0
+FITTED = 0.5
 # With less than this share of its mesh in the frame, only hair and an ear show.
 LEAST_VISIBLE = 0.01
 # A profile, from this yaw on, that no network has seen for more than this many frames has turned away.
-PROFILE_YAW, TURNING = 60, 2
+PROFILE_YAW = 60
+TURNING = 2
 # A track is kept whole if it once is a consenting person, is never lost, and never lies farther from them than this.
 STILL_THEM = 0.55
 

@@ -13,18 +13,19 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from anonymizer import helpers
+from anonymizer.parallel import cores
 from anonymizer.pipeline import consent, face, tracked_face
-from anonymizer.pipeline.clip import decisions, people, scouting
+from anonymizer.pipeline.clip import decisions, keyframes, people
+from anonymizer.pipeline.clip.keyframes import Searched
 from anonymizer.pipeline.clip.samples import Samples
-from anonymizer.pipeline.clip.scouting import Scouted
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.clip.tracking import Tracker
 from anonymizer.pipeline.face import Fit
 from anonymizer.pipeline.picture import FoundFace, Pipeline
-from anonymizer.vision import motion, network
+from anonymizer.vision import network
+from anonymizer.vision.detect.panorama import Flat
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.panorama import Flat
+from anonymizer.vision.motion import flow
 
 # A track that has had a mesh is a face, so it is fitted as one of this score, whatever the detector says now.
 KNOWN_FACE = 0.9
@@ -87,18 +88,18 @@ def _describe(pipeline: Pipeline, image: np.ndarray, step: Step, track: Track) -
             step.consent_distance = consent.distance(image, fit.head, pipeline.consenting)
 
 
-def _noting_cuts(frames: Iterable[Scouted], cuts: list[int]) -> Iterator[Scouted]:
-    for scouted in frames:
-        cuts += [scouted.frame.number] * scouted.pan.cut
-        yield scouted
+def _noting_cuts(frames: Iterable[Searched], cuts: list[int]) -> Iterator[Searched]:
+    for searched in frames:
+        cuts += [searched.frame.number] * searched.pan.cut
+        yield searched
 
 
 def _track_all(pipeline: Pipeline, clip: Clip, spool: _Spool) -> tuple[list[_Stored], list[int]]:
     """The tracks that are people, and the frames in which a shot begins."""
     stored, cuts = [], list[int]()
     for number, view in enumerate(clip.views):
-        stride = 1 if clip.search_all else scouting.stride_for(clip.rate, view.width * view.height)
-        frames = scouting.scouted(pipeline.search, map(view.renderer(), clip.frames()), stride)
+        stride = 1 if clip.search_all else keyframes.stride_for(clip.rate, view.width * view.height)
+        frames = keyframes.searched(pipeline.search, map(view.renderer(), clip.frames()), stride)
         tracker = Tracker(pipeline.search.near, partial(_describe, pipeline), clip.rate, stride)
         for track in tracker.tracks(frames if number else _noting_cuts(frames, cuts)):
             if decisions.is_person(track, clip.rate):
@@ -128,7 +129,7 @@ def _choose_all(
             return people.choose(pipeline.model, *task, verify=pipeline.settings.verify)
         return None
 
-    return [spool.put(choice) for _, choice in helpers.in_order(choose, tasks())]
+    return [spool.put(choice) for _, choice in cores.in_order(choose, tasks())]
 
 
 def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[list[FoundFace]]:
@@ -167,13 +168,13 @@ def _by_frame(tracks: list[tuple[int, Iterator[Any]]]) -> Iterator[list[Any]]:
 
 def plates(clip: Clip) -> Iterator[list[tuple[Detection, int]]]:
     """As `faces`, for plates. Every frame is searched, and a plate stays covered through those that miss it."""
-    from anonymizer.vision.plates import detect
+    from anonymizer.vision.objects.plates import detect
 
-    def scouted() -> Iterator[Scouted]:
+    def searched() -> Iterator[Searched]:
         last = None
-        for number, (image, found) in enumerate(helpers.in_order(detect, clip.frames())):
-            frame = motion.Frame(number, image)
-            yield Scouted(frame, motion.pan(last, frame), found)
+        for number, (image, found) in enumerate(cores.in_order(detect, clip.frames())):
+            frame = flow.Frame(number, image)
+            yield Searched(frame, flow.pan(last, frame), found)
             last = frame
 
     def through_track(place: int, number: int) -> Iterator[tuple[Detection, int]]:
@@ -181,6 +182,6 @@ def plates(clip: Clip) -> Iterator[list[tuple[Detection, int]]]:
 
     with tempfile.TemporaryFile() as file:
         spool, stored = _Spool(file), []
-        for number, track in enumerate(Tracker(lambda *_: [], lambda *_: None, clip.rate, 1).tracks(scouted())):
+        for number, track in enumerate(Tracker(lambda *_: [], lambda *_: None, clip.rate, 1).tracks(searched())):
             stored.append((track.first, through_track(spool.put([step.face for step in track.steps]), number)))
         yield from _by_frame(stored)

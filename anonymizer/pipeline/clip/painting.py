@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anonymizer import helpers
+from anonymizer.parallel import cores
 from anonymizer.pipeline.picture import Anonymized, Request
 from anonymizer.records import Action
 
@@ -48,7 +48,7 @@ def _painted(paint: Paint, requests: Iterable[Request]) -> Iterator[_Painted]:
         return None if repeats else paint(replace(request, rng=deepcopy(request.rng)))
 
     last = None
-    for (request, _), result in helpers.in_order(work, marked()):
+    for (request, _), result in cores.in_order(work, marked()):
         last = result or last
         assert last
         yield _Painted(request, last)

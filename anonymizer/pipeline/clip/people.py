@@ -10,22 +10,27 @@ from anonymizer.pipeline import face
 from anonymizer.pipeline.clip.samples import Sample, Samples
 from anonymizer.pipeline.clip.track import Track
 from anonymizer.pipeline.tracked_face import Rehearsal
-from anonymizer.synthesis import person, pseudonym
-from anonymizer.synthesis.model import FaceModel
-from anonymizer.synthesis.pseudonym import Identity, Pseudonym
-from anonymizer.vision import recogniser
+from anonymizer.synthesis.draw import person, pseudonym
+from anonymizer.synthesis.draw.pseudonym import Identity, Pseudonym
+from anonymizer.synthesis.model.face_model import FaceModel
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import recogniser
 
 # Two tracks are of one person within this distance, or within the second if one begins as the other ends.
-SAME_PERSON, SAME_IF_NEXT = 0.45, 0.55
+SAME_PERSON = 0.45
+SAME_IF_NEXT = 0.55
 # That is within this many seconds, and this many of the face's sides.
-NEXT_SECONDS, NEXT_SIDES = 0.5, 1.0
+NEXT_SECONDS = 0.5
+NEXT_SIDES = 1.0
 # Only a face with this many pixels a mesh unit, and turned by no more degrees, says who it is.
-LEAST_SCALE, MOST_YAW = 1.8, 55
+LEAST_SCALE = 1.8
+MOST_YAW = 55
 # So many new people are tried, until one has this much to spare on every sample. A frame that fails gets a fill.
-USUAL_PSEUDONYMS, TRACK_MARGIN = 12, 0.13
+USUAL_PSEUDONYMS = 12
+TRACK_MARGIN = 0.13
 # Then up to so many, until one has this much.
-MOST_PSEUDONYMS, LAST_MARGIN = 24, 0.08
+MOST_PSEUDONYMS = 24
+LAST_MARGIN = 0.08
 # From this one on, glasses are painted over: they can be what is recognised.
 GLASSES_GO = 4
 # Glasses count as worn if this share of the samples shows them.

@@ -8,11 +8,13 @@ import numpy as np
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.pipeline.face import Fit
-from anonymizer.synthesis import light, pseudonym
+from anonymizer.synthesis import imaging
+from anonymizer.synthesis.draw import pseudonym
 from anonymizer.vision import crop
 
 # A crop spans this many mesh units, in at most this many pixels.
-SPAN, SIZE = 30, 256
+SPAN = 30
+SIZE = 256
 # A track keeps at most this many crops that are evenly spread, besides its clearest, softest and most turned.
 EVEN = 7
 # Sharpness is the contrast of the finest detail where there is least, across or down, in a crop of this many pixels.
@@ -40,7 +42,7 @@ def _sharpness(image: np.ndarray, head: Head) -> float:
     matrix = crop.square(head.points[mesh.NOSE_TIP, :2], 11 * head.pose.scale, 0, MIDDLE_SIZE)
     grey = crop.sample(image, matrix, MIDDLE_SIZE).mean(2, dtype=np.float32)
     across, down = (np.abs(grey - cv2.blur(grey, window)).mean() for window in ((3, 1), (1, 3)))
-    return float(min(across, down) / (grey.mean() + light.TOE))
+    return float(min(across, down) / (grey.mean() + imaging.TOE))
 
 
 class Samples:

@@ -10,13 +10,16 @@ import numpy as np
 from anonymizer.geometry.head import Head
 from anonymizer.pipeline.clip.track import State, Step
 from anonymizer.pipeline.face import Fit
-from anonymizer.vision import crop, motion
+from anonymizer.vision import crop
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.motion import flow
 
 # A point moves this share of the way to where a network puts it, and all the way if that is as far as its jitter.
 LEAST_PULL = 0.3
 # The jitter, in a face's sides: of the mesh network, of the coarse one, and of the detector.
-MESH_JITTER, COARSE_JITTER, BOX_JITTER = 0.025, 0.14, 0.15
+MESH_JITTER = 0.025
+COARSE_JITTER = 0.14
+BOX_JITTER = 0.15
 
 
 class Reading(NamedTuple):
@@ -47,7 +50,7 @@ def steadied(readings: Sequence[Reading | None], moves: Sequence[np.ndarray]) ->
 
     It goes through them both ways, so the result does not lag, and a gap is bridged from both sides.
     """
-    back = [motion.STILL, *map(cv2.invertAffineTransform, moves[:0:-1])]
+    back = [flow.STILL, *map(cv2.invertAffineTransform, moves[:0:-1])]
     both = zip(_one_way(readings, moves), reversed(list(_one_way(readings[::-1], back))), strict=True)
     return [(one * weight + other * its) / (weight + its) for (one, weight), (other, its) in both]
 

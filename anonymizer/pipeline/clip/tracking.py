@@ -9,38 +9,47 @@ from itertools import takewhile
 import cv2
 import numpy as np
 
-from anonymizer import helpers
+from anonymizer.parallel import cores
 from anonymizer.pipeline import tracked_face
+from anonymizer.pipeline.clip.keyframes import MOST_STRIDE, Searched
 from anonymizer.pipeline.clip.samples import Samples
-from anonymizer.pipeline.clip.scouting import MOST_STRIDE, Scouted
 from anonymizer.pipeline.clip.track import MESHINGS, State, Step, Track
 from anonymizer.pipeline.face import Fit
-from anonymizer.synthesis import obscure
-from anonymizer.vision import crop, motion, recogniser
+from anonymizer.synthesis.cover import obscure
+from anonymizer.vision import crop
+from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.motion import Frame, Move, Pan, Patch
-from anonymizer.vision.proposals import overlaps
+from anonymizer.vision.motion import flow
+from anonymizer.vision.motion.flow import Frame, Move, Pan, Patch
+from anonymizer.vision.read import recogniser
 
 # A face stays covered for this many frames after it was last there, and as many before it first was.
 COAST = 5
 # A sure face that can still be followed is looked for during this many seconds, so that its track has no gap.
 PATIENCE = 1.0
 # From its first sighting it is followed back for up to this many seconds and this many frames.
-LOOK_BACK, MOST_BACK = 4, 150
+LOOK_BACK = 4
+MOST_BACK = 150
 # Boxes are of one face from the first of these overlaps. From the second, an unseen one yields to a seen one.
-SAME_FACE, YIELDS = 0.25, 0.45
+SAME_FACE = 0.25
+YIELDS = 0.45
 # Under this likeness from one frame to the next, a face is lost.
 FOLLOWED = 0.5
 # From this likeness to its last sighting it is still there; at the frame's edge, where no network can help, from that.
-ALIKE, ALIKE_AT_EDGE = 0.96, 0.45
+ALIKE = 0.96
+ALIKE_AT_EDGE = 0.45
 # From this one it may have turned away and may turn back, so the patience with it is this many times as long.
-SIMILAR, MORE_PATIENCE = 0.8, 3
+SIMILAR = 0.8
+MORE_PATIENCE = 3
 # A box with less than this share in the frame is at its edge. With less than that, only an ear can show.
-WHOLE, GONE = 0.95, 0.06
+WHOLE = 0.95
+GONE = 0.06
 # If a face or the picture is less alike than this after one frame, a cut may have been missed. The recogniser decides.
-JOLT, OTHER_PERSON = 0.94, 0.45
+JOLT = 0.94
+OTHER_PERSON = 0.45
 # Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its least and most size.
-REACH, HAND_SIZES = np.array([-2.2, 0.3, 2.2, 5.0]), (0.5, 2.2)
+REACH = np.array([-2.2, 0.3, 2.2, 5.0])
+HAND_SIZES = (0.5, 2.2)
 # A smaller thing may be a finger or a face in the distance. Here the body hides the distance.
 TORSO = np.array([-1.0, 0.9, 1.0, 4.0])
 # One mesh settles that it is a face, if the detector gives it this score and it cannot be a hand.
@@ -75,12 +84,12 @@ class _End:
     def expect(self, frame: Frame, pan: np.ndarray) -> Move:
         """Where its face should be in `frame`, the next one."""
         guesses = [self.velocity, *([pan] if np.abs(pan - self.velocity).max() > self.step.face.side / 8 else [])]
-        move = motion.follow(self.frame, frame, self.step.face, guesses)
-        return move._replace(matrix=motion.shifted(pan)) if _is_lost(move) else move
+        move = flow.follow(self.frame, frame, self.step.face, guesses)
+        return move._replace(matrix=flow.shifted(pan)) if _is_lost(move) else move
 
     def unseen(self, frame: Frame, move: Move) -> Step:
         """Its step in `frame` if no network finds it there."""
-        expected = motion.moved(self.step.face, move.matrix)
+        expected = flow.moved(self.step.face, move.matrix)
         at_edge = frame.share_inside(expected) < WHOLE
         self.likeness = self.patch.likeness(Patch.of(frame, expected)) or 0
         if self.likeness >= (ALIKE_AT_EDGE if at_edge else ALIKE) and not _is_lost(move):
@@ -158,7 +167,7 @@ def _coasted(steps: list[Step]) -> list[Step]:
 
 
 class Tracker:
-    """Makes tracks of what was scouted. None crosses a cut.
+    """Makes tracks of what was searched. None crosses a cut.
 
     `look_near(image, places, found)` looks for faces where some are expected.
     `describe(image, step, track)` gives a step its mesh, and may see a face where the detector did not.
@@ -168,22 +177,22 @@ class Tracker:
         self.look_near, self.describe = look_near, describe
         self.patience = max(COAST, round(PATIENCE * rate))
         self.images_kept = 2 * stride + COAST
-        self.past = deque[Scouted](maxlen=int(np.clip(LOOK_BACK * rate, self.images_kept, MOST_BACK)))
+        self.past = deque[Searched](maxlen=int(np.clip(LOOK_BACK * rate, self.images_kept, MOST_BACK)))
         self.ends: list[_End] = []
         self.over: list[Track] = []  # those that a look back may still run into
 
-    def tracks(self, frames: Iterable[Scouted]) -> Iterator[Track]:
+    def tracks(self, frames: Iterable[Searched]) -> Iterator[Track]:
         """Each track, once it is over."""
-        for scouted in frames:
-            if scouted.pan.cut:
+        for searched in frames:
+            if searched.pan.cut:
                 yield from self._finish(self.ends)
                 self.past.clear()
-            yield from self._take(scouted)
-            self.past.append(scouted)
+            yield from self._take(searched)
+            self.past.append(searched)
             if len(self.past) > self.images_kept:
                 self.past[-self.images_kept - 1].frame.image = None
-            if scouted.frame.number % TIDY_EVERY == 0:
-                helpers.return_free_memory()
+            if searched.frame.number % TIDY_EVERY == 0:
+                cores.return_free_memory()
             self.over = [track for track in self.over if track.last >= self.past[0].frame.number]
         yield from self._finish(self.ends)
 
@@ -204,11 +213,11 @@ class Tracker:
             track.meshings += step.meshed * (MESHINGS if step.score >= BEYOND_DOUBT and not step.within_reach else 1)
         return step
 
-    def _steps(self, moves: dict[_End, Move], scouted: Scouted) -> tuple[dict[_End, Step], list[Detection]]:
+    def _steps(self, moves: dict[_End, Move], searched: Searched) -> tuple[dict[_End, Step], list[Detection]]:
         """Each track's step in a frame, and the faces there that are nobody's."""
-        frame, expected = scouted.frame, {end: motion.moved(end.step.face, move.matrix) for end, move in moves.items()}
+        frame, expected = searched.frame, {end: flow.moved(end.step.face, move.matrix) for end, move in moves.items()}
         unchanged = [end for end in moves if _is_unchanged(end, frame)]
-        paired, found = _paired(expected, scouted.faces), scouted.faces
+        paired, found = _paired(expected, searched.faces), searched.faces
         missing = [place for end, place in expected.items() if end not in paired and end not in unchanged]
         if missing and frame.image is not None:
             found = found + _without(self.look_near(frame.image, missing, found), found)
@@ -216,7 +225,7 @@ class Tracker:
 
         def step_of(end: _End) -> Step:
             if end in unchanged:
-                return replace(end.step, move=motion.STILL)
+                return replace(end.step, move=flow.STILL)
             if end in paired:
                 seen = Step(paired[end], State.SEEN, moves[end].matrix, score=paired[end].score)
                 return self._described(frame, seen, end.track)
@@ -228,12 +237,12 @@ class Tracker:
         steps = {end: step_of(end) for end in moves}
         return steps, _without(found, [step.face for step in steps.values() if step.state is State.SEEN])
 
-    def _take(self, scouted: Scouted) -> Iterator[Track]:
-        frame = scouted.frame
-        moves = {end: end.expect(frame, scouted.pan.shift) for end in self.ends}
-        steps, new = self._steps(moves, scouted)
+    def _take(self, searched: Searched) -> Iterator[Track]:
+        frame = searched.frame
+        moves = {end: end.expect(frame, searched.pan.shift) for end in self.ends}
+        steps, new = self._steps(moves, searched)
         for end, step in steps.items():
-            if _is_someone_else(end, frame, step, moves[end], scouted.pan):
+            if _is_someone_else(end, frame, step, moves[end], searched.pan):
                 new.append(step.face)
                 yield from self._finish([end])
                 continue
@@ -244,7 +253,7 @@ class Tracker:
             self._add(end, frame, step)
             end.track.steps.append(step)
         for detection in new:
-            self._begin(detection, scouted)
+            self._begin(detection, searched)
         yield from self._finish([end for end in self.ends if self._has_ended(end)])
 
     def _add(self, end: _End, frame: Frame, step: Step) -> None:
@@ -258,36 +267,36 @@ class Tracker:
         patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.likeness > SIMILAR else 1)
         return end.absent > patience or end.lost > MOST_STRIDE or not end.step.inside
 
-    def _begin(self, detection: Detection, scouted: Scouted) -> None:
-        frame = scouted.frame
-        step = Step(detection, State.SEEN, motion.STILL, score=detection.score)
+    def _begin(self, detection: Detection, searched: Searched) -> None:
+        frame = searched.frame
+        step = Step(detection, State.SEEN, flow.STILL, score=detection.score)
         track = Track(frame.number, [step], frame.size)
         end = _End.at(track, self._described(frame, step, track), frame)
         self._add(end, frame, step)
-        earlier = _coasted(list(self._look_back(_End.at(track, step, frame), scouted)))
+        earlier = _coasted(list(self._look_back(_End.at(track, step, frame), searched)))
         # Each of those has the move that led back to it. A step is to have the one that leads on to it.
-        moves = [*(cv2.invertAffineTransform(one.move) for one in earlier), motion.STILL]
+        moves = [*(cv2.invertAffineTransform(one.move) for one in earlier), flow.STILL]
         for one, move in zip([step, *earlier], moves, strict=True):
             one.move = move
         track.first, track.steps = frame.number - len(earlier), [*earlier[::-1], step]
         end.velocity = crop.transform(step.move, detection.centre) - detection.centre
         self.ends.append(end)
 
-    def _look_back(self, end: _End, later: Scouted) -> Iterator[Step]:
+    def _look_back(self, end: _End, later: Searched) -> Iterator[Step]:
         """Its steps in the frames in which it was coming into view, the latest first."""
         others = [track for track in (*self.over, *(one.track for one in self.ends)) if track.meshed]
-        for scouted in reversed(self.past):
-            frame, move = scouted.frame, end.expect(scouted.frame, -later.pan.shift)
+        for searched in reversed(self.past):
+            frame, move = searched.frame, end.expect(searched.frame, -later.pan.shift)
             theirs = filter(None, map(partial(Track.at, frame=frame.number), others))
-            expected = motion.moved(end.step.face, move.matrix)
+            expected = flow.moved(end.step.face, move.matrix)
             taken = _overlap(expected, [one.face for one in theirs if one.present]).max(initial=0) > YIELDS
             if taken or not frame.share_inside(expected):
                 return
-            step = self._steps({end: move}, scouted)[0][end]
+            step = self._steps({end: move}, searched)[0][end]
             if _is_someone_else(end, frame, step, move, later.pan):
                 return
             self._add(end, frame, step)
             yield step
             if end.absent > COAST:
                 return
-            later = scouted
+            later = searched

@@ -1,0 +1,1 @@
+"""The allow-lists for EXIF and XMP."""

@@ -1,0 +1,1 @@
+"""Hiding without synthesis: fills and blanks."""

@@ -1,0 +1,1 @@
+"""Who the stranger is: their entries, quilt, mouth and shape."""

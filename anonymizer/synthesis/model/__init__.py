@@ -1,0 +1,1 @@
+"""What is learnt: the mixture, the library, their conditions, and how they are stored."""

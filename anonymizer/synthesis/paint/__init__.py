@@ -1,0 +1,1 @@
+"""A new face onto the old head: light, seam, camera, erasure, and what stays in front."""

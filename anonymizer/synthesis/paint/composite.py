@@ -1,0 +1,255 @@
+"""Painting a new face on its canvas: unwarp, relight, Poisson-composite, and match the camera."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry import mesh, zones
+from anonymizer.geometry.head import Head
+from anonymizer.geometry.raster import Raster
+from anonymizer.geometry.zones import Zones, ramp
+from anonymizer.synthesis import imaging, poisson
+from anonymizer.synthesis.draw import reshape
+from anonymizer.synthesis.draw.person import Person
+from anonymizer.synthesis.imaging import resized
+from anonymizer.synthesis.model.library import SIZES
+from anonymizer.synthesis.paint import camera, erasure, light, worn
+from anonymizer.synthesis.paint.canvas import Canvas
+from anonymizer.synthesis.paint.foreground import Foreground
+
+# The seam's correction dies away over this many mesh units, before it could copy the old face's shading.
+SEAM_REACH = 1.3
+# The rim that the seam is matched on begins, and is whole, at these distances from the mesh's edge.
+RIM = (1.3, 0.6)
+# How hard the rim pulls the correction towards itself, against the correction's smoothness.
+SEAM_PULL = 0.6
+# A difference along the rim that is this strange is hair or background, and counts not at all; then, in full.
+SEAM_OUTLIER = (1.7, 0.7)
+# Beyond this distance from the mesh's edge, a pixel is surely on the face.
+INNER = 1.5
+# The new face fades in over this many mesh units, at the heights of the forehead, the sides and the jaw.
+FADES = (1.3, 1.0, 0.55)
+FADE_HEIGHTS = (-6, 0, 5)
+# A profile's cheek is stretched from less turned faces. At these yaws, it keeps this share of their shading.
+PROFILE_CALM = (45, 70), (1, 0.65)
+# Skin shines from the first of these logarithms over its fitted light, and fully from the second. This share of the
+# shine stays, up to so much.
+SHINE = (0.04, 0.2)
+SHINE_KEPT = 0.5
+MOST_SHINE = 0.5
+# The share that goes of what the new skin has over full shine.
+DULLED = 0.65
+# The most that a beard is darkened, as a logarithm.
+MOST_DARKENED = 1.3
+# Teeth and the whites of the eyes keep this share of the skin's hue, which is the light's colour too.
+WHITES_HUE = 0.42
+# The share of the photo's white, at the top, over which highlights are rolled off.
+HIGHLIGHT_ROOM = 0.12
+
+
+def texture_size(head: Head) -> int:
+    """The least of the library's sizes that holds the detail of this head. A face is about 18 units high."""
+    return next((size for size in SIZES if size >= 15 * head.pose.scale), SIZES[-1])
+
+
+@dataclass(frozen=True)
+class _OldFace:
+    """The old face on the coarse layer. Colours are logarithms."""
+
+    zones: Zones
+    basis: np.ndarray  # the functions that light is made of
+    logs: np.ndarray
+    lighting: light.Light
+    skin: np.ndarray  # bare skin under that light
+    hair: np.ndarray
+    visible: np.ndarray  # where the face's own skin and features show
+
+    @classmethod
+    def of(cls, canvas: Canvas, front: Foreground) -> "_OldFace":
+        where, logs = Zones.on(canvas.coarse.raster), imaging.to_log(canvas.coarse.photo)
+        basis = light.basis(where)
+        covered = resized(canvas.front, logs.shape)
+        eyewear = resized(np.maximum(canvas.worn[..., 0], canvas.worn[..., 1]), logs.shape)
+        visible = (1 - covered) * ramp(eyewear, 0.3, 0.0) * where.mask
+        fitted = light.Light.fit_skin(logs, basis, where.bare * (0.01 + visible))
+        skin = _extended(basis @ fitted.terms, where.mask, 9)
+        strangeness = light.strangeness(logs - skin)
+        # Colour alone would take a shine on the forehead for hair, so away from the edge the network must agree.
+        near_foreground = ramp(cv2.dilate(covered, np.ones((7, 7))), 0.1, 0.5)
+        near_edge = ramp(where.depth, 1.2, 0.5)
+        hair = front.hair(strangeness, where, canvas.coarse.unit) * np.maximum(near_foreground, near_edge)
+        visible *= 1 - hair * ramp(strangeness, 0.6, 1.1)
+        return cls(where, basis, logs, fitted, skin, hair, visible)
+
+
+def _extended(image: np.ndarray, inside: np.ndarray, width: int = 7) -> np.ndarray:
+    """`image` continued a little beyond the mask `inside`, so that no blur draws in what is outside."""
+    mask = inside.view(np.uint8)
+    weight = cv2.blur(mask.astype(np.float32), (width, width)) + np.float32(1e-4)
+    total = cv2.blur(cv2.copyTo(image, mask), (width, width))
+    total = cv2.add(total, tuple(1e-4 * np.array(cv2.mean(image, mask))))  # far from the mask, its mean
+    return cv2.copyTo(image, mask, total / cv2.merge([weight] * 3))
+
+
+def _contrast_gain(new_detail: np.ndarray, old: _OldFace, yaw: float) -> np.ndarray:
+    """For each pixel, the gain that gives a new face's detail, which is less its light, the old one's contrast."""
+    where = old.zones
+    was, now = imaging.luma(old.logs - old.skin), imaging.luma(new_detail)
+    on_features = camera.contrast(was, now, where.core * old.visible, camera.CONTRAST)
+    cheeks = ramp(where.skin, 0.5, 1) * (1 - where.core)
+    plain_skin = cheeks * old.lighting.weights * old.visible * (where.depth > INNER)
+    on_skin = camera.contrast(was, now, plain_skin, camera.SKIN_CONTRAST)
+    on_skin *= np.interp(yaw, *PROFILE_CALM).item()
+    skin_share = imaging.blur(cheeks + ~where.mask, 1.0)
+    return on_features + (min(on_skin, on_features) - on_features) * skin_share
+
+
+def _seam_correction(difference: np.ndarray, old: _OldFace, unit: float) -> np.ndarray:
+    """Poisson compositing: the smooth field that takes up the `difference` of old and new along the rim."""
+    on_rim = ramp(old.zones.depth, *RIM) * old.visible
+    weights = on_rim * ramp(light.strangeness(difference), *SEAM_OUTLIER)
+    return poisson.membrane(difference, SEAM_PULL * weights, (SEAM_REACH * unit) ** -2)
+
+
+def _matt(detail: np.ndarray, raster: Raster) -> np.ndarray:
+    """A new face's `detail` with the shine of its own skin dulled, since the photo's takes its place."""
+    shine = (imaging.luma(detail) - SHINE[1]).clip(0) * raster.interpolate(zones.outside_openings()[:, None])[..., 0]
+    return detail - np.float32(DULLED) * shine[..., None]
+
+
+def _highlights(old: _OldFace) -> np.ndarray:
+    """The shine on the old skin, as logarithms to add. It is the light's doing, and too coarse to show a feature."""
+    excess = imaging.blur(old.logs - old.skin, 0.7)
+    shining = ramp(imaging.luma(excess), *SHINE) * ramp(old.zones.skin, 0.8, 1) * (1 - old.zones.beard)
+    return excess.clip(0, MOST_SHINE) * (SHINE_KEPT * shining * old.visible * ramp(old.zones.depth, 0.8, 2))[..., None]
+
+
+def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFace) -> np.ndarray:
+    """`relit` with clean teeth and whites of the eyes. They are what is bright and less red in the face's `detail`."""
+    openings = np.append(mesh.opening_triangles(), False)[raster.triangle]
+    x, y, width, height = cv2.boundingRect(openings.view(np.uint8))
+    box = np.s_[max(y - 3, 0) : y + height + 3, max(x - 3, 0) : x + width + 3]
+    detail, result = detail[box], relit.copy()
+    white = imaging.blur(openings[box].astype(np.float32), 0.7)
+    white *= ramp(imaging.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.02, 0.1)
+    tone = old.lighting.mean(old.logs)
+    clean = imaging.luma(relit[box])[..., None] + (WHITES_HUE * (tone - tone.mean())).astype(np.float32)
+    result[box] += (clean - relit[box]) * white[..., None]
+    return result
+
+
+def _fuller_beard(detail: np.ndarray, old: _OldFace) -> np.ndarray:
+    """What darkens a new face's beard to the old one's mean colour. Blends have thin beards, and the neck's stays."""
+    zone = ramp(old.zones.beard, 0.15, 0.7)
+    weights = zone * old.zones.mask
+    lacking = np.tensordot(weights, old.logs - old.skin - detail, 2) / (weights.sum() + 1e-6)
+    return (imaging.blur(zone, 0.7)[..., None] * lacking.clip(-MOST_DARKENED, 0)).astype(np.float32)
+
+
+def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float, yaw: float) -> np.ndarray:
+    """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
+    coarse = resized(face, old.logs.shape)
+    own_terms = light.Light.fit(coarse, old.basis, old.lighting.weights).terms
+    own_light = _extended(old.basis @ own_terms, old.zones.mask, 9)
+    detail = coarse - own_light
+
+    gain = _contrast_gain(detail, old, yaw)[..., None]
+    colourfulness = camera.colourfulness(old.logs, old.zones.depth > 1)
+    recolouring = camera.recolouring(person.tone, old.lighting.mean(old.logs), colourfulness)
+
+    beard = person.beard * _fuller_beard(detail @ recolouring * gain, old) if person.beard else 0
+    difference = old.logs - old.skin - beard - detail @ recolouring * gain
+    wanted_light = old.skin + beard + _seam_correction(difference, old, unit) + _highlights(old)
+    shading = imaging.blur(wanted_light - own_light @ recolouring * gain, 0.6)
+    fine_gain = resized(cv2.merge([gain] * 3), face.shape)
+    return cv2.transform(face, recolouring) * fine_gain + resized(shading, face.shape)
+
+
+def _roll_off(pixels: np.ndarray, white: float) -> np.ndarray:
+    """Highlights rolled off towards the photo's own white, as a camera does."""
+    room = HIGHLIGHT_ROOM * white + 1
+    over = np.maximum(pixels - np.float32(white - room), 0)
+    return pixels - over + room * np.tanh(over / room)
+
+
+def _fade_in(canvas: Canvas, head: Head, shape: np.ndarray) -> np.ndarray:
+    """On the fine layer, from 0 at the mesh's edge to 1 within the face."""
+    fade_widths = np.interp(mesh.canonical()[:, 1], FADE_HEIGHTS, FADES)
+    # Where the far side turns out of sight it is the head's own edge, which is sharp.
+    faces_away = ramp(reshape.facing(shape, head)[:, 0], 0.3, 0.8)
+    silhouette = faces_away * ramp(np.array(head.pose.yaw), 15, 45)
+    inward = zones.depth() / fade_widths + silhouette * ramp(zones.depth(), 0, 1)
+    return ramp(canvas.fine.raster.interpolate(inward[:, None])[..., 0], 0, 1)
+
+
+def _in_front(canvas: Canvas, old: _OldFace) -> np.ndarray:
+    """On the fine layer, how much of each pixel is hair, a hand or a thing that stays."""
+    photo, unit = canvas.fine.photo, canvas.fine.unit
+    off_skin = imaging.to_log(imaging.blur(photo, 0.05 * unit)) - resized(old.skin, photo.shape)
+    unlike_skin = ramp(light.strangeness(off_skin), 0.55, 1.15)
+    # Along the edge of the network's coarse mask, colour decides.
+    network_mask = imaging.blur(canvas.front, 0.15 * unit)
+    thing = ramp(network_mask, 0.35 - 0.3 * unlike_skin, 0.9 - 0.6 * unlike_skin)
+    hair = unlike_skin * resized(old.hair, photo.shape)
+    frame, _, medical_mask = cv2.split(canvas.worn)
+    return np.maximum(np.maximum(thing, hair), np.maximum(frame, medical_mask))
+
+
+def _erased(canvas: Canvas, fade_in: np.ndarray, grain: np.ndarray, unit: float) -> np.ndarray:
+    """The photo without the real features, even where they lie beside the mesh. Things in front of them stay."""
+    assert canvas.features is not None
+    size = canvas.photo.shape
+    features = canvas.features * (1 - resized(ramp(np.maximum(canvas.front, canvas.worn[..., 0]), 0.3, 0.7), size))
+    erased = erasure.erased(canvas.photo, features, resized(fade_in, size) > 0.5, unit)
+    return erased + (grain * features)[..., None]
+
+
+def paint(
+    canvas: Canvas,
+    head: Head,
+    person: Person,
+    front: Foreground,
+    rng: np.random.Generator,
+    least_blur: float = 0,
+    speed: tuple[float, float] = (0, 0),
+) -> None:
+    """Put `person` in place of the face of `head`, in the canvas's copy of the picture.
+
+    `least_blur` is in pixels, and the head's `speed` in pixels a frame.
+    """
+    fine, photo = canvas.fine, canvas.photo
+    old = _OldFace.of(canvas, front)
+    unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
+    unwarped = _matt(unwarped, fine.raster)
+    relit = _relit(unwarped, person, old, canvas.coarse.unit, head.pose.yaw)
+    relit = _whitened(relit, unwarped, fine.raster, old)
+    relit = worn.behind_lenses(relit, imaging.to_log(fine.photo), canvas.worn[..., 1], fine.unit)
+    pixels = _roll_off(imaging.from_log(relit), float(fine.photo.max()))
+
+    features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
+    old_grey = imaging.luma(fine.photo)
+    pixels = camera.smeared(pixels, old_grey, features, np.multiply(speed, fine.unit / head.pose.scale), fine.unit)
+    sigma = camera.softness(old_grey, imaging.luma(pixels), features, fine.unit)
+    sigma = max(sigma, least_blur * fine.unit / head.pose.scale)
+    pixels = imaging.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
+    pixels = resized(pixels, photo.shape)
+
+    before = photo.astype(np.float32)
+    bare_skin = resized(old.lighting.weights, photo.shape) > 0.5 * old.lighting.weights.max()
+    grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
+    pixels = pixels + cv2.merge([grain] * 3)
+
+    fade_in, in_front = _fade_in(canvas, head, person.shape), _in_front(canvas, old)
+    opacity = resized(imaging.blur(fade_in * (1 - in_front), max(0.6, sigma)), photo.shape)
+    if canvas.features is not None:
+        before = _erased(canvas, fade_in, grain, head.pose.scale)
+    photo[:] = imaging.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
+
+
+def painted(image: np.ndarray, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> np.ndarray:
+    """A copy of `image` in which `person` has the place of the face of `head`."""
+    canvas, result = Canvas.of(image, head, person.shape, front), image.copy()
+    paint(canvas, head, person, front, rng)
+    canvas.put_into(result)
+    return result

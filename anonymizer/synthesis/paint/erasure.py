@@ -1,0 +1,87 @@
+"""Erasing the real eyes, nose and mouth by the detector's word alone, so that none survives beside a misplaced mesh."""
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.synthesis import imaging, poisson
+from anonymizer.vision.detection import Detection
+
+# In a face's longer sides: how far a feature reaches around its point, and beyond the detector's box.
+FEATURE_REACH = 0.13
+BOX_SLACK = 0.04
+# Brows and chin, in steps from the eyes' line to the mouth's.
+BROW_STEP = -0.12
+CHIN_STEP = 0.45
+# A mesh whose five points are within the first of these of the detector's, in a face's sides, hides all the
+# features by itself, unless the head is turned so far that nose and lips stand out.
+# From the second on it is not trusted at all.
+AGREEING = (0.055, 0.12)
+PROFILE_YAW = 50
+# From this distance on, nothing that seems to lie in front of the face is believed.
+ASTRAY = 0.17
+# The vertices between the brows, and on the front of the chin.
+BROW = 9
+CHIN_FRONT = 200
+# In mesh units: the fill fades out over the first, and takes no colour from within the second of the new face.
+FADE = 0.15
+RIM = 1.2
+# Masks are drawn with this many fractional bits.
+SHIFT = 4
+CIRCLE = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
+
+
+def features_outline(face: Detection, reach: float = FEATURE_REACH) -> np.ndarray:
+    """Points (n, 2) whose convex hull holds the brows, eyes, nose, lips and chin of a detected face."""
+    eyes, mouth = face.points[:2], face.points[3:].mean(0)
+    down = mouth - eyes.mean(0)
+    centres = np.vstack([face.points, eyes + BROW_STEP * down, mouth + CHIN_STEP * down])
+    around = (centres[:, None] + reach * face.side * CIRCLE).reshape(-1, 2)
+    slack = BOX_SLACK * face.side
+    return around.clip(face.corners[:2] - slack, face.corners[2:] + slack)
+
+
+def _apart(face: Detection, head: Head) -> float:
+    own = head.landmarks()[mesh.FIVE_POINTS, :2]
+    return float(np.linalg.norm(own - face.points, axis=1).mean() / face.side)
+
+
+def is_astray(face: Detection, head: Head) -> bool:
+    """Whether the mesh may be so far off that real eyes would pass for glasses, and a real mouth for a hand."""
+    return head.pose.yaw < PROFILE_YAW and _apart(face, head) > ASTRAY
+
+
+def beside_mesh(face: Detection, head: Head) -> np.ndarray:
+    """The outline (n, 2) to erase for a face with this mesh: the more, the less the two agree. It may be empty."""
+    apart = _apart(face, head)
+    if apart < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
+        return np.zeros((0, 2))
+    outline = features_outline(face, np.interp(apart, AGREEING, (FEATURE_REACH / 2, FEATURE_REACH)).item())
+    if head.pose.yaw < PROFILE_YAW or apart > AGREEING[1]:
+        return outline
+    # The underside of a profile's chin is bent with the head's outline. Erasing there would cut a notch in the jaw.
+    brow, chin = head.place(head.shape[[BROW, CHIN_FRONT]])[:, :2]
+    down = (chin - brow) / np.linalg.norm(chin - brow)
+    return outline - ((outline - chin) @ down).clip(0)[:, None] * down
+
+
+def hull_mask(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A float32 mask of the convex hull of `points` (n, 2)."""
+    hull = cv2.convexHull(np.round(points * 2**SHIFT).astype(np.int32))
+    return cv2.fillConvexPoly(np.zeros(shape[:2], np.uint8), hull, 255, cv2.LINE_AA, SHIFT) / np.float32(255)
+
+
+def erased(photo: np.ndarray, features: np.ndarray, new_face: np.ndarray, unit: float) -> np.ndarray:
+    """`photo` with the mask `features` filled in from what lies around them and the mask `new_face`.
+
+    Before a profile that is the background, and on a cheek it is skin. `unit` is a mesh unit in pixels.
+    """
+    reach, rim = (2 * int(units * unit + 1) + 1 for units in (FADE, RIM))
+    grown = cv2.dilate(features, np.ones((reach, reach)))
+    known = (np.maximum(grown, cv2.dilate(new_face.view(np.uint8), np.ones((rim, rim)))) < 0.01).astype(np.float32)
+    if not known.any():
+        known = 1 - features + np.float32(1e-3)
+    fill = imaging.to_bytes(poisson.fill(photo.astype(np.float32), known))
+    share = np.maximum(features, cv2.blur(grown, (reach, reach)) * grown)
+    return cv2.blendLinear(fill, photo, share, 1 - share)

@@ -1,0 +1,1 @@
+"""Finding faces: proposals, the evidence for them, and panoramas."""

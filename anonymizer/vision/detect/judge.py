@@ -1,0 +1,44 @@
+"""Our own network that tells a human face from all else, by a proposal and its surroundings.
+
+`models/scripts/learn_judge.py` teaches it.
+"""
+
+from enum import IntEnum
+
+import cv2
+import numpy as np
+
+from anonymizer.parallel.cores import spread
+from anonymizer.vision import crop
+from anonymizer.vision.detect.proposals import Proposals
+from anonymizer.vision.network import BATCH, infer_many
+
+# The network sees SIZE px that span CONTEXT times a box's longer side.
+SIZE = 64
+CONTEXT = 2.0
+
+
+class Kind(IntEnum):
+    """What a box may show, by its column in the judge's answer."""
+
+    FACE = 0
+    BACK_OF_HEAD = 1
+    ANIMAL = 2
+    CARTOON = 3
+    OTHER = 4
+
+
+def crops(image: np.ndarray, proposals: Proposals, size: int) -> list[np.ndarray]:
+    """Each proposal upright, with its surroundings, in `size` pixels."""
+    places = zip(proposals.centres, CONTEXT * proposals.sides, proposals.angles, strict=True)
+    return [crop.sample(image, crop.square(*place, size), size, cv2.BORDER_CONSTANT) for place in places]
+
+
+def log_chances(image: np.ndarray, proposals: Proposals) -> np.ndarray:
+    """(n, kinds): the logarithm of the chance that each proposal shows each `Kind`."""
+
+    def logits_of(some: Proposals) -> np.ndarray:
+        return infer_many("judge-quick", list(map(crop.standardised, crops(image, some, SIZE))))[0]
+
+    logits = np.concatenate([np.zeros((0, len(Kind))), *spread(logits_of, proposals.batches(BATCH))])
+    return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)

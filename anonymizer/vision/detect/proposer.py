@@ -1,0 +1,140 @@
+"""Where YuNet looks: at every size, upright, in levelled grey, tilted, and on its side."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from anonymizer.vision import crop
+from anonymizer.vision.detect import yunet
+from anonymizer.vision.detect.proposals import Proposals, overlaps
+from anonymizer.vision.detection import Detection
+
+# YuNet's scores: the least that is looked at again, upright and in any other view, and what is hardly ever wrong.
+FAINTEST = 0.07
+FAINTEST_ELSEWHERE = 0.25
+FAINTEST_TURNED = 0.6
+CERTAIN = 0.85
+# Upright and in colour is the likeliest view, so another must win by this much.
+HANDICAP = 0.03
+# The grey and the tilted views see this share of the picture's size, and at most this many pixels of its longer side.
+GREY_SHARE = 0.58
+GREY_SIDE = 900
+TILTED_SHARE = 0.4
+TILTED_SIDE = 560
+TILTS = (45, -45)
+# Turned views see the picture this large: while an upright face says which way is up, and when none does.
+GLANCE = 320
+SEARCH = 1280
+# Proposals are one from this overlap on.
+SAME = 0.3
+# In pixels. A narrower box holds nothing that could be recognised.
+NARROWEST = 5
+# Around an area that has changed, each reduced level is searched with this many of its own pixels.
+AREA_MARGIN = 40
+# A face that is expected is looked for in a crop of this many pixels, which spans this many times its side.
+NEAR_SIZE = 96
+NEAR_SPAN = 2.4
+
+
+def levelled_grey(image: np.ndarray) -> np.ndarray:
+    """The mean of the channels, with its local contrast raised: for stage light, duotones, shade and windscreens."""
+    grey = cv2.transform(image, np.full((1, 3), 1 / 3))
+    return cv2.cvtColor(cv2.createCLAHE(3, (4, 4)).apply(grey), cv2.COLOR_GRAY2RGB)
+
+
+def _reduced(levels: list[np.ndarray], side: float) -> np.ndarray:
+    """The picture with `side` pixels on its longer side, from the nearest level of its pyramid."""
+    source = next(level for level in reversed(levels) if max(level.shape[:2]) >= side)
+    return yunet.resized(source, side / max(source.shape[:2]))
+
+
+def _close_up(level: np.ndarray, shape: tuple[int, ...]) -> Proposals:
+    """Proposals for a face that fills the frame, which YuNet finds only with room around it."""
+    small, border = yunet.resized(level, 96 / max(level.shape[:2])), 32
+    found = yunet.look(cv2.copyMakeBorder(small, *[border] * 4, cv2.BORDER_CONSTANT), FAINTEST_TURNED / 2)
+    enlargement = np.divide(shape[1::-1], small.shape[1::-1])
+    found = found.mapped(np.array([[1, 0, -border], [0, 1, -border]]) * enlargement[:, None])
+    return found[found.sides > 0.6 * min(shape[:2])]
+
+
+def _on_its_side(levels: list[np.ndarray], shape: tuple[int, ...], best_upright: float) -> list[Proposals]:
+    """Proposals for each right angle; at all sizes if the whole picture seems to lie that way."""
+    longest = max(shape[:2])
+    side = min(GLANCE, longest / 2) if best_upright > CERTAIN else min(SEARCH, longest)
+    smaller, found = yunet.pyramid(_reduced(levels, side)), []
+    for degrees in (90, 180, 270):
+        glance = yunet.propose(smaller, shape, FAINTEST_TURNED, degrees)
+        if glance.best_score > max(best_upright, FAINTEST_TURNED + 0.1):
+            found.append(yunet.propose(levels, shape, 2 * FAINTEST, degrees))
+        else:
+            found.append(glance.handicapped(HANDICAP))
+    return found
+
+
+def _in_area(level: np.ndarray, corners: np.ndarray, threshold: float) -> Proposals:
+    """What lies whole in a box, or is cut only by the picture's own edge."""
+    left, top, right, bottom = corners
+    found = yunet.look_tiled(level[top:bottom, left:right], threshold).mapped(np.array([[1, 0, left], [0, 1, top]]))
+    after = (corners[:2] == 0) | (found.corners[:, :2] > corners[:2])
+    before = (corners[2:] == level.shape[1::-1]) | (found.corners[:, 2:] < corners[2:])
+    return found[(after & before).all(1)]
+
+
+def _in_areas(level: np.ndarray, shape: tuple[int, ...], within: np.ndarray, threshold: float) -> Proposals:
+    """What one level of the pyramid proposes around the boxes `within`, of a picture of `shape`."""
+    size = level.shape[1::-1]
+    enlargement = np.divide(shape[1::-1], size)
+    margin = AREA_MARGIN * (level.shape != shape)
+    boxes = (within.reshape(-1, 2, 2) / enlargement + [[-margin], [margin]]).clip(0, size).astype(int).reshape(-1, 4)
+    if (boxes[:, 2:] - boxes[:, :2]).prod(1).sum() > np.prod(size):
+        boxes = np.array([[0, 0, *size]])
+    found = Proposals.joined(_in_area(level, box, threshold) for box in boxes)
+    return found.mapped(np.eye(2, 3) * enlargement[:, None])
+
+
+def _upright(levels: list[np.ndarray], within: np.ndarray | None, threshold: float) -> Proposals:
+    """With the boxes `within`, faces are sought only around them."""
+    shape = levels[0].shape
+    if within is None:
+        found = [yunet.propose(levels, shape, threshold)]
+    else:
+        found = [_in_areas(level, shape, within, threshold) for level in levels[:-1]]
+        found.append(yunet.propose(levels[-1:], shape, threshold))
+    return Proposals.joined([*found, _close_up(levels[-1], shape)])
+
+
+def _tidied(found: Proposals) -> Proposals:
+    return found[found.sizes.min(1) >= NARROWEST].merged(SAME)
+
+
+def at_a_glance(image: np.ndarray, within: np.ndarray) -> Proposals:
+    """Proposals for upright faces that reach into the boxes `within` (n, 4; corners)."""
+    found = _tidied(_upright(yunet.pyramid(image), within, FAINTEST_ELSEWHERE))
+    return found[overlaps(found.corners, within.astype(float))[1].max(1, initial=0) > 0]
+
+
+def near(image: np.ndarray, expected: Sequence[Detection]) -> Proposals:
+    """Proposals of about the size of each of `expected`, near its place and at its roll."""
+    found = []
+    for face in expected:
+        roll = face.roll if abs(face.roll) > np.radians(TILTS[0]) / 2 else 0
+        matrix = crop.square(face.centre, NEAR_SPAN * face.side, roll, NEAR_SIZE)
+        own = yunet.look(crop.sample(image, matrix, NEAR_SIZE, cv2.BORDER_CONSTANT), FAINTEST).mapped(matrix)
+        found.append(own[overlaps(face.corners, own.corners)[0] > SAME / 2])
+    return _tidied(Proposals.joined(found))
+
+
+def propose(image: np.ndarray, *, turned: bool = True, within: np.ndarray | None = None) -> Proposals:
+    """One proposal for all that may be a face in an RGB picture, best first. `turned` adds the right angles.
+
+    With the boxes `within` (n, 4; corners), upright faces are sought only around them.
+    """
+    levels, shape, longest = yunet.pyramid(image), image.shape, max(image.shape[:2])
+    upright = _upright(levels, within, FAINTEST)
+    grey = yunet.pyramid(levelled_grey(_reduced(levels, min(GREY_SHARE * longest, GREY_SIDE))))
+    others = [yunet.propose(grey, shape, FAINTEST_ELSEWHERE)]
+    smaller = yunet.pyramid(_reduced(levels, min(TILTED_SHARE * longest, TILTED_SIDE)))
+    others += [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in TILTS]
+    sideways = _on_its_side(levels, shape, upright.best_score) if turned else []
+    return _tidied(Proposals.joined([upright, *(view.handicapped(HANDICAP) for view in others), *sideways]))

@@ -1,0 +1,1 @@
+"""What has moved, and what is new, from frame to frame."""

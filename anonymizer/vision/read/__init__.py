@@ -1,0 +1,1 @@
+"""Reading one face: its mesh, embedding and traits, and what is worn."""

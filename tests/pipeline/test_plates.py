@@ -1,0 +1,116 @@
+import json
+
+import av
+import cv2
+import numpy as np
+import pytest
+from support import command, read, rows, save, statuses, street, verdicts
+
+from anonymizer import Anonymizer, Region
+from anonymizer.synthesis.cover import blank
+
+LETTERS, PLATE = np.s_[100:116, 108:179], np.s_[88:128, 88:194]
+
+
+def car():
+    """The right part of the street scene, which has nobody in it."""
+    return street()[240:464, 340:628].copy()
+
+
+def is_blank(image):
+    return cv2.Laplacian(image[LETTERS], cv2.CV_32F).std() < 12
+
+
+@pytest.fixture(scope="module")
+def with_plates():
+    return Anonymizer(plates=True)
+
+
+def test_a_plate_becomes_a_blank_of_its_own_colour_and_nothing_else_changes(with_plates):
+    result, expected = with_plates.anonymize(car()), car()
+    assert len(result.plates) == 1
+    assert is_blank(result.image)
+    assert not is_blank(car())
+    assert abs(result.image[LETTERS].mean() - np.quantile(car()[LETTERS], 0.8)) < 15
+    expected[PLATE] = result.image[PLATE]
+    assert np.array_equal(result.image, expected)
+
+
+def test_plates_stay_without_the_flag_and_the_result_is_still_a_pair(anonymizer):
+    image, faces = result = anonymizer.anonymize(car())
+    assert np.array_equal(image, car())
+    assert (faces, result.plates) == ([], ())
+
+
+def test_solid_reaches_into_the_corners():
+    assert not Anonymizer(plates=True, method="solid").anonymize(car()).image[LETTERS].any()
+
+
+def test_the_same_letters_on_a_hedge_are_a_sign_and_stay(with_plates):
+    hedge = street()[:224, 340:628].copy()
+    hedge[96:119, 97:183] = car()[96:119, 97:183]
+    assert not with_plates.anonymize(hedge).plates
+
+
+def test_a_keep_region_keeps_a_plate(with_plates):
+    assert np.array_equal(with_plates.anonymize(car(), regions=[Region((60, 70, 170, 80), "keep")]).image, car())
+
+
+def test_a_plate_across_the_seam_is_one_plate(with_plates):
+    wide = cv2.copyMakeBorder(car(), 208, 208, 0, 992, cv2.BORDER_REPLICATE)
+    result = with_plates.anonymize(np.roll(wide, -140, 1), panorama=True)
+    assert len(result.plates) == 1
+    assert is_blank(np.roll(result.image, 140, 1)[208:])
+
+
+@pytest.mark.parametrize("ground", [(240, 200, 30), (20, 50, 160)])
+def test_a_blank_keeps_nothing_of_the_text(ground):
+    blanks = []
+    for text in ("AB 123", "ZX 987"):
+        image = np.full((60, 140, 3), ground, np.uint8)
+        cv2.putText(image, text, (24, 39), cv2.FONT_HERSHEY_SIMPLEX, 0.8, [255 - one for one in ground], 2)
+        blank.paint(image, np.array([20.0, 15, 120, 45]), 0)
+        blanks.append(image.astype(int))
+    assert np.abs(blanks[0] - blanks[1]).max() <= 3
+    assert np.abs(blanks[0] - ground).max() <= 15
+
+
+def test_the_gate_fails_on_a_plate_until_run_has_covered_it(tmp_path):
+    source, out, report = save(tmp_path / "in/a.jpg", car(), quality=92), tmp_path / "out", tmp_path / "report.jsonl"
+    assert statuses(source) == (0, {"a.jpg": "clean"})
+    code, found = verdicts(source, "--plates")
+    assert (code, found["a.jpg"]["status"], found["a.jpg"]["faces"]) == (1, "plate", [])
+    assert "--plates" in found["a.jpg"]["fix"]
+
+    command("run", source, "-o", out, check=True)
+    assert statuses(out, "--plates")[0] == 1
+    for _ in ("done again", "up to date"):
+        done = command("run", source, "-o", out, "--plates", "--report", report, check=True)
+        [plate] = rows(report)["a.jpg"]["plates"]
+        assert set(plate) == {"box", "score"}
+    assert "1 plate covered" in done.stdout
+    assert is_blank(read(out / "a.jpg"))
+    assert statuses(out, "--plates") == (0, {"a.jpg": "clean"})
+
+    command("review", report, "-o", tmp_path / "page.html", check=True)
+    assert json.dumps([*plate["box"], "plate"]).replace(" ", "")[:-1] in (tmp_path / "page.html").read_text().replace(
+        " ", ""
+    )
+
+
+def test_a_plate_is_one_track_through_a_video(tmp_path):
+    source, out, report = tmp_path / "a.mp4", tmp_path / "out", tmp_path / "report.jsonl"
+    with av.open(source, "w") as file:
+        stream = file.add_stream("libx264", rate=25, options={"crf": "16"}, width=288, height=224)
+        for step in range(6):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(np.roll(car(), 2 * step, 1), "rgb24")))
+        file.mux(stream.encode())
+    command("run", source, "-o", out, check=True)
+    assert statuses(out, "--plates")[0] == 1  # a mark for faces does not vouch for plates
+
+    command("run", source, "-o", out, "--plates", "--report", report, check=True)
+    assert [plate["frames"] for plate in rows(report)["a.mp4"]["plates"]] == [6]
+    with av.open(out / "a.mp4") as file:
+        frames = [frame.to_ndarray(format="rgb24") for frame in file.decode(video=0)]
+    assert all(is_blank(np.roll(frame, -2 * step, 1)) for step, frame in enumerate(frames))
+    assert statuses(out, "--plates")[0] == 0

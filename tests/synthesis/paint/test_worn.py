@@ -1,0 +1,74 @@
+import cv2
+import numpy as np
+import pytest
+from support import PHOTOS, hopper, points_of, portrait, read, scaled, shows_astronaut
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.synthesis.paint.worn import Worn, behind_lenses
+
+
+def spectacled(tint):
+    """The portrait at twice its size in heavy glasses, and the masks of their frame and lenses."""
+    image = scaled(portrait(), 2)
+    eyes = points_of(image)[list(mesh.IRISES), :2].round().astype(int) + np.array([(-3, 3), (3, 3)])
+    frame, lenses = np.zeros((2, *image.shape[:2]), np.uint8)
+    cv2.line(frame, eyes[0] - (0, 6), eyes[1] - (0, 6), 1, 5)
+    for eye in eyes:
+        cv2.ellipse(frame, eye, (37, 27), 0, 0, 360, 1, -1)
+        cv2.ellipse(lenses, eye, (32, 22), 0, 0, 360, 1, -1)
+    frame, lenses = (frame > lenses), lenses > 0
+    image[frame], image[lenses] = (20, 18, 18), image[lenses] * tint
+    return cv2.GaussianBlur(image, (0, 0), 0.8), frame, lenses
+
+
+def test_clear_glasses_stay_and_the_eyes_behind_them_are_new(anonymizer):
+    before, frame, lenses = spectacled(1)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    near_frame = cv2.erode(after.max(2), np.ones((11, 11)))[frame]  # the head's outline moves a little
+    assert face.action == "synthesized"
+    assert np.mean(near_frame < 70) > 0.9
+    assert np.abs(after[lenses].astype(int) - before[lenses]).mean() > 10
+    assert not shows_astronaut(after)
+
+
+def test_sunglasses_stay_dark(anonymizer):
+    before, _, lenses = spectacled(0.15)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    assert face.action == "synthesized"
+    assert np.median(after[lenses]) == pytest.approx(np.median(before[lenses]), abs=12)
+
+
+def test_no_detail_shows_through_a_tinted_lens():
+    new, lenses = np.full((64, 64, 3), 5, np.float32), np.ones((64, 64), np.float32)
+    old = new - 1
+    old[28:36, 28:36] -= 0.8  # an iris
+    assert np.ptp(behind_lenses(new, old, lenses, 8)) < 0.1
+
+
+def test_a_medical_mask_stays_and_gets_no_mouth(anonymizer):
+    before = scaled(portrait(), 2)
+    outline = points_of(before)[[123, 47, 195, 277, 352, *mesh.OVAL[11:26]], :2].astype(np.int32)
+    pleats = 1 + 0.06 * np.sin(np.arange(len(before)) / 2.5)[:, None, None]
+    cloth = cv2.fillPoly(np.zeros(before.shape[:2], np.uint8), [outline], 1)
+    before = np.where(cloth[..., None], pleats * (140, 185, 220), before).astype(np.uint8)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    middle = cv2.erode(cloth, np.ones((35, 35))) > 0
+    assert face.action == "synthesized"
+    assert np.abs(after[middle].astype(int) - (140, 185, 220)).max() < 25
+
+
+def test_a_bare_face_wears_nothing_and_wire_frames_count():
+    bare, wired = (Worn.of(image, Head.of(points_of(image))) for image in (portrait(), hopper()))
+    assert bare is None
+    assert wired.layers[..., 0].any()
+    assert not wired.layers[..., 1:].any()
+
+
+def test_a_full_beard_stays_whole(anonymizer):
+    before = scaled(read(PHOTOS.parent / "scenes/group.jpg")[:130, 530:660], 3)
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    x, y = points_of(before)[199, :2].round().astype(int)  # the front of the chin
+    chin = np.s_[y - 6 : y + 4, x - 15 : x + 15]
+    assert face.action == "synthesized"
+    assert after[chin].mean() < before[chin].mean() + 30

@@ -1,0 +1,117 @@
+import cv2
+import numpy as np
+import pytest
+from support import PHOTOS, hopper, portrait, read, save, scaled, scenery, shows_astronaut, statuses
+
+from anonymizer import Region
+from anonymizer.vision.detect import centerface, close_look, detector, judge, panorama, proposer
+from anonymizer.vision.detect.proposals import Proposals
+from anonymizer.vision.detection import Detection
+
+CAT = PHOTOS.parents[1] / "tests/pictures/cat.jpg"
+UNSURE, FACE = np.log([0.5, 0.01, 0.01, 0.01, 0.47]), np.log([0.96, 0.01, 0.01, 0.01, 0.01])
+
+
+def judged(monkeypatch, *proposals, answer=FACE, threshold=0.14):
+    """The boxes that are found, given each proposal's box and score, and then CenterFace's."""
+    corners, scores, moved, opinions = (np.array(column, float) for column in zip(*proposals, strict=True))
+    found = Proposals(corners, np.zeros((len(scores), 5, 2)), scores, np.zeros(len(scores)))
+
+    def centerface_says(_, some):
+        rows = [scores.tolist().index(score) for score in some.scores]
+        return moved[rows], opinions[rows]
+
+    monkeypatch.setattr(proposer, "propose", lambda *_, **__: found)
+    monkeypatch.setattr(centerface, "opinions", centerface_says)
+    monkeypatch.setattr(judge, "log_chances", lambda _, some: np.tile(answer, (len(some), 1)))
+    monkeypatch.setattr(close_look, "face_logits", lambda _, some: np.zeros(len(some)))
+    monkeypatch.setattr(detector, "_by_surroundings", lambda *_: 0)
+    return [tuple(face.corners.round()) for face in detector.detect(scenery(2000, 2000), threshold)]
+
+
+def test_a_huge_box_needs_more_than_a_small_one_and_takes_no_face_with_it(monkeypatch):
+    house, face = (0, 0, 1974, 1974), (50, 50, 90, 100)
+    assert judged(monkeypatch, (house, 0.71, house, 0.25), (face, 0.7, face, 0.25), answer=UNSURE) == [face]
+
+
+def test_a_doubtful_box_that_spans_much_of_a_panorama_is_no_face(monkeypatch):
+    wide, narrow = (Detection(np.array([400.0, 220, 400 + side, 280]), np.zeros((5, 2)), 0.3) for side in (90, 20))
+    narrow = Detection(narrow.corners - (200, 0, 200, 30), narrow.points, 0.3)
+    monkeypatch.setattr(detector, "detect", lambda image, _: [wide, narrow] * (image.shape[1] == 1000))
+    [(_, faces)] = panorama.find(scenery(500, 1000), 0.14, 0)
+    assert [face.side for face in faces] == [30]
+
+
+@pytest.mark.parametrize("other", [(124, 100, 164, 150), (85, 85, 160, 170), (120, 125, 138, 145)])
+def test_a_box_on_a_face_is_not_a_second_one(monkeypatch, other):
+    face = (100, 100, 140, 150)
+    moved = face if other[1] == 100 else other
+    assert judged(monkeypatch, (face, 0.93, face, 0.9), (other, 0.3, moved, 0.25)) == [face]
+
+
+def test_a_sure_face_within_a_larger_one_s_box_is_a_second_one(monkeypatch):
+    large, small = (100, 100, 300, 350), (250, 290, 290, 340)
+    assert judged(monkeypatch, (large, 0.93, large, 0.9), (small, 0.9, small, 0.9)) == [large, small]
+
+
+def test_a_plain_face_is_not_lost_for_being_a_pixel_narrower(monkeypatch):
+    for face in ((50, 50, 60, 62), (50, 50, 58, 62)):
+        assert judged(monkeypatch, (face, 0.7, face, 0.6)) == [face]
+
+
+def test_a_face_has_one_score_at_any_threshold():
+    image = np.hstack([scaled(portrait(), 0.25), scaled(hopper(), 56 / 600), scaled(read(CAT), 56 / 200)])
+    loose, strict = ([face.score for face in detector.detect(image, threshold)] for threshold in (0.14, 0.55))
+    assert strict == [score for score in loose if score >= 0.55] != []
+
+
+def test_a_person_with_a_pet_gets_a_new_face_and_the_pet_stays(anonymizer):
+    cat = scaled(read(CAT), 224 / 200)
+    after, faces = anonymizer.anonymize(np.hstack([portrait(), cat]), seed=0)
+    assert [face.action for face in faces] == ["synthesized"]
+    assert (after[:, 256:] == cat).all()
+
+
+@pytest.mark.parametrize("skin", [(255, 220, 93), (243, 210, 162), (124, 83, 62)])
+def test_a_flat_cartoon_that_the_proposer_takes_for_a_face_passes_the_gate(tmp_path, skin):
+    icon = np.full((128, 128, 3), 255, np.uint8)
+    ovals = [((64, 54), (48, 48), (60, 35, 20)), ((64, 72), (40, 48), skin), ((64, 82), (6, 4), (193, 105, 79))]
+    ovals += [((x, 66), (5, 6), (60, 30, 20)) for x in (47, 81)] + [((64, 99), (15, 5), (223, 31, 50))]
+    for centre, axes, colour in ovals:
+        cv2.ellipse(icon, centre, axes, 0, 0, 360, colour, -1, cv2.LINE_AA)
+    assert proposer.propose(icon).best_score > 0.5
+    assert statuses(save(tmp_path / "icon.png", icon)) == (0, {"icon.png": "clean"})
+
+
+def two_tones(image):
+    grey = image.mean(2, keepdims=True) / 255
+    return (255 * grey ** np.array([0.25, 1.6, 3])).astype(np.uint8)
+
+
+def tilted(degrees):
+    return lambda image: cv2.warpAffine(image, cv2.getRotationMatrix2D((128, 120), degrees, 1), (256, 224))
+
+
+@pytest.mark.parametrize(
+    "hardship",
+    [
+        two_tones,
+        tilted(48),
+        tilted(-55),
+        lambda image: image // 8,
+        lambda image: image // 5 + 150,
+        lambda image: image[:, :140],
+    ],
+    ids=["duotone", "tilted left", "tilted right", "dark", "behind glass", "cut by the frame"],
+)
+def test_a_hard_face_is_sure_enough_for_the_gate(hardship):
+    [face] = detector.detect(np.ascontiguousarray(hardship(portrait())), 0.55)
+    assert np.linalg.norm(face.centre - (128, 122)) < 25
+
+
+def test_a_face_region_without_a_face_is_obscured_and_gets_no_ghost(anonymizer):
+    for image, box in ((scenery(224, 256), (80, 62, 96, 118)), (read(CAT), (60, 30, 150, 160))):
+        after, [face] = anonymizer.anonymize(image, regions=[Region(box)], seed=0)
+        assert (face.action, face.reason) == ("obscured", "doubtful detection")
+        assert not detector.detect(after, 0.5)
+        assert not shows_astronaut(after)
