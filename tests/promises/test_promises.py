@@ -123,3 +123,13 @@ def test_a_trained_model_still_serves(release):
     assert not shows_astronaut(after)
     assert command("generate", "-n", 1, "-o", "heads", "--model", "model").returncode == 0
     assert command("check", "heads").returncode == 0
+
+
+@pytest.mark.parametrize("release", [one for one in RELEASES if (one / "street").exists()], indirect=True)
+def test_marks_of_plates_hold_in_a_picture_and_in_a_video(release):
+    for folder, passed in (("street-marked", True), ("street", False)):
+        assert [one.passed for one in anonymizer.check(folder, plates=True)] == [passed] * 2
+    for row in rows(release / "street.jsonl").values():
+        assert row["plates"]
+        assert anonymizer.FileResult.from_json(row).to_json() == row
+    assert not anonymizer.run_batch("street", "street-marked", plates=True, seed=2).failed
