@@ -1,0 +1,79 @@
+"""This checkout beside another installed release, on the same small sets. Let nothing else run meanwhile."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks import common
+from benchmarks.scorecard import measures, sheets
+from benchmarks.scorecard.judges import Judges
+from benchmarks.scorecard.programs import Program, cached
+from benchmarks.scorecard.rows import Row, compared
+from benchmarks.scorecard.sets import Sets
+
+PARTS = ("time", "privacy", "small", "seeds", "looks", "scenes", "animals")
+# Each time is the mean of this many runs, which the programs take in turn.
+TURNS = 3
+
+
+def _times(sets: Sets, ours: Program, theirs: Program) -> Iterator[tuple[Row, Row]]:
+    for name, source in sets.timed.items():
+        turns = [[program.processor_time(source) for program in (ours, theirs)] for _ in range(TURNS)]
+        own, other = (Row.of(f"processor seconds, {name}", one, style=".1f") for one in zip(*turns, strict=True))
+        yield own, other
+
+
+def _rows(part: str, sets: Sets, program: Program) -> list[Row]:
+    measure = partial(getattr(measures, part), sets, program)
+    return cached(program.folder / f"{part}.pickle", measure) if program.is_release else measure()
+
+
+def _draw_sheets(part: str, sets: Sets, ours: Program, theirs: Program) -> None:
+    source = {"privacy": sets.probes, "looks": sets.people, "scenes": sets.scenes}.get(part)
+    if source is None:
+        return
+    name, folders = sets.work / "sheets" / part, [source, theirs.output_of(source), ours.output_of(source)]
+    name.parent.mkdir(exist_ok=True)
+    if part == "scenes":
+        sheets.of_scenes(name, folders)
+    else:
+        sheets.of_portraits(name, sets.portraits(source), folders)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scorecard", description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--against", type=Path, required=True, help="the other release's `anonymizer` program")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--reporting", action="store_true", help="use the sets that nothing may be tuned on")
+    parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir(), "anonymizer-scorecard"))
+    parser.add_argument("--faceres", type=Path, help="FaceRes, as an ONNX file")
+    parser.add_argument("--arcface", type=Path, help="a second recogniser, as ONNX: 112 px, RGB, from -1 to 1")
+    parser.add_argument("--seed", type=int, default=1)
+    given = parser.parse_args()
+    if not given.against.is_file():
+        parser.error(f"{given.against}: no such program")
+
+    # Readings and rows are kept apart by all that they depend on.
+    kind = ["reporting" if given.reporting else "tuning", *([given.arcface.stem] if given.arcface else [])]
+    data, work = given.data.resolve(), given.work.resolve() / "-".join(kind)
+    work.mkdir(mode=0o700, parents=True, exist_ok=True)
+    sets = Sets(data, work, Judges.fetch(data, work.parent, given.faceres, given.arcface), given.reporting)
+    ours, theirs = Program.checkout(work, given.seed), Program.release(given.against.absolute(), work, given.seed)
+
+    pairs: list[tuple[Row, Row]] = []
+    for part in given.only:
+        if part == "time":
+            pairs += _times(sets, ours, theirs)
+        else:
+            pairs += zip(_rows(part, sets, ours), _rows(part, sets, theirs), strict=True)
+            _draw_sheets(part, sets, ours, theirs)
+    header = ["", "Release", "Checkout", "Difference, and its standard error", ""]
+    common.table("Scorecard", header, [compared(*pair) for pair in pairs])
+    print(f"\nContact sheets (untouched, release, checkout): {work / 'sheets'}")
+
+
+if __name__ == "__main__":
+    main()

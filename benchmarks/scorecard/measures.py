@@ -1,0 +1,148 @@
+"""The rows of one program, by the set that they come from."""
+
+import json
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from anonymizer.evaluation import boxes
+from anonymizer.evaluation.figures import Distances
+from anonymizer.records import Action, Face
+from benchmarks import appearance
+from benchmarks.scorecard.judges import Opinion
+from benchmarks.scorecard.programs import Program, faces_of
+from benchmarks.scorecard.rows import Row
+from benchmarks.scorecard.sets import Sets
+
+# The chance from which a smile is plain.
+PLAIN_SMILE = 0.8
+# The chance from which a face is read as smiling.
+READ_AS_SMILE = 0.5
+CHILDREN = ("0-2", "3-9")
+MUCH_OLDER = 8  # years
+
+
+def standing(distances: np.ndarray, same: np.ndarray) -> np.ndarray:
+    """For each probe: the standard deviations by which it is more like its own person than like the others."""
+    similarity = 1 - distances**2 / 2
+    others = np.ma.masked_array(similarity, same)
+    return np.asarray((similarity[same] - others.mean(1)) / others.std(1))
+
+
+def _embeddings(opinions: list[Opinion]) -> dict[str, np.ndarray]:
+    found = {"FaceRes": np.array([one.faceres.embedding for one in opinions])}
+    if opinions[0].arcface is not None:
+        found["ArcFace type"] = np.array([one.arcface for one in opinions])
+    return found
+
+
+def _recognition(sets: Sets, after: list[Opinion]) -> dict[str, Distances]:
+    """By recogniser, for the probes whose person is in the gallery."""
+    probes, gallery = sets.portraits(sets.probes), sets.portraits(sets.gallery)
+    same = np.array(list(probes))[:, None] == list(gallery)
+    was, known = (_embeddings([one.opinion for one in group.values()]) for group in (probes, gallery))
+    rows = same.any(1)
+    return {
+        judge: Distances(cdist(was[judge][rows], known[judge]), cdist(now[rows], known[judge]), same[rows])
+        for judge, now in _embeddings(after).items()
+    }
+
+
+def _privacy_rows(recognition: dict[str, Distances], size: str) -> list[Row]:
+    rows = []
+    for judge, apart in recognition.items():
+        matched, ahead = apart.outcomes(apart.after, apart.threshold)
+        rows.append(Row.of(f"standing, {size}, {judge}", standing(apart.after, apart.same), style=".2f"))
+        rows.append(Row.of(f"matched, {size}, {judge}", matched))
+        rows.append(Row.of(f"named first, {size}, {judge}", ahead == 0))
+    return rows
+
+
+def _paintings(name: str, reported: dict[str, tuple[Face, ...]]) -> Row:
+    """Of the new faces that are large enough to verify."""
+    tries = [[face.tries or 1 for face in reported[file] if face.verified] for file in sorted(reported)]
+    return Row.of(f"paintings a face, {name}", list(map(sum, tries)), list(map(len, tries)), style=".2f")
+
+
+def privacy(sets: Sets, program: Program) -> list[Row]:
+    output = program.run(sets.probes)
+    after = sets.opinions(output, sets.portraits(sets.probes))
+    return [_paintings("portraits", faces_of(output)), *_privacy_rows(_recognition(sets, after), "full size")]
+
+
+def small(sets: Sets, program: Program) -> list[Row]:
+    after = sets.opinions(program.run(sets.small_probes), sets.portraits(sets.probes), ".png")
+    return _privacy_rows(_recognition(sets, after), "24 px")
+
+
+def seeds(sets: Sets, program: Program) -> list[Row]:
+    source, probes = sets.timed["100 portraits"], sets.portraits(sets.probes)
+    threshold = _recognition(sets, [one.opinion for one in probes.values()])["FaceRes"].threshold
+    before = {name: one for name, one in probes.items() if (source / name).exists()}
+    first, second = (
+        _embeddings(sets.opinions(program.run(source, seed_offset=offset), before))["FaceRes"] for offset in (1, 2)
+    )
+    return [Row.of("two seeds give one person", np.linalg.norm(first - second, axis=1) < threshold)]
+
+
+def looks(sets: Sets, program: Program) -> list[Row]:
+    people, output = sets.portraits(sets.people), program.run(sets.people)
+    sides = [one.opinion for one in people.values()], sets.opinions(output, people)
+    labels = [sets.labels[name] for name in people]
+
+    labelled = np.array([appearance.GROUPS.get(label["race"], -1) for label in labels])
+    was, now = (np.array([sets.group_reader.group(one.faceres) for one in side]) for side in sides)
+    read_rightly, kept = was == labelled, (was == labelled) & (now == was)
+    rows = [Row.of("group kept", kept, read_rightly, higher=True)]
+    for group, name in enumerate(appearance.NAMES):
+        rows.append(Row.of(f"group kept: {name}", kept & (was == group), read_rightly & (was == group), higher=True))
+
+    was, now = (np.array([one.faceres.male > 0.5 for one in side]) for side in sides)
+    rows.append(Row.of("sex kept", was == now, higher=True))
+    was, now = (np.array([one.faceres.age for one in side]) for side in sides)
+    child = np.isin([label["age"] for label in labels], CHILDREN)
+    rows.append(Row.of("error of age, years", np.abs(now - was), style=".2f"))
+    rows.append(Row.of(f"children {MUCH_OLDER} years older or more", child & (now - was >= MUCH_OLDER), child))
+    was, now = (np.array([one.smile for one in side]) for side in sides)
+    rows.append(Row.of("smiles kept", (was > PLAIN_SMILE) & (now > READ_AS_SMILE), was > PLAIN_SMILE, higher=True))
+    rows.append(Row.of("smiles gained", (was < 1 - PLAIN_SMILE) & (now > READ_AS_SMILE), was < 1 - PLAIN_SMILE))
+    return [*rows, _paintings("people of all groups", faces_of(output))]
+
+
+def scenes(sets: Sets, program: Program) -> list[Row]:
+    output, labels = program.run(sets.scenes), boxes.read(sets.scenes.with_name("boxes.txt"))
+    reported = dict(sorted(faces_of(output).items()))
+
+    def matches(*actions: Action) -> list[boxes.Matches]:
+        return [
+            boxes.match(labels[name], np.array([face.box for face in faces if face.action in actions]))
+            for name, faces in reported.items()
+        ]
+
+    def found(scenes: list[boxes.Matches], least: int) -> list[int]:
+        return [(one.hit & (one.widths >= least)).sum() for one in scenes]
+
+    def false(scenes: list[boxes.Matches], least: int) -> list[int]:
+        return [(one.false_widths >= least).sum() for one in scenes]
+
+    covered, painted, large = matches(*Action), matches(Action.SYNTHESIZED), boxes.WIDTHS[-1]
+    verdicts = json.loads(program.call("check", output, "--format", "json", exits=(0, 1)))["files"]
+    rows = []
+    for least in boxes.WIDTHS:
+        labelled = [(one.widths >= least).sum() for one in covered]
+        rows.append(Row.of(f"found from {least} px", found(covered, least), labelled, higher=True))
+    return [
+        *rows,
+        Row.of(f"of those from {large} px, given a face", found(painted, large), found(covered, large), higher=True),
+        Row.of("false boxes a scene", false(covered, 0), style=".2f"),
+        Row.of("large false boxes a scene", false(covered, large), style=".2f"),
+        Row.of("large new faces on no label, a scene", false(painted, large), style=".3f"),
+        Row.of("outputs that fail check", [one["status"] != "clean" for one in sorted(verdicts, key=str)]),
+        _paintings("scenes", reported),
+    ]
+
+
+def animals(sets: Sets, program: Program) -> list[Row]:
+    reported = [faces for _, faces in sorted(faces_of(program.run(sets.animals)).items())]
+    painted = [any(face.action is Action.SYNTHESIZED for face in faces) for faces in reported]
+    return [Row.of("animals changed", list(map(bool, reported))), Row.of("animals given a face", painted)]

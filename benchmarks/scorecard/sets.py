@@ -1,0 +1,168 @@
+"""The scorecard's inputs, and the readings of the untouched pictures. All are made once."""
+
+import csv
+import shutil
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from anonymizer.evaluation.observe import observe
+from anonymizer.media import formats
+from anonymizer.parallel import pool
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import landmarks
+from benchmarks import appearance, small_faces, speed, video
+from benchmarks.common import JOBS
+from benchmarks.scorecard.judges import Judges, Opinion
+from benchmarks.scorecard.programs import cached
+
+SMALL_WIDTH = 24
+# The first of FairFace's people teach the reading of groups, and the last are anonymized.
+TEACHERS = 1200
+PEOPLE = 450
+PETS = 200
+PHOTOS_WITH_PEOPLE = Path(__file__).parents[2] / "models/scripts/photos_with_people.txt"
+
+
+class Portrait(NamedTuple):
+    """An untouched picture's main face."""
+
+    face: Detection
+    points: np.ndarray
+    opinion: Opinion
+    size: tuple[int, int]  # of the picture
+
+
+def _portrait(judges: Judges, path: Path) -> Portrait | None:
+    seen, image = observe(path, {}), formats.read_rgb(path)
+    return seen and Portrait(seen.face, seen.points, judges.read(image, seen.points), image.shape[1::-1])
+
+
+def _opinion(judges: Judges, item: tuple[Path, Portrait]) -> Opinion:
+    """Of the face that is where the original's was. A small one is enlarged, and read on the original's landmarks."""
+    path, was = item
+    image = formats.read_rgb(path)
+    if path.suffix == ".png":
+        width, height = _small_size(was)
+        return judges.read(cv2.resize(image[:height, :width], was.size, interpolation=cv2.INTER_CUBIC), was.points)
+    found = landmarks.locate(image, was.face)
+    return judges.read(image, found.points if found else was.points)
+
+
+def _small_size(portrait: Portrait) -> tuple[int, int]:
+    width, height = (round(side * SMALL_WIDTH / portrait.face.size[0]) for side in portrait.size)
+    return width, height
+
+
+def _copy(paths: Iterable[Path], folder: Path) -> None:
+    for path in paths:
+        shutil.copyfile(path, folder / path.name)
+
+
+def _some(folder: Path, count: int) -> list[Path]:
+    paths = sorted(folder.glob("*.jpg"))
+    return [paths[index] for index in np.linspace(0, len(paths) - 1, count).astype(int)]
+
+
+@dataclass(frozen=True)
+class Sets:
+    """With `reporting`, the sets that nothing may be tuned on stand in for scenes, people and animals."""
+
+    data: Path
+    work: Path
+    judges: Judges
+    reporting: bool
+
+    def _folder(self, name: str, fill: Callable[[Path], object]) -> Path:
+        folder = self.work / "inputs" / name
+        if not folder.exists():
+            (unfinished := folder.with_suffix(".new")).mkdir(parents=True, exist_ok=True)
+            fill(unfinished)
+            unfinished.rename(folder)
+        return folder
+
+    def _read(self, name: str, paths: list[Path]) -> dict[str, Portrait]:
+        def read() -> dict[str, Portrait]:
+            found = pool.each(partial(_portrait, self.judges), paths, JOBS)
+            return {path.name: one for path, one in zip(paths, found, strict=True) if one}
+
+        return cached(self.work / f"readings/{name}.pickle", read)
+
+    def portraits(self, folder: Path) -> dict[str, Portrait]:
+        return self._read(folder.name, sorted(folder.glob("*.jpg")))
+
+    def opinions(self, output: Path, before: dict[str, Portrait], ending: str = ".jpg") -> list[Opinion]:
+        items = [((output / name).with_suffix(ending), was) for name, was in before.items()]
+        return list(pool.each(partial(_opinion, self.judges), items, JOBS))
+
+    @property
+    def probes(self) -> Path:
+        return self.data / "measure/lfw/probe"
+
+    @property
+    def gallery(self) -> Path:
+        return self.data / "measure/lfw/gallery"
+
+    @property
+    def small_probes(self) -> Path:
+        def fill(folder: Path) -> None:
+            for name, was in self.portraits(self.probes).items():
+                canvas = Image.new("RGB", (small_faces.CANVAS,) * 2)
+                canvas.paste(Image.open(self.probes / name).resize(_small_size(was), Image.Resampling.BOX))
+                canvas.save((folder / name).with_suffix(".png"))
+
+        return self._folder("small", fill)
+
+    @cached_property
+    def labels(self) -> dict[str, dict[str, str]]:
+        """FairFace's own, of the `people`."""
+        folder = self.data / ("measure/fairface" if self.reporting else "learn/fairface")
+        rows = list(csv.DictReader((folder / "labels.csv").read_text().splitlines()))
+        return {row["file"]: row | {"path": folder / row["file"]} for row in rows[0 if self.reporting else -PEOPLE :]}
+
+    @property
+    def people(self) -> Path:
+        return self._folder("people", partial(_copy, (row["path"] for row in self.labels.values())))
+
+    @cached_property
+    def group_reader(self) -> appearance.Reader:
+        folder = self.data / "learn/fairface"
+        groups = dict(islice(appearance.labels(folder).items(), TEACHERS))
+        teachers = self._read("teachers", [folder / name for name in groups])
+        return appearance.Reader.fit({name: one.opinion.faceres for name, one in teachers.items()}, groups)
+
+    @property
+    def scenes(self) -> Path:
+        return self.data / ("measure/wider-test" if self.reporting else "measure/wider") / "images"
+
+    @property
+    def animals(self) -> Path:
+        if self.reporting:
+            return self.data / "measure/animals"
+        with_people = PHOTOS_WITH_PEOPLE.read_text().split()
+        pets = [path for path in _some(self.data / "learn/pets", PETS) if path.name not in with_people]
+        return self._folder("animals", partial(_copy, [*pets, *(self.data / "measure/no-faces").iterdir()]))
+
+    @property
+    def timed(self) -> dict[str, Path]:
+        def large(folder: Path) -> None:
+            for index, megapixels in enumerate((3, 5, 8, 12)):
+                scenes = speed.few_faces(self.data)[2 * index :][:2]
+                speed.compose(self.data, folder / f"{index}.jpg", megapixels, scenes)
+
+        def clip(folder: Path) -> None:
+            video.write(folder / "clip.mp4", islice(video.in_1080p(self.data), 90))
+
+        return {
+            "100 portraits": self._folder("portraits", partial(_copy, _some(self.probes, 100))),
+            "24 scenes": self._folder("scenes", partial(_copy, _some(self.data / "measure/wider/images", 24))),
+            "4 large photos": self._folder("large", large),
+            "90 frames of 1080p": self._folder("clip", clip),
+        }
