@@ -57,7 +57,7 @@ def match(truth: np.ndarray, boxes: np.ndarray) -> Matches:
     """`truth` is as `read` gives it, and `boxes` has x, y, width and height."""
     boxes, valid = boxes.reshape(-1, 4), truth[:, 4] == 0
     meets = overlaps(_corners(truth), _corners(boxes))[0] > OVERLAP
-    return Matches(truth[valid, 2], meets.any(1)[valid], boxes[~meets.any(0), 2])
+    return Matches(truth[valid, 2], np.asarray(meets[valid].any(1)), boxes[~meets.any(0), 2])
 
 
 def figures(labels: Mapping[str, np.ndarray], found: Mapping[str, np.ndarray]) -> dict[str, float]:

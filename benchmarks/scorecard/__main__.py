@@ -50,7 +50,7 @@ def main() -> None:
     parser.add_argument("--reporting", action="store_true", help="use the sets that nothing may be tuned on")
     parser.add_argument("--work", type=Path, default=Path(tempfile.gettempdir(), "anonymizer-scorecard"))
     parser.add_argument("--faceres", type=Path, help="FaceRes, as an ONNX file")
-    parser.add_argument("--arcface", type=Path, help="a second recogniser, as ONNX: 112 px, RGB, from -1 to 1")
+    parser.add_argument("--arcface", type=Path, help="a second recogniser, as TFLite: 112 px, RGB, from -1 to 1")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     if not given.against.is_file():

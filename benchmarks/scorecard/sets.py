@@ -153,16 +153,16 @@ class Sets:
     @property
     def timed(self) -> dict[str, Path]:
         def large(folder: Path) -> None:
-            for index, megapixels in enumerate((3, 5, 8, 12)):
+            for index, megapixels in enumerate((3, 8, 12)):
                 scenes = speed.few_faces(self.data)[2 * index :][:2]
                 speed.compose(self.data, folder / f"{index}.jpg", megapixels, scenes)
 
         def clip(folder: Path) -> None:
-            video.write(folder / "clip.mp4", islice(video.in_1080p(self.data), 90))
+            video.write(folder / "clip.mp4", islice(video.in_1080p(self.data), 48))
 
         return {
             "100 portraits": self._folder("portraits", partial(_copy, _some(self.probes, 100))),
-            "24 scenes": self._folder("scenes", partial(_copy, _some(self.data / "measure/wider/images", 24))),
-            "4 large photos": self._folder("large", large),
-            "90 frames of 1080p": self._folder("clip", clip),
+            "12 scenes": self._folder("scenes", partial(_copy, _some(self.data / "measure/wider/images", 12))),
+            "3 large photos": self._folder("large", large),
+            "48 frames of 1080p": self._folder("clip", clip),
         }
