@@ -61,7 +61,7 @@ class Face:
     score: float
     action: Action
     reason: str | None = None  # why it was not synthesized
-    verified: bool | None = None  # whether the recogniser passed the new face; None if it was not asked
+    verified: bool | None = None  # whether the recogniser passed it; False if it cannot judge, None if not asked
     tries: int | None = None  # new faces drawn
     frame: int | None = None  # counted from 0, in a file with several
     track: int | None = None  # the same for one face through the frames of a clip

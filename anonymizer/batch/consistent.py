@@ -14,11 +14,11 @@ from anonymizer.files.listing import Entry
 from anonymizer.media import formats
 from anonymizer.options import Limits, Settings
 from anonymizer.parallel import pool
-from anonymizer.pipeline.face import SMALLEST_VERIFIED, Unfit, fit
+from anonymizer.pipeline.fitting import SMALLEST_VERIFIED, Unfit, fit
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Box
 from anonymizer.resources import DEFAULT_MODEL
-from anonymizer.synthesis.draw.pseudonym import Identity
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.model import store
 from anonymizer.vision.detect.panorama import Flat
 
@@ -78,7 +78,7 @@ def find_people(
     for label in np.unique(labels):
         members = [sights[index] for index in np.flatnonzero(labels == label)]
         best = max((identity for _, _, identity in members), key=lambda identity: identity.clearness)
-        own = int.from_bytes(hashlib.sha256(f"{seed}".encode() + best.embedding.tobytes()).digest())
+        own = int.from_bytes(hashlib.sha256(f"{seed}".encode() + np.asarray(best.embedding).tobytes()).digest())
         for name, box, _ in members:
             found[name] = (*found.get(name, ()), PersonInPicture(box, best, own))
     return found

@@ -10,7 +10,7 @@ from anonymizer.options import Limits, Metadata, Settings, VideoOptions
 from anonymizer.records import Box, Region
 
 if TYPE_CHECKING:
-    from anonymizer.synthesis.draw.pseudonym import Identity
+    from anonymizer.synthesis.draw.identity import Identity
 
 
 @dataclass(frozen=True)

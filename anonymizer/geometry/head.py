@@ -72,6 +72,8 @@ class Head:
     @property
     def gaze(self) -> float:
         """How far the irises are from the middle of their eyes, in eye widths; positive is right."""
+        if len(self.shape) == mesh.VERTICES:  # a made-up head, with no irises
+            return 0
         points, shares, widths = self.pose.project(self.shape)[:, :2], [], []
         for eye, iris in zip(mesh.EYES, mesh.IRISES, strict=True):
             left, right = points[sorted((eye[0], eye[8]), key=lambda index: mesh.canonical()[index, 0])]

@@ -75,7 +75,8 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def normals(vertices: np.ndarray) -> np.ndarray:
     """Unit normals (468, 3) that point out of the face."""
-    a, b, c = vertices.take(triangles().T, axis=0)
-    faces = np.cross(b - a, c - a).T.repeat(3, axis=1)
+    a, b, c = vertices.T.take(triangles().T, axis=1).swapaxes(0, 1)
+    (ux, uy, uz), (vx, vy, vz) = b - a, c - a
+    faces = np.array([uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx]).repeat(3, axis=1)
     summed = np.array([np.bincount(triangles().ravel(), axis) for axis in faces])
     return (summed / np.maximum(np.linalg.norm(summed, axis=0), 1e-12)).T

@@ -15,7 +15,8 @@ import numpy as np
 from anonymizer.geometry import mesh
 from anonymizer.options import CHECK_THRESHOLD, Cover, Settings
 from anonymizer.parallel import cores
-from anonymizer.pipeline import boxes, consent, face, marked, scheduling, tracked_face
+from anonymizer.pipeline import boxes, consent, face, fitting, marked, scheduling, tracked_face
+from anonymizer.pipeline.fill import fill
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Box, Face, Found, Plate, Region, RegionKind
@@ -53,7 +54,7 @@ class FoundFace(NamedTuple):
     """A detection, and what is known of it already if it belongs to a track or to a person of the batch."""
 
     detection: Detection
-    fit: face.Fit | str | None = None  # its mesh, or the reason why it has none
+    fit: fitting.Fit | str | None = None  # its mesh, or the reason why it has none
     pseudonyms: Iterable[Pseudonym] | None = None  # the new people to try, in place of fresh ones
     track: int | None = None
     view: Flat | None = None  # that a tracked face is in
@@ -79,7 +80,7 @@ class Plan(NamedTuple):
 
     found: FoundFace
     record: Face
-    fit: face.Fit | None = None
+    fit: fitting.Fit | None = None
 
 
 class Pipeline:
@@ -150,7 +151,9 @@ class Pipeline:
         regions.restore(result, image, records)
         return Anonymized(result, records)
 
-    def _plan(self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace) -> tuple[Face, face.Fit | None]:
+    def _plan(
+        self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace
+    ) -> tuple[Face, fitting.Fit | None]:
         """Keep the face, paint on its mesh, or obscure it: its record so far, and the mesh."""
         synthesize = self.settings.synthesizes
         record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
@@ -164,12 +167,12 @@ class Pipeline:
             return record, None
         try:
             if isinstance(found.fit, str):
-                raise face.Unfit(found.fit)
-            fit = found.fit or face.fit(image, found.detection)
+                raise fitting.Unfit(found.fit)
+            fit = found.fit or fitting.fit(image, found.detection)
             if not (found.fit or fit.coarse_traits) and consent.is_consenting(image, fit.head, self.consenting):
                 return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
         except Exception as error:
-            return replace(record, reason=face.reason(error) if synthesize else None), None
+            return replace(record, reason=fitting.reason(error) if synthesize else None), None
         return record, fit if synthesize else None
 
     def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
@@ -200,13 +203,13 @@ class Pipeline:
             try:
                 painted = self._synthesize(image, result, plan, plan.fit, neighbours, rng)
                 if plan.found.fade:
-                    face.fill(image, result, detection, plan.found.fade)
+                    fill(image, result, detection, plan.found.fade)
                 return painted
             except Exception as error:
-                record = replace(record, reason=face.reason(error))
+                record = replace(record, reason=fitting.reason(error))
         if self.settings.synthesizes and not detection.unconfirmed:
             with suppress(Exception):
-                face.fill(image, result, detection)
+                fill(image, result, detection)
                 return record
         obscure.hide(result, detection.corners, self.settings.method)
         return record
@@ -216,12 +219,12 @@ class Pipeline:
         image: np.ndarray,
         result: np.ndarray,
         plan: Plan,
-        fit: face.Fit,
+        fit: fitting.Fit,
         neighbours: np.ndarray,
         rng: np.random.Generator,
     ) -> Face:
         detection, pseudonyms, verify = plan.found.detection, plan.found.pseudonyms, self.settings.verify
-        if detection.side < face.SMALLEST_VERIFIED:
+        if detection.side < fitting.SMALLEST_VERIFIED:
             face.replace_small(self.model, result, detection, fit, rng, pseudonyms)
             return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
         if pseudonyms and plan.found.track is not None and tracked_face.is_sliver(image, fit.head):
@@ -238,11 +241,12 @@ class Pipeline:
             pseudonyms=pseudonyms,
         )
         *smeared, sharp = tracked_face.with_less_smear(fit)
-        painted = replace(plan.record, action=Action.SYNTHESIZED, verified=verify or None)
+        outcome = None
         for one in smeared:
-            with suppress(face.Unfit):
-                return replace(painted, tries=attempt(one, rng))
-        return replace(painted, tries=attempt(sharp, rng))
+            with suppress(fitting.Unfit):
+                outcome = outcome or attempt(one, rng)
+        paintings, verified = outcome or attempt(sharp, rng)
+        return replace(plan.record, action=Action.SYNTHESIZED, verified=verified, tries=paintings)
 
 
 def _has_lost_its_way_up(faces: list[Face]) -> bool:

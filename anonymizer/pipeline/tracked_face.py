@@ -5,15 +5,17 @@ from numpy.typing import ArrayLike
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
-from anonymizer.pipeline.face import Fit, Verifier
-from anonymizer.synthesis.draw import person
+from anonymizer.pipeline.face import OldFace
+from anonymizer.pipeline.fitting import Fit
+from anonymizer.pipeline.verify import Verifier
+from anonymizer.synthesis.draw import identity
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.draw.pseudonym import Pseudonym
 from anonymizer.synthesis.model.face_model import FaceModel
 from anonymizer.synthesis.paint import camera, composite, erasure
 from anonymizer.synthesis.paint.canvas import Canvas
 from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.read import recogniser
 
 # The recogniser takes any two smeared faces for one. So motion blur is cut to these mesh units until it passes.
 SMEARS = (7, 3.5, 2)
@@ -44,7 +46,9 @@ def replace_sliver(
     Nothing in front of it stays, since that cannot be told from the face either.
     """
     head, front = fit.head, Foreground.none()
-    posed = new.posed(model, person.coarse_condition(head, new.conditions.traits), head, composite.texture_size(head))
+    posed = new.posed(
+        model, identity.coarse_conditions(head, new.conditions.traits), head, composite.texture_size(head)
+    )
     canvas = Canvas.of(result, head, posed.shape, front, features=erasure.beside_mesh(detection, head))
     composite.paint(canvas, head, posed, front, rng, fit.least_blur, fit.speed)
     canvas.put_into(result)
@@ -61,18 +65,16 @@ def with_less_smear(fit: Fit) -> list[Fit]:
 class Rehearsal:
     """A face on which pseudonyms are tried before one is chosen."""
 
-    def __init__(self, model: FaceModel, image: np.ndarray, fit: Fit) -> None:
-        self.model, self.image, self.fit = model, image, fit
-        self.foreground = Foreground.of(image, fit.head)
-        embedding = recogniser.embed_quickly(image, fit.head.landmarks())
-        self.conditions = person.condition(model, image, fit.head, embedding)
-        self.verifier = Verifier(image, fit.head, embedding, self.conditions.traits.age)
+    def __init__(self, model: FaceModel, image: np.ndarray, face: Detection, fit: Fit) -> None:
+        self.model, self.image = model, image
+        self.old = OldFace(face, fit, Identity.of(model, image, fit.head), Foreground.of(image, fit.head))
+        self.verifier = Verifier(image, face, fit.head, self.old.real)
 
     def margin(self, pseudonym: Pseudonym, *, glasses: bool) -> float:
-        """By how much `pseudonym` would pass the verify, with or without the `glasses` that the face may wear."""
-        head = self.fit.head
-        foreground = self.foreground if glasses else self.foreground.without_glasses()
-        new = pseudonym.posed(self.model, self.conditions, head, composite.texture_size(head))
-        canvas = Canvas.of(self.image, head, new.shape, foreground)
-        composite.paint(canvas, head, new, foreground, np.random.default_rng(0), self.fit.least_blur)
-        return self.verifier.measure(new, canvas).distance - self.verifier.needed()
+        """By how much `pseudonym` would pass, with or without `glasses`. Infinite if the recogniser cannot judge."""
+        if self.verifier.is_blind:
+            return np.inf
+        rng = np.random.default_rng(0)
+        [new] = self.old.strangers(self.model, [pseudonym], rng)
+        distance = self.verifier.distance(new, self.old.painted(self.image, new, rng, glasses=glasses))
+        return distance - self.verifier.needed()

@@ -17,14 +17,14 @@ from anonymizer.studio import bilinear, parts, puppet
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import mouth, person, texturing
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.conditions import AGE, BEARD, GAP, SEX, SMILE, Conditions
-from anonymizer.synthesis.model.face_model import FaceModel
+from anonymizer.synthesis.model.face_model import FaceModel, Part
 from anonymizer.synthesis.model.library import CODE, FULL, PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
 from anonymizer.synthesis.paint import composite
 from anonymizer.synthesis.paint.foreground import Foreground
-from anonymizer.vision.read import recogniser
 
 # Every model has these styles: the entries that lie farthest along some conditions, this share of the library.
 STYLES: dict[str, dict[int, float]] = {
@@ -50,7 +50,7 @@ def _outside_of(style: str, library: PatchLibrary) -> np.ndarray:
 
 
 def _conditions(model: FaceModel, image: np.ndarray, head: Head) -> Conditions:
-    return person.condition(model, image, head, recogniser.embed(image, head.landmarks()))
+    return Identity.of(model, image, head).conditions
 
 
 def _express(
@@ -101,7 +101,7 @@ def _restyle(
     misfits = view.misfits(conditions) * 0.3 + (0 if learnt else _outside_of(style, view.library))
     own = shrunk(Portrait.of(image, head, view.template).logs)
     # At the coarsest the style has a say too, or a beard would be as pale as the skin that it covers.
-    typical = view.library.relative_codes(np.argsort(misfits[0])[:3]).mean(0)
+    typical = view.library.relative_codes(np.argsort(misfits[Part.NOSE])[:3]).mean(0)
     texture = texturing.quilt(view, own + 0.7 * imaging.blur(typical - own, 2), misfits, FULL, rng)
     mouth.opening(model, view, FULL).fill(
         texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, conditions.teeth

@@ -1,6 +1,7 @@
 """Whole new heads: hair, ears and all from one quilt, and a face painted on it as `run` paints one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from os import PathLike
 
 import cv2
@@ -14,7 +15,7 @@ from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.options import Lighting, Mood, Show, Turn, choose
 from anonymizer.studio import parts
 from anonymizer.synthesis import framing, imaging
-from anonymizer.synthesis.draw import mouth, person, quilting, reshape, texturing
+from anonymizer.synthesis.draw import choosing, person, quilting
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.conditions import CONDITIONS, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, as_code
@@ -34,6 +35,8 @@ EXPRESSIONS = {Mood.NEUTRAL: Expression(0.03, 0.0, 0.9, 0), Mood.SMILE: Expressi
 SIDE_LIGHT = 0.5
 # A head is drawn again, up to so many times, while the recogniser takes it for an earlier one.
 TRIES = 6
+# How much brighter than the skin teeth are, as a logarithm.
+TEETH_BRIGHTNESS = 0.1
 
 
 def _quilt(mixture: MoFA, library: PatchLibrary, show: Show, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -71,18 +74,9 @@ def _side_light(logs: np.ndarray, head: Head, sign: float) -> np.ndarray:
 def _with_face(
     model: FaceModel, image: np.ndarray, head: Head, conditions: Conditions, rng: np.random.Generator
 ) -> tuple[np.ndarray, Head]:
-    view = model.view(conditions.yaw)
-    texture = texturing.draw(view, conditions, FULL, rng, rng.gumbel(0, 3, len(view.library)))
-    loadings = person.donors_loadings(model, view, texture, rng)
-    mouth.opening(model, view, FULL).fill(
-        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, 0.1
-    )
-    shape = reshape.seat(
-        model.shape.instance(conditions.for_shape(), loadings * np.interp(conditions.yaw, (40, 70), person.SPREAD)),
-        head,
-    )
-    new = person.Person(shape, view.template, texture.logs, texture.tone)
-    return composite.painted(image, head, new, Foreground.none(), rng), Head(head.pose, shape, False)
+    conditions = replace(conditions, teeth=TEETH_BRIGHTNESS)
+    new = person.drawn(model, head, conditions, next(choosing.choices(model, conditions, None, rng)), FULL, rng)
+    return composite.painted(image, head, new, Foreground.none(), rng), Head(head.pose, new.shape, False)
 
 
 def _sources_map(image: np.ndarray, sources: np.ndarray) -> np.ndarray:
@@ -116,11 +110,8 @@ def generate(
     if turn not in extra.heads:
         raise ModelError(f"the model has no {turn} heads: its photos showed too few whole heads in that pose")
     mixture, library = extra.heads[turn]
-    head, rng, earlier = (
-        framing.typical(mesh.canonical(), framing.YAWS[turn], FULL),
-        np.random.default_rng(seed),
-        [np.full(128, 9.0)],
-    )
+    head = framing.typical(mesh.canonical(), framing.YAWS[turn], FULL)
+    rng, earlier = np.random.default_rng(seed), [np.full(128, 9.0)]
 
     def one() -> np.ndarray:
         mirrored, mood, farthest = rng.random() < 0.5, moods[rng.integers(len(moods))], 0.0

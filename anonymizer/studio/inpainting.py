@@ -11,12 +11,12 @@ from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import parts
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging, poisson
-from anonymizer.synthesis.draw import mouth, person, texturing
+from anonymizer.synthesis.draw import mouth, texturing
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.model.conditions import CONDITIONS
 from anonymizer.synthesis.model.face_model import as_code
 from anonymizer.synthesis.model.library import CODE, FULL
 from anonymizer.synthesis.paint import camera
-from anonymizer.vision.read import recogniser
 
 # Squared steps of the conditions that an entry is set back by for each standard deviation that it is unlike the
 # target in the hole: a target drawn from the posterior, and a painted one.
@@ -66,7 +66,7 @@ def inpaint(
         raise UsageError("the mask covers no part of the face")
     portrait = Portrait.of(source, head, view.template, ~missing)
     conditions, own = (
-        person.condition(faces, source, head, recogniser.embed(source, head.landmarks())),
+        Identity.of(faces, source, head).conditions,
         shrunk(portrait.logs),
     )
 

@@ -14,7 +14,7 @@ from anonymizer.synthesis.model.library import PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
 
 MANIFEST = "studio.json"
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True)

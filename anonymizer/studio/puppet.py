@@ -19,6 +19,7 @@ from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, Fit, ShapeTensor
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging, poisson
 from anonymizer.synthesis.draw import mouth, pseudonym
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.conditions import AGE, SEX, SMILE
 from anonymizer.synthesis.model.face_model import FaceModel, View
@@ -69,7 +70,7 @@ class Puppet:
         self.fit = morphable.refine(tensor, self.view, image, head, morphable.fit_landmarks(tensor, head))
         self.face, self.conditions = (
             Portrait.of(image, head, self.view.template),
-            pseudonym.Identity.of(model, image, head).conditions,
+            Identity.of(model, image, head).conditions,
         )
         self.teeth, self.smile = mouth.teeth(model, self.face.skin.mean((0, 1)), FULL, rng), _trend(self.view, SMILE)
         zones = self.view.template.zones(FULL)
@@ -136,14 +137,14 @@ def check_dials(dials: Mapping[str, float]) -> None:
 def exchange(model: FaceModel, image: np.ndarray, donor: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
     """The face of `donor`, or a generated one, on the head of `image`: in its pose, expression and light."""
     head = head_in(image)
-    real = pseudonym.Identity.of(model, image, head)
+    real = Identity.of(model, image, head)
     new = next(pseudonym.pseudonyms(model, real, int(rng.integers(2**63))))
     if donor is not None:
         try:
             other = head_in(donor)
         except UsageError as error:
             raise UsageError(f"the photo to take a face from: {error}") from None
-        known, face = pseudonym.Identity.of(model, donor, other), Portrait.of(donor, other, model.views[0].template)
+        known, face = Identity.of(model, donor, other), Portrait.of(donor, other, model.views[0].template)
         # The donor's hair stays with the donor.
         front, zones = Foreground.of(donor, other), face.template.zones(FULL)
         places = crop.transform(cv2.invertAffineTransform(front.matrix), other.points[:, :2])
@@ -162,7 +163,13 @@ def exchange(model: FaceModel, image: np.ndarray, donor: np.ndarray | None, rng:
             (face.logs + (face.logs[:, ::-1] - face.logs) * far).astype(np.float32), -other.gaze
         )
         logs = logs[:, :: -1 if other.mirrored else 1].copy()
-        new = replace(new, logs=logs, tone=face.skin.mean((0, 1)), loadings=known.loadings, conditions=known.conditions)
+        new = replace(
+            new,
+            logs=logs,
+            tone=face.skin.mean((0, 1)),
+            loadings=np.asarray(known.loadings),
+            conditions=known.conditions,
+        )
     person = new.posed(model, real.conditions, head, FULL)
     return composite.painted(image, head, person, Foreground.of(image, head), rng)
 

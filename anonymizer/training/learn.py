@@ -18,8 +18,8 @@ from anonymizer.parallel import pool
 from anonymizer.synthesis.model import mofa
 from anonymizer.synthesis.model.conditions import APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
 from anonymizer.synthesis.model.face_model import CARE, FaceModel, Part, View
-from anonymizer.synthesis.model.library import CODE, PatchLibrary
-from anonymizer.training import prototypes
+from anonymizer.synthesis.model.library import CODE, PatchLibrary, codes_of
+from anonymizer.training import predicting, prototypes
 from anonymizer.training.samples import MOST_TURNED, Sample
 from anonymizer.vision.read.traits import Traits
 
@@ -51,7 +51,7 @@ QUALITY = 88
 # The least noise variance of a condition and of a pixel. Conditions are estimates, so they get some slack.
 CONDITION_NOISE = 0.15
 PIXEL_NOISE = 0.002
-# For harshness: what unevenness of hue counts against that of shade, and the steps under which all count alike.
+# For roughness: what unevenness of hue counts against that of shade, and the steps under which all count alike.
 HUE_WEIGHT = 2.5
 SMOOTH_ENOUGH = -0.7
 # A template has open eyes and parted lips, so that its texture has room for irises and teeth.
@@ -62,7 +62,7 @@ Progress = Callable[[str, int, int], None]
 
 def _complexion_reader(samples: list[Sample]) -> np.ndarray:
     design = np.array([np.append(sample.embedding, 1) for sample in samples])
-    measured = np.array([sample.conditions.complexion for sample in samples])
+    measured = np.array([sample.complexion for sample in samples])
     return np.linalg.solve(design.T @ design + np.diag([0.5] * 128 + [0]), design.T @ measured)
 
 
@@ -71,17 +71,15 @@ def steadied(samples: list[Sample], reader: np.ndarray) -> list[Sample]:
     return [
         replace(
             one,
-            conditions=replace(one.conditions, complexion=one.conditions.complexion.steadied(reader, one.embedding)),
+            conditions=replace(one.conditions, complexion=one.complexion.steadied(reader, one.embedding)),
         )
         for one in samples
     ]
 
 
-def _looks(groups: list[list[Sample]], conditions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _looks(groups: list[list[Sample]], conditions: np.ndarray) -> np.ndarray:
     embeddings = np.array([np.mean([one.embedding for one in group], axis=0) for group in groups])
-    design = np.column_stack([conditions, np.ones(len(groups))])
-    typical = np.linalg.solve(design.T @ design + np.diag([1.0] * CONDITIONS + [0]), design.T @ embeddings)
-    return typical, embeddings - design @ typical
+    return embeddings - np.column_stack([conditions, np.ones(len(groups))]) @ predicting.typical(conditions, embeddings)
 
 
 def _loadings(group: list[Sample], shape: ShapeModel) -> np.ndarray:
@@ -101,17 +99,18 @@ def library_of(
     return PatchLibrary(
         np.concatenate(files),
         offsets,
+        codes_of(np.concatenate(files), offsets),
         np.array(tones),
         conditions,
-        *_looks(groups, conditions),
+        _looks(groups, conditions),
         np.zeros(len(files), int),
         np.array([_loadings(group, shape) if shape else () for group in groups], np.float32),
         np.zeros(len(files), np.float32),
     )
 
 
-def with_harshness(library: PatchLibrary, template: Template) -> PatchLibrary:
-    """Harshness is the skin's unevenness in shade and in hue, beyond what sex, beard and appearance explain."""
+def with_roughness(library: PatchLibrary, template: Template) -> PatchLibrary:
+    """Roughness is the skin's unevenness in shade and in hue, beyond what sex, beard and appearance explain."""
     zones = template.zones(CODE)
     skin = zones.skin * (1 - 0.8 * zones.beard) * (zones.depth > 1)
     codes = library.relative_codes(np.arange(len(library)))
@@ -121,7 +120,7 @@ def with_harshness(library: PatchLibrary, template: Template) -> PatchLibrary:
     design = np.column_stack([library.conditions[:, [SEX, BEARD]], library.conditions[:, APPEARANCE]])
     design = np.column_stack([design, np.ones(len(design))])
     rest = measured - design @ np.linalg.lstsq(design, measured)[0]
-    return replace(library, harshness=(rest / (rest.std() + 1e-9)).clip(SMOOTH_ENOUGH))
+    return replace(library, roughness=(rest / (rest.std() + 1e-9)).clip(SMOOTH_ENOUGH))
 
 
 def clustered(
@@ -189,6 +188,7 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
         for blend in pool.each(partial(prototypes.blend, template=template), groups, jobs):
             blends.append(blend)
             progress(f"Blending {plan.name} prototypes", len(blends), len(groups))
-        library = with_harshness(library_of(groups, _lend_eyes(groups, blends, template), shape), template)
-        views.append(View(plan.name, template, *clustered(library, rng)))
-    return FaceModel(tuple(views), shape, reader)
+        library = with_roughness(library_of(groups, _lend_eyes(groups, blends, template), shape), template)
+        views.append(View(plan.name, template, *clustered(library, rng), predicting.blank(library, shape)))
+    heads = [(one.picture, one.head) for one in samples]
+    return predicting.learn(FaceModel(tuple(views), shape, reader), heads, seed=seed, jobs=jobs, progress=progress)

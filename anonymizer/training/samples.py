@@ -48,6 +48,11 @@ class Sample:
     unevenness: float  # the share of its skin that hair, paint or hard shadow hides
     glasses: bool = False  # then only the parts above and below them are used
 
+    @property
+    def complexion(self) -> Complexion:
+        assert self.conditions.complexion
+        return self.conditions.complexion
+
     def texture(self, template: Template, size: int = FULL) -> np.ndarray:
         """Its logarithms in `template`, looking straight ahead."""
         pixels = template.warp(cv2.imdecode(self.picture, cv2.IMREAD_COLOR), self.head.points, size)

@@ -38,20 +38,21 @@ def _session(name: str) -> Any:
     return onnxruntime.InferenceSession(NETWORKS / f"{name}.onnx", options, providers=["CPUExecutionProvider"])
 
 
-def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarray]:
-    """The outputs of a network for one (height, width, channels) picture. It is loaded on first use."""
+def infer_batch(name: str, batch: np.ndarray) -> list[np.ndarray]:
+    """The outputs of a network for its input as it takes it. It is loaded on first use."""
     with _LOADING:
         session = _session(name)
-    planes = np.array(cv2.split(picture)[:: -1 if bgr else 1], np.float32)[None]
-    return session.run(None, {session.get_inputs()[0].name: planes})
+    return session.run(None, {session.get_inputs()[0].name: np.ascontiguousarray(batch)})
+
+
+def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarray]:
+    """For one (height, width, channels) picture."""
+    return infer_batch(name, np.array(cv2.split(picture)[:: -1 if bgr else 1], np.float32)[None])
 
 
 def infer_many(name: str, pictures: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The outputs of a network that takes batches, for float32 (height, width, channels) pictures of one size."""
-    with _LOADING:
-        session = _session(name)
-    planes = np.array([cv2.split(picture) for picture in pictures])
-    return session.run(None, {session.get_inputs()[0].name: planes})
+    """For float32 (height, width, channels) pictures of one size."""
+    return infer_batch(name, np.array([cv2.split(picture) for picture in pictures]))
 
 
 def unload() -> None:

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from anonymizer.evaluation import boxes
 from anonymizer.evaluation.figures import Distances
+from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.records import Action, Face
 from benchmarks import appearance
 from benchmarks.scorecard.judges import Opinion
@@ -60,8 +61,13 @@ def _privacy_rows(recognition: dict[str, Distances], size: str) -> list[Row]:
 
 def _paintings(name: str, reported: dict[str, tuple[Face, ...]]) -> Row:
     """Of the new faces that are large enough to verify."""
-    tries = [[face.tries or 1 for face in reported[file] if face.verified] for file in sorted(reported)]
+    tries = [[face.tries or 1 for face in reported[file] if face.verified is not None] for file in sorted(reported)]
     return Row.of(f"paintings a face, {name}", list(map(sum, tries)), list(map(len, tries)), style=".2f")
+
+
+def _still_recognised(name: str, reported: dict[str, tuple[Face, ...]]) -> Row:
+    fills = [sum(face.reason == STILL_RECOGNISED for face in reported[file]) for file in sorted(reported)]
+    return Row.of(f"fills for being still recognised, {name}", fills, style=".3f")
 
 
 def privacy(sets: Sets, program: Program) -> list[Row]:
@@ -106,7 +112,7 @@ def looks(sets: Sets, program: Program) -> list[Row]:
     was, now = (np.array([one.smile for one in side]) for side in sides)
     rows.append(Row.of("smiles kept", (was > PLAIN_SMILE) & (now > READ_AS_SMILE), was > PLAIN_SMILE, higher=True))
     rows.append(Row.of("smiles gained", (was < 1 - PLAIN_SMILE) & (now > READ_AS_SMILE), was < 1 - PLAIN_SMILE))
-    return [*rows, _paintings("people of all groups", faces_of(output))]
+    return [*rows, _paintings("all groups", faces_of(output)), _still_recognised("a portrait", faces_of(output))]
 
 
 def scenes(sets: Sets, program: Program) -> list[Row]:
@@ -139,6 +145,7 @@ def scenes(sets: Sets, program: Program) -> list[Row]:
         Row.of("large new faces on no label, a scene", false(painted, large), style=".3f"),
         Row.of("outputs that fail check", [one["status"] != "clean" for one in sorted(verdicts, key=str)]),
         _paintings("scenes", reported),
+        _still_recognised("a scene", reported),
     ]
 
 

@@ -86,7 +86,7 @@ def test_a_crowd_of_small_faces_passes_after_run(tmp_path, method):
 
 
 def test_a_turned_face_that_stands_out_once_the_upright_one_is_blurred_is_covered_too(tmp_path, monkeypatch):
-    monkeypatch.setattr("anonymizer.pipeline.face.SMALLEST", 26)
+    monkeypatch.setattr("anonymizer.pipeline.fitting.SMALLEST", 26)
     image = np.full((900, 1200, 3), 120, np.uint8)
     for at, part in ((100, scaled(portrait(), 0.22)), (600, np.rot90(scaled(portrait(), 0.2), 2))):
         image[at : at + len(part), at : at + part.shape[1]] = part

@@ -10,9 +10,10 @@ from anonymizer import Anonymizer, UsageError, run_batch
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
-from anonymizer.pipeline import face as one_face
+from anonymizer.pipeline import fitting
+from anonymizer.pipeline.verify import Verifier
 from anonymizer.synthesis.cover import obscure
-from anonymizer.synthesis.paint import composite
+from anonymizer.synthesis.paint import composite, erasure
 from anonymizer.vision.detect import detector
 from anonymizer.vision.read import occlusion, recogniser
 
@@ -76,7 +77,7 @@ def test_faces_that_overlap_are_both_replaced(anonymizer):
 
 
 def unfit(*_):
-    raise one_face.Unfit(one_face.NO_LANDMARKS)
+    raise fitting.Unfit(fitting.NO_LANDMARKS)
 
 
 def broken(*_, **__):
@@ -87,9 +88,9 @@ def broken(*_, **__):
     ("module", "name", "stand_in", "reason"),
     [
         (composite, "paint", broken, "synthesis failed (RuntimeError)"),
-        (one_face, "fit", broken, "synthesis failed (RuntimeError)"),
-        (one_face, "fit", unfit, "no trustworthy landmarks"),
-        (recogniser, "stranger_distance", lambda *_: 9, "still recognised"),
+        (fitting, "fit", broken, "synthesis failed (RuntimeError)"),
+        (fitting, "fit", unfit, "no trustworthy landmarks"),
+        (Verifier, "distance", lambda *_: 0.3, "still recognised"),
         (composite, "paint", lambda *_: None, "still recognised"),
         (occlusion, "chance", lambda *_: np.ones((96, 96), np.float32), "too little of the face shows"),
     ],
@@ -101,10 +102,27 @@ def test_what_cannot_be_synthesized_is_obscured(anonymizer, monkeypatch, module,
     assert fine_detail(after[90:160, 98:160]) < 0.5
 
 
+@pytest.mark.parametrize(
+    ("mesh_off", "paints", "outcome"),
+    [(0, True, ("synthesized", False, 1)), (0.3, True, ("obscured", None, None)), (0, False, ("obscured", None, None))],
+    ids=["trusted", "mesh astray", "nothing painted"],
+)
+def test_where_even_the_erased_head_is_recognised_a_trusted_face_is_painted_once_and_not_verified(
+    anonymizer, monkeypatch, mesh_off, paints, outcome
+):
+    monkeypatch.setattr(recogniser, "stranger_distance", lambda *_: 9)
+    monkeypatch.setattr(erasure, "apart", lambda *_: mesh_off)
+    if not paints:
+        monkeypatch.setattr(composite, "paint", lambda *_: None)
+    after, [face] = anonymizer.anonymize(portrait(), seed=0)
+    assert (face.action, face.verified, face.tries) == outcome
+    assert not shows_astronaut(after)
+
+
 def test_a_close_call_is_the_exact_recogniser_s(anonymizer, monkeypatch):
     answers = chain([np.zeros(128)], repeat(np.full(128, 0.61 / 128**0.5)))
     monkeypatch.setattr(recogniser, "embed_quickly", lambda *_: next(answers))
-    monkeypatch.setattr(recogniser, "stranger_distance", lambda *_: 0.6)
+    monkeypatch.setattr(recogniser, "stranger_distance", lambda head, age, margin: 0.6 + margin)
     monkeypatch.setattr(composite, "paint", lambda *_: None)
     _, [face] = anonymizer.anonymize(portrait(), seed=0)
     assert (face.action, face.reason) == ("obscured", "still recognised")

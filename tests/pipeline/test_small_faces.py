@@ -8,7 +8,9 @@ from support import hopper, points_of, portrait, scaled, scenery, shows_astronau
 from anonymizer import Anonymizer
 from anonymizer.geometry import mesh
 from anonymizer.geometry.pose import Pose
-from anonymizer.pipeline import face
+from anonymizer.pipeline import face, fitting
+from anonymizer.pipeline.fill import fill
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.vision.detect import detector
 from anonymizer.vision.read import coarse_mesh, landmarks
 
@@ -53,11 +55,11 @@ def test_a_large_face_that_the_mesh_network_fails_on_gets_the_coarse_mesh(anonym
 
 @pytest.mark.parametrize("shift", [(0.25, 0), (-0.25, 0), (0, 0.25), (0, -0.25)])
 @pytest.mark.parametrize("factor", [0.22, 1, 2.5])
-def test_no_real_feature_survives_beside_a_misplaced_mesh(monkeypatch, factor, shift):
+def test_no_real_feature_survives_beside_a_misplaced_mesh(model, monkeypatch, factor, shift):
     """Eyes, nose and mouth are marked with a fine chequer, of which nothing may be left."""
     before = distant(factor)
     [found] = detector.detect(before)
-    head = face.fit(before, found).head
+    head = fitting.fit(before, found).head
     moved = replace(head, pose=replace(head.pose, shift=head.pose.shift + np.append(shift, 0) * found.side))
     spots = np.zeros(before.shape[:2], np.uint8)
     for point in head.points[FEATURES, :2]:
@@ -65,7 +67,11 @@ def test_no_real_feature_survives_beside_a_misplaced_mesh(monkeypatch, factor, s
     chequer = spots * (np.indices(spots.shape).sum(0) % 2 * 2 - 1)
     marked = (before + 20 * chequer[..., None]).clip(0, 255).astype(np.uint8)
     monkeypatch.setattr(detector, "detect", lambda *_, **__: [found])
-    monkeypatch.setattr(face, "fit", lambda *_: face.Fit(moved))
+    monkeypatch.setattr(fitting, "fit", lambda *_: fitting.Fit(moved))
+    # Both pictures get one stranger, so that all that differs between them comes from the marks.
+    real = Identity.of(model, before, moved)
+    for reader in ("of", "of_small"):
+        monkeypatch.setattr(Identity, reader, lambda *_: real)
     (after, [record]), (unmarked, _) = (Anonymizer(verify=False).anonymize(image, seed=0) for image in (marked, before))
     assert record.action == "synthesized"
     most = 1 if factor < 1 else 0.5  # a small face has only 25 marked pixels to average over
@@ -100,7 +106,7 @@ def test_the_last_resort_keeps_to_the_head_and_to_its_colours():
     head = cv2.ellipse(np.zeros((224, 256), np.uint8), (128, 112), (54, 76), 0, 0, 360, 1, -1) > 0
     image[head] = portrait()[head]
     result = image.copy()
-    face.fill(image, result, detector.detect(image)[0])
+    fill(image, result, detector.detect(image)[0])
     assert np.abs(np.diff(result[92:160, 102:154].astype(int), axis=0)).max() < 5
     assert (result[92:160, 102:154, 0] > result[92:160, 102:154, 1]).all()
     assert (np.abs(result[~head].astype(int) - image[~head]).max(1) > 60).sum() < 0.03 * head.sum()

@@ -7,6 +7,7 @@ import pytest
 from support import astronaut, command, hopper, portrait, save, scaled, scenery, shows_astronaut
 
 from anonymizer import Anonymizer
+from anonymizer.synthesis.model import store
 from anonymizer.training import prototypes, samples
 
 
@@ -28,6 +29,9 @@ def test_a_trained_model_serves_run(faces, tmp_path):
     for line in ("Used ", "Dropped 1: no face found", "Dropped 1: monochrome", "Dropped 1: unreadable"):
         assert line in done.stdout
     assert {path.suffix for path in (tmp_path / "model").iterdir()} == {".npy", ".json"}
+    trained = store.load(tmp_path / "model")
+    assert trained.predicts
+    assert all(view.prediction.donors.any() and view.prediction.shape.any() for view in trained.views)
     after, found = Anonymizer(model=tmp_path / "model").anonymize(astronaut(), seed=0)
     assert found[0].action == "synthesized"
     assert not shows_astronaut(after)

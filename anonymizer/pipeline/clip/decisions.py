@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anonymizer.pipeline import consent, face, tracked_face
+from anonymizer.pipeline import consent, fitting, tracked_face
 from anonymizer.pipeline.clip import smoothing
 from anonymizer.pipeline.clip.track import MESHINGS, State, Track
 from anonymizer.pipeline.clip.tracking import COAST
-from anonymizer.pipeline.face import Fit
+from anonymizer.pipeline.fitting import Fit
 from anonymizer.vision.detection import Detection
 
 # What never scores as the gate asks is a person if the detector sees it in this share of its frames.
@@ -53,7 +53,7 @@ def is_person(track: Track, rate: float) -> bool:
         return track.sure
     if np.mean([step.within_reach for step in seen]) > 0.5:
         return bool(np.mean([step.score for step in steps]) >= NO_HAND_SCORE or len(seen) > NO_HAND_SECONDS * rate)
-    small = np.median([step.face.side for step in seen]) < face.SMALLEST_MESHED
+    small = np.median([step.face.side for step in seen]) < fitting.SMALLEST_MESHED
     return bool(track.sure or len(seen) >= STEADY * len(steps) or (small and len(seen) > 1))
 
 
@@ -104,7 +104,7 @@ def showings(track: Track, rate: float) -> tuple[int, list[Showing]]:
     painted = _painted(track, rate)
     fits = smoothing.fits(track.steps) if painted.any() else []
     reasons = Counter(step.fit for step in track.steps if isinstance(step.fit, str) and step.fit)
-    reason = max(reasons, key=reasons.__getitem__, default=face.NO_LANDMARKS)
+    reason = max(reasons, key=reasons.__getitem__, default=fitting.NO_LANDMARKS)
     found = []
     for index, (place, consents) in enumerate(zip(smoothing.faces(track.steps), _consents(track), strict=True)):
         fit = consent.CONSENTING if consents else fits[index] if painted[index] else reason

@@ -14,14 +14,15 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from anonymizer.parallel import cores
-from anonymizer.pipeline import consent, face, tracked_face
+from anonymizer.pipeline import consent, fitting, tracked_face
 from anonymizer.pipeline.clip import decisions, keyframes, people
 from anonymizer.pipeline.clip.keyframes import Searched
 from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.clip.tracking import Tracker
-from anonymizer.pipeline.face import Fit
+from anonymizer.pipeline.fitting import Fit
 from anonymizer.pipeline.picture import FoundFace, Pipeline
+from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.vision import network
 from anonymizer.vision.detect.panorama import Flat
 from anonymizer.vision.detection import Detection
@@ -74,9 +75,9 @@ def _describe(pipeline: Pipeline, image: np.ndarray, step: Step, track: Track) -
     if not (wanted and (seen or track.meshed)):
         return
     try:
-        fit = face.fit(image, replace(step.face, score=max(step.face.score, KNOWN_FACE * track.meshed)))
+        fit = fitting.fit(image, replace(step.face, score=max(step.face.score, KNOWN_FACE * track.meshed)))
     except Exception as error:
-        step.fit = face.reason(error)
+        step.fit = fitting.reason(error)
         return
     # The coarse network needs the detector's word, and guesses badly at a face that is half out of the frame.
     if fit.coarse_traits is None or (seen and not (track.meshed and tracked_face.is_sliver(image, fit.head))):
@@ -147,7 +148,7 @@ def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[
             pseudonyms = [choice.pseudonym(pipeline.model)] if choice else None
             for detection, fit in spool.get(track.showings):
                 if isinstance(fit, Fit):
-                    fit = fit._replace(glasses=choice.glasses) if choice else face.STILL_RECOGNISED
+                    fit = fit._replace(glasses=choice.glasses) if choice else STILL_RECOGNISED
                 yield FoundFace(detection, fit, pseudonyms, number, view)
 
         yield from _by_frame(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.parallel import cores
+from anonymizer.pipeline import fitting
 from anonymizer.pipeline.picture import Anonymized, Request
 from anonymizer.records import Action
 
@@ -30,7 +31,11 @@ def _repeats(request: Request, earlier: Request) -> bool:
     """Whether a frame shows just what the one before it did, as most of a screen recording's do."""
 
     def asked(one: Request) -> object:
-        return one.regions, [(face.track, type(face.fit)) for face in one.tracked or ()], len(one.tracked_plates or ())
+        return (
+            one.regions,
+            [(face.track, type(fitting.fit)) for face in one.tracked or ()],
+            len(one.tracked_plates or ()),
+        )
 
     same_row = np.array_equal(request.image[len(request.image) // 2], earlier.image[len(earlier.image) // 2])
     return same_row and asked(request) == asked(earlier) and np.array_equal(request.image, earlier.image)

@@ -1,17 +1,18 @@
 """Joining the tracks of one person, and choosing the one new person who plays them all."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from anonymizer.pipeline import face
+from anonymizer.pipeline import fitting
 from anonymizer.pipeline.clip.samples import Sample, Samples
 from anonymizer.pipeline.clip.track import Track
 from anonymizer.pipeline.tracked_face import Rehearsal
-from anonymizer.synthesis.draw import person, pseudonym
-from anonymizer.synthesis.draw.pseudonym import Identity, Pseudonym
+from anonymizer.synthesis.draw import pseudonym
+from anonymizer.synthesis.draw.identity import Identity
+from anonymizer.synthesis.draw.pseudonym import Pseudonym
 from anonymizer.synthesis.model.face_model import FaceModel
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.read import recogniser
@@ -25,12 +26,10 @@ NEXT_SIDES = 1.0
 # Only a face with this many pixels a mesh unit, and turned by no more degrees, says who it is.
 LEAST_SCALE = 1.8
 MOST_YAW = 55
-# So many new people are tried, until one has this much to spare on every sample. A frame that fails gets a fill.
-USUAL_PSEUDONYMS = 12
-TRACK_MARGIN = 0.13
-# Then up to so many, until one has this much.
-MOST_PSEUDONYMS = 24
-LAST_MARGIN = 0.08
+# So many new people are tried at most. A frame in which the chosen one fails gets a fill.
+MOST_PSEUDONYMS = 8
+# The first one serves that has this much to spare on every sample.
+TRACK_MARGIN = 0.08
 # From this one on, glasses are painted over: they can be what is recognised.
 GLASSES_GO = 4
 # Glasses count as worn if this share of the samples shows them.
@@ -52,8 +51,8 @@ class Appearance(NamedTuple):
     @classmethod
     def of(cls, track: Track, view: int) -> "Appearance":
         embedding = None
-        for image, fit, side in track.samples.all()[:1]:
-            doubtful = fit.coarse_traits and side >= face.SMALLEST_MESHED
+        for image, _, fit, side in track.samples.all()[:1]:
+            doubtful = fit.coarse_traits and side >= fitting.SMALLEST_MESHED
             if not doubtful and fit.head.pose.scale >= LEAST_SCALE and fit.head.pose.yaw <= MOST_YAW:
                 embedding = recogniser.embed_quickly(image, fit.head.landmarks())
         present = [index for index, step in enumerate(track.steps) if step.present]
@@ -114,7 +113,7 @@ class Choice(NamedTuple):
     glasses: bool | None = None  # whether the real ones stay on; None if the face was not tried
 
     def pseudonym(self, model: FaceModel) -> Pseudonym:
-        return next(islice(pseudonym.pseudonyms(model, self.identity, self.seed), self.number, None))
+        return next(pseudonym.pseudonyms(model, self.identity, self.seed, self.number))
 
 
 @dataclass
@@ -126,11 +125,10 @@ class _Trial:
 
 
 def _identity(model: FaceModel, clearest: Sample) -> Identity:
-    image, (head, traits, *_), side = clearest
-    identity = Identity.of(model, image, head)
-    if traits and side < face.SMALLEST_VERIFIED:  # the recogniser has too few pixels to read them
-        return replace(identity, conditions=person.coarse_condition(head, traits))
-    return identity
+    image, _, fit, side = clearest
+    if fit.coarse_traits and side < fitting.SMALLEST_VERIFIED:
+        return Identity.of_small(image, fit.head, fit.coarse_traits)
+    return Identity.of(model, image, fit.head)
 
 
 def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Choice | None:
@@ -138,10 +136,10 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
     if not samples.all():
         return None
     best, best_margin = Choice(_identity(model, samples.all()[0]), seed), -np.inf
-    readable = [one for one in samples.all() if verify and one.side >= face.SMALLEST_VERIFIED]
-    trials = [_Trial(Rehearsal(model, image, fit)) for image, fit, _ in readable]
+    readable = [one for one in samples.all() if verify and one.side >= fitting.SMALLEST_VERIFIED]
+    trials = [_Trial(Rehearsal(model, image, face, fit)) for image, face, fit, _ in readable]
     drawn = islice(pseudonym.pseudonyms(model, best.identity, seed), MOST_PSEUDONYMS if trials else 0)
-    worn = sum(trial.rehearsal.foreground.glasses for trial in trials) >= WORN * len(trials)
+    worn = sum(trial.rehearsal.old.foreground.glasses for trial in trials) >= WORN * len(trials)
     best_margins = []
     for number, new in enumerate(drawn):
         glasses = worn and number < GLASSES_GO
@@ -153,7 +151,7 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
         else:
             best, best_margin = best._replace(number=number, glasses=glasses), min(one.margin for one in trials)
             best_margins = [one.margin for one in trials]
-        if best_margin > (TRACK_MARGIN if number + 1 < USUAL_PSEUDONYMS else LAST_MARGIN):
+        if best_margin > TRACK_MARGIN:
             break
     if not trials:
         return best

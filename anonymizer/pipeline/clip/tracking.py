@@ -14,7 +14,7 @@ from anonymizer.pipeline import tracked_face
 from anonymizer.pipeline.clip.keyframes import MOST_STRIDE, Searched
 from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.track import MESHINGS, State, Step, Track
-from anonymizer.pipeline.face import Fit
+from anonymizer.pipeline.fitting import Fit
 from anonymizer.synthesis.cover import obscure
 from anonymizer.vision import crop
 from anonymizer.vision.detect.proposals import overlaps
@@ -261,7 +261,7 @@ class Tracker:
         step.inside = frame.share_inside(step.face)
         image, fit = frame.image, step.fit
         if isinstance(fit, Fit) and image is not None and not tracked_face.is_sliver(image, fit.head):
-            end.track.samples.offer(image, fit, step.face.side)
+            end.track.samples.offer(image, step.face, fit)
 
     def _has_ended(self, end: _End) -> bool:
         patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.likeness > SIMILAR else 1)

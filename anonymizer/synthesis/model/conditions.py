@@ -55,13 +55,13 @@ class Conditions:
     pitch: float
     expression: Expression
     traits: Traits
-    complexion: Complexion
+    complexion: Complexion | None  # None if the face is too small to show it
     teeth: float = 0  # how much brighter than the skin they are, as a logarithm
 
     def for_texture(self) -> np.ndarray:
         """Scaled so that a step of 1 in any of them is about equally plain to see."""
         gap, smile, eyes, _ = self.expression
-        tone, beard, grey = self.complexion
+        tone, beard, grey = self.complexion or (0, 0, 0)
         bearded = max(self.traits.sex, 0)
         return np.array(
             [

@@ -2,22 +2,23 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
-from anonymizer.synthesis.model.conditions import CONDITIONS, Conditions
+from anonymizer.synthesis.model.conditions import COMPLEXION, CONDITIONS, Conditions
 from anonymizer.synthesis.model.library import CODE, PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.model.prediction import Prediction
 
 
 class Part(IntEnum):
     """A part of the face that has entries of its own. The mouth has the chin and the jaw, so that a beard is whole."""
 
-    SKIN = 0
-    EYES = 1
+    EYES = 0
+    NOSE = 1  # and the skin between the features
     MOUTH = 2
 
 
@@ -25,9 +26,9 @@ class Part(IntEnum):
 CARE = np.array(
     [
         # yaw pitch gap smile eyes sex age tone beard grey, then the appearance
-        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.4, 0.5, 0.3, *[1.7] * 4],
-        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 1.0, 0.5, 0.0, 0.0, *[2.0] * 4],
-        [0.7, 0.3, 1.0, 1.0, 0.0, 2.2, 1.3, 0.3, 3.0, 1.0, *[1.6] * 4],
+        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 1.0, 0.5, 0.0, 0.0, *[4.5] * 4],
+        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.4, 0.5, 0.3, *[4.0] * 4],
+        [0.7, 0.3, 1.0, 1.0, 0.0, 2.2, 1.3, 0.3, 3.0, 1.0, *[4.0] * 4],
     ]
 )
 
@@ -45,26 +46,34 @@ class View:
     template: Template
     mixture: MoFA
     library: PatchLibrary
+    prediction: Prediction
+
+    @property
+    def yaw(self) -> float:
+        """Of the faces that it suits best. Its template is turned a little less."""
+        return 1.3 * self.template.yaw
 
     @cached_property
     def _range(self) -> tuple[np.ndarray, np.ndarray]:
         return self.library.conditions.min(0), self.library.conditions.max(0)
 
+    @cached_property
+    def _usual_complexion(self) -> np.ndarray:
+        """(CONDITIONS + 1, 3): the complexion that goes with the other conditions."""
+        design = np.column_stack([self.library.conditions, np.ones(len(self.library))])
+        design[:, COMPLEXION] = 0
+        return np.linalg.lstsq(design, self.library.conditions[:, COMPLEXION], rcond=1e-3)[0]
+
     def within(self, conditions: Conditions) -> np.ndarray:
         """The conditions' steps, kept to what the library holds. Beyond that, the factors give a caricature."""
-        return conditions.for_texture().clip(*self._range)
+        steps = conditions.for_texture()
+        if conditions.complexion is None:
+            steps[COMPLEXION] = np.append(steps, 1) @ self._usual_complexion
+        return steps.clip(*self._range)
 
     def misfits(self, conditions: Conditions) -> np.ndarray:
-        """(3, entries): the squared steps by which each entry is off, for the skin, the eyes and the mouth."""
-        return _misfits(self, conditions)
-
-
-# Every draw for one face asks these two again.
-@lru_cache(maxsize=8)
-def _misfits(view: View, conditions: Conditions) -> np.ndarray:
-    misfits = CARE @ ((view.library.conditions - view.within(conditions)) ** 2).T
-    misfits.flags.writeable = False
-    return misfits
+        """(parts, entries): the squared steps by which each entry is off."""
+        return CARE @ ((self.library.conditions - self.within(conditions)) ** 2).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +83,7 @@ class FaceModel:
     views: tuple[View, ...]
     shape: ShapeModel
     complexion: np.ndarray
+    predicts: bool = True  # False if its predictions are only guesses, as those of an older model are
 
     def view(self, yaw: float) -> View:
-        """The view whose template is nearest. A template may be turned a little less than its faces."""
-        return min(self.views, key=lambda view: abs(view.template.yaw * 1.3 - yaw))
+        return min(self.views, key=lambda view: abs(view.yaw - yaw))

@@ -1,17 +1,23 @@
-"""The parts of a model of version 1, as version 2 has them.
+"""The parts of a model of version 1 or 2, as the present one has them.
 
 Version 1 knew no appearance. Its parts get the neutral one, and so draw as they did whatever the appearance.
+Neither stored codes or a prediction.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.synthesis.model.conditions import APPEARANCE
-from anonymizer.synthesis.model.library import PatchLibrary
+from anonymizer.synthesis.model.face_model import Part
+from anonymizer.synthesis.model.library import PatchLibrary, codes_of
 from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.model.prediction import Prediction
 
+# Gives a stored array of a library by its name.
+Read = Callable[[str], np.ndarray]
 _PLACES = [APPEARANCE.start] * (APPEARANCE.stop - APPEARANCE.start)
 
 
@@ -20,9 +26,22 @@ def mixture(old: MoFA) -> MoFA:
     return MoFA(old.weights, means, factors, np.insert(old.noise, _PLACES, 1, axis=1))
 
 
-def library(old: PatchLibrary) -> PatchLibrary:
-    conditions, typical = np.insert(old.conditions, _PLACES, 0, axis=1), np.insert(old.typical, _PLACES, 0, axis=0)
-    return replace(old, conditions=conditions, typical=typical)
+def library(read: Read, version: int) -> PatchLibrary:
+    names = ("pictures", "offsets", "tones", "conditions", "looks", "clusters")
+    arrays = {name: read(name) for name in names}
+    count = len(arrays["tones"])
+    if version == 1:
+        arrays["conditions"] = np.insert(arrays["conditions"], _PLACES, 0, axis=1)
+        arrays |= {"shapes": np.zeros((count, 0), np.float32), "roughness": np.zeros(count, np.float32)}
+    else:
+        arrays |= {"shapes": read("shapes"), "roughness": read("harshness")}
+    return PatchLibrary(codes=codes_of(arrays["pictures"], arrays["offsets"]), **arrays)
+
+
+def prediction(read: Read, version: int, modes: int) -> Prediction:
+    """A guess: each part of an entry looks as its members did, and the shape adds nothing."""
+    typical = np.insert(read("typical"), _PLACES, 0, axis=0) if version == 1 else read("typical")
+    return Prediction(np.array([read("looks")] * len(Part)), np.zeros((modes, typical.shape[1])), typical)
 
 
 def shape(old: ShapeModel) -> ShapeModel:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from anonymizer.errors import ModelError
@@ -18,10 +19,12 @@ from anonymizer.synthesis.model.conditions import CONDITIONS
 from anonymizer.synthesis.model.face_model import FaceModel, View
 from anonymizer.synthesis.model.library import CODE, PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.model.prediction import Prediction
 
 FORMAT = "anonymizer-model"
-VERSION = 2
+VERSION = 3
 MANIFEST = "manifest.json"
+IN_HALF_PRECISION = ("mixture.factors", "prediction.donors")
 
 
 def arrays_of(prefix: str, part: Any) -> dict[str, np.ndarray]:
@@ -34,7 +37,7 @@ def write_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> str:
     digest = hashlib.sha256()
     for name, array in arrays.items():
         stored = array.astype(np.float32) if array.dtype == float else array
-        stored = stored.astype(np.float16) if name.endswith("mixture.factors") else stored  # the largest arrays
+        stored = stored.astype(np.float16) if name.endswith(IN_HALF_PRECISION) else stored
         np.save(folder / f"{name}.npy", np.ascontiguousarray(stored))
         digest.update(stored.tobytes())
     return digest.hexdigest()
@@ -44,10 +47,9 @@ def read_array(folder: Path, name: str) -> np.ndarray:
     return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r", allow_pickle=False))
 
 
-def read_part(folder: Path, kind: Any, prefix: str, **given: np.ndarray) -> Any:
-    """A dataclass from its arrays. Those that are `given` are not read."""
-    names = (field.name for field in fields(kind) if field.name not in given)
-    return kind(**{name: read_array(folder, f"{prefix}.{name}") for name in names}, **given)
+def read_part(folder: Path, kind: Any, prefix: str) -> Any:
+    """A dataclass from its arrays."""
+    return kind(**{field.name: read_array(folder, f"{prefix}.{field.name}") for field in fields(kind)})
 
 
 def read_mixture(folder: Path, prefix: str, version: int) -> MoFA:
@@ -58,11 +60,16 @@ def read_mixture(folder: Path, prefix: str, version: int) -> MoFA:
 
 
 def read_library(folder: Path, prefix: str, version: int) -> PatchLibrary:
-    if version == 1:
-        count = len(read_array(folder, f"{prefix}.tones"))
-        lacking = {"shapes": np.zeros((count, 0), np.float32), "harshness": np.zeros(count, np.float32)}
-        return migration.library(read_part(folder, PatchLibrary, prefix, **lacking))
+    if version < VERSION:
+        return migration.library(lambda name: read_array(folder, f"{prefix}.{name}"), version)
     return read_part(folder, PatchLibrary, prefix)
+
+
+def _read_prediction(folder: Path, view: str, version: int, modes: int) -> Prediction:
+    if version < VERSION:
+        return migration.prediction(lambda name: read_array(folder, f"{view}.library.{name}"), version, modes)
+    prediction = read_part(folder, Prediction, f"{view}.prediction")
+    return replace(prediction, donors=prediction.donors.astype(np.float32))
 
 
 def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
@@ -70,9 +77,11 @@ def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
     arrays = {"complexion": model.complexion} | arrays_of("shape", model.shape)
     for view in model.views:
         arrays |= arrays_of(f"{view.name}.mixture", view.mixture) | arrays_of(f"{view.name}.library", view.library)
+        arrays |= arrays_of(f"{view.name}.prediction", view.prediction)
         arrays[f"{view.name}.template"] = view.template.shape
     views = [{"name": view.name, "yaw": view.template.yaw, "entries": len(view.library)} for view in model.views]
     manifest = notes | {"format": FORMAT, "version": VERSION, "digest": write_arrays(folder, arrays), "views": views}
+    manifest["predicts"] = model.predicts
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
 
@@ -89,7 +98,7 @@ def load(folder: Path) -> FaceModel:
         return _load(folder.resolve(), (folder / MANIFEST).stat().st_mtime_ns)
     except ModelError:
         raise
-    except (OSError, ValueError, LookupError, TypeError, EOFError) as error:
+    except (OSError, ValueError, LookupError, TypeError, EOFError, cv2.error) as error:
         raise ModelError(f"{folder}: not a whole model ({error}). `anonymizer train` makes one.") from error
 
 
@@ -102,19 +111,21 @@ def _load(folder: Path, _changed: int) -> FaceModel:
             f"and this release reads {FORMAT} up to {VERSION}. Upgrade anonymizer."
         )
 
+    shape = read_part(folder, ShapeModel, "shape")
     views = tuple(
         View(
             name := view["name"],
             Template(read_array(folder, f"{name}.template"), view["yaw"]),
             read_mixture(folder, f"{name}.mixture", version),
             read_library(folder, f"{name}.library", version),
+            _read_prediction(folder, name, version, len(shape.modes)),
         )
         for view in manifest["views"]
     )
     if not views or not all(map(_whole, views)):
         raise ValueError("its arrays do not fit each other")
-    shape = read_part(folder, ShapeModel, "shape")
-    return FaceModel(views, migration.shape(shape) if version == 1 else shape, read_array(folder, "complexion"))
+    shape = migration.shape(shape) if version == 1 else shape
+    return FaceModel(views, shape, read_array(folder, "complexion"), manifest.get("predicts", False))
 
 
 def _whole(view: View) -> bool:
@@ -123,5 +134,7 @@ def _whole(view: View) -> bool:
         view.template.shape.shape == (mesh.VERTICES, 3)
         and view.mixture.factors.shape[:2] == (len(view.mixture.weights), CONDITIONS + CODE * CODE * 3)
         and library.conditions.shape == (len(library), CONDITIONS)
+        and library.codes.shape == (len(library), CODE, CODE, 3)
+        and view.prediction.donors.shape[1] == len(library)
         and library.offsets[len(library)] == len(library.pictures)
     )

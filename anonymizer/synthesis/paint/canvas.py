@@ -47,9 +47,9 @@ class Layer:
         return cls(resized(photo, (height, width)), Raster.draw(scaled, (height, width)), unit * scale)
 
 
-def _anchors(head: Head, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _anchors(head: Head, shape: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Visible points of the old face, and where they go on the new one."""
-    normals, yaw = reshape.facing(shape, head), np.array(head.pose.yaw)
+    yaw = np.array(head.pose.yaw)
     slack = PROFILE_SLACK * ramp(yaw, 10, 70) * ramp(normals[:, 0], 0.4, 0.9) * ramp(mesh.canonical()[:, 1], 8, 6)
     outwards = normals[:, :2] * (-1 if head.mirrored else 1, 1) * slack[:, None] * head.pose.scale
     seen = np.union1d(np.flatnonzero(normals[:, 2] < 0.25)[::3], np.compress(normals[mesh.OVAL, 2] < 0.5, mesh.OVAL))
@@ -68,6 +68,7 @@ class Canvas:
     front: np.ndarray  # the foreground's mask, on the fine layer
     worn: np.ndarray  # there too, the masks of frame, tinted lenses and medical mask
     features: np.ndarray | None  # on `photo`, the mask of real features that the mesh may not hide
+    normals: np.ndarray  # of the new shape, as the camera sees them
 
     @classmethod
     def of(
@@ -86,7 +87,8 @@ class Canvas:
         unit, points = head.pose.scale, head.place(shape)
         corner, end = box_around(np.vstack([points[:, :2], features]), (reshape.REACH + 1) * unit, image.shape)
         part = image[corner[1] : end[1], corner[0] : end[0]].copy()
-        old, new = _anchors(head, shape)
+        normals = reshape.facing(shape, head)
+        old, new = _anchors(head, shape, normals)
         size = part.shape[1::-1]
         places = cv2.resize(reshape.bend(old - corner, new - corner, pinned - corner, unit, size), size)
         places[..., 0] += np.arange(size[0], dtype=np.float32)
@@ -106,7 +108,7 @@ class Canvas:
             else np.zeros(fine.photo.shape, np.float32)
         )
         real = remap(erasure.hull_mask(features - corner, part.shape), places[box]) if len(features) else None
-        return cls(part, corner, part[box], fine, coarse, mask, worn, real)
+        return cls(part, corner, part[box], fine, coarse, mask, worn, real, normals)
 
     def put_into(self, image: np.ndarray) -> None:
         x, y = self.corner

@@ -10,7 +10,6 @@ from anonymizer.geometry.head import Head
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.synthesis import imaging, poisson
-from anonymizer.synthesis.draw import reshape
 from anonymizer.synthesis.draw.person import Person
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.library import SIZES
@@ -173,11 +172,11 @@ def _roll_off(pixels: np.ndarray, white: float) -> np.ndarray:
     return pixels - over + room * np.tanh(over / room)
 
 
-def _fade_in(canvas: Canvas, head: Head, shape: np.ndarray) -> np.ndarray:
+def _fade_in(canvas: Canvas, head: Head) -> np.ndarray:
     """On the fine layer, from 0 at the mesh's edge to 1 within the face."""
     fade_widths = np.interp(mesh.canonical()[:, 1], FADE_HEIGHTS, FADES)
     # Where the far side turns out of sight it is the head's own edge, which is sharp.
-    faces_away = ramp(reshape.facing(shape, head)[:, 0], 0.3, 0.8)
+    faces_away = ramp(canvas.normals[:, 0], 0.3, 0.8)
     silhouette = faces_away * ramp(np.array(head.pose.yaw), 15, 45)
     inward = zones.depth() / fade_widths + silhouette * ramp(zones.depth(), 0, 1)
     return ramp(canvas.fine.raster.interpolate(inward[:, None])[..., 0], 0, 1)
@@ -240,7 +239,7 @@ def paint(
     grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
     pixels = pixels + cv2.merge([grain] * 3)
 
-    fade_in, in_front = _fade_in(canvas, head, person.shape), _in_front(canvas, old)
+    fade_in, in_front = _fade_in(canvas, head), _in_front(canvas, old)
     opacity = resized(imaging.blur(fade_in * (1 - in_front), max(0.6, sigma)), photo.shape)
     if canvas.features is not None:
         before = _erased(canvas, fade_in, grain, head.pose.scale)

@@ -42,23 +42,24 @@ def features_outline(face: Detection, reach: float = FEATURE_REACH) -> np.ndarra
     return around.clip(face.corners[:2] - slack, face.corners[2:] + slack)
 
 
-def _apart(face: Detection, head: Head) -> float:
+def apart(face: Detection, head: Head) -> float:
+    """How far the mesh's five points are from the detector's, in the face's sides."""
     own = head.landmarks()[mesh.FIVE_POINTS, :2]
     return float(np.linalg.norm(own - face.points, axis=1).mean() / face.side)
 
 
 def is_astray(face: Detection, head: Head) -> bool:
     """Whether the mesh may be so far off that real eyes would pass for glasses, and a real mouth for a hand."""
-    return head.pose.yaw < PROFILE_YAW and _apart(face, head) > ASTRAY
+    return head.pose.yaw < PROFILE_YAW and apart(face, head) > ASTRAY
 
 
 def beside_mesh(face: Detection, head: Head) -> np.ndarray:
     """The outline (n, 2) to erase for a face with this mesh: the more, the less the two agree. It may be empty."""
-    apart = _apart(face, head)
-    if apart < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
+    off = apart(face, head)
+    if off < AGREEING[0] and head.pose.yaw < PROFILE_YAW:
         return np.zeros((0, 2))
-    outline = features_outline(face, np.interp(apart, AGREEING, (FEATURE_REACH / 2, FEATURE_REACH)).item())
-    if head.pose.yaw < PROFILE_YAW or apart > AGREEING[1]:
+    outline = features_outline(face, np.interp(off, AGREEING, (FEATURE_REACH / 2, FEATURE_REACH)).item())
+    if head.pose.yaw < PROFILE_YAW or off > AGREEING[1]:
         return outline
     # The underside of a profile's chin is bent with the head's outline. Erasing there would cut a notch in the jaw.
     brow, chin = head.place(head.shape[[BROW, CHIN_FRONT]])[:, :2]

@@ -39,10 +39,10 @@ def stranger_distance(head: Head, age: float, margin: float = 0) -> float:
 
 def _five_points(landmarks: np.ndarray) -> np.ndarray:
     """In profile they nearly coincide, and would blow the crop up. They are spread as on a head turned less."""
-    head = Head.of(landmarks)
-    yaw, pitch, roll = head.pose.angles
-    if yaw <= WIDEST_YAW:
+    if abs(Pose.fit(landmarks).yaw) <= WIDEST_YAW:
         return landmarks[FIVE_POINTS, :2]
+    head = Head.of(landmarks)
+    _, pitch, roll = head.pose.angles
     turn = Pose.of_angles(WIDEST_YAW, pitch, roll)
     points = turn.project(head.shape[FIVE_POINTS] - PIVOT) * head.pose.scale + head.pose.project(PIVOT)
     return (points[[2, 3, 0, 1, 4]] * (-1, 1, 1) if head.mirrored else points)[:, :2]

@@ -12,10 +12,11 @@ from support import hopper, portrait, scaled, scenery, shows_astronaut
 
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
 from anonymizer.parallel import cores
-from anonymizer.pipeline import consent, face
+from anonymizer.pipeline import consent, face, fitting
 from anonymizer.pipeline.clip import decisions, following, painting, smoothing, tracking
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
+from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.synthesis.paint import camera
 from anonymizer.vision.detect import detector
 from anonymizer.vision.detect.panorama import Flat
@@ -96,13 +97,13 @@ def test_someone_who_comes_back_in_a_shot_is_the_same_person_and_after_a_cut_onl
 
 def test_a_face_is_carried_through_frames_in_which_every_network_fails(pipeline, monkeypatch):
     frames = [at(200 + 4 * step) for step in range(12)]
-    blind, among, fit = [frames[step] for step in (0, 1, 5, 6, 7, 11)], detector.faces_among, face.fit
+    blind, among, fit = [frames[step] for step in (0, 1, 5, 6, 7, 11)], detector.faces_among, fitting.fit
 
     def is_blind(image):
         return any(image is one for one in blind)
 
     monkeypatch.setattr(detector, "faces_among", lambda image, *more: [] if is_blind(image) else among(image, *more))
-    monkeypatch.setattr(face, "fit", lambda image, found: fit(image, replace(found, unconfirmed=is_blind(image))))
+    monkeypatch.setattr(fitting, "fit", lambda image, found: fit(image, replace(found, unconfirmed=is_blind(image))))
     found = followed(pipeline, frames)
     assert tracks(found) == [[0]] * 12
     noses = [faces[0].fit.head.landmarks()[1, 0] for faces in found]
@@ -120,7 +121,7 @@ def test_a_fill_fades_in_over_the_new_face(pipeline, monkeypatch):
 
     def failing(model, image, *arguments, **options):
         if image is frames[6]:
-            raise face.Unfit(face.STILL_RECOGNISED)
+            raise fitting.Unfit(STILL_RECOGNISED)
         return paint(model, image, *arguments, **options)
 
     monkeypatch.setattr(face, "replace", failing)
@@ -218,6 +219,6 @@ def test_a_new_face_gets_the_motion_blur_of_the_old_one():
 def test_a_near_face_in_a_panorama_stays_covered_in_a_frame_where_it_scores_low(pipeline):
     image = at(300)
     [found] = detector.detect(image, 0.5)
-    tracked = [FoundFace(replace(found, score=0.2), face.NO_LANDMARKS, track=0)]
+    tracked = [FoundFace(replace(found, score=0.2), fitting.NO_LANDMARKS, track=0)]
     request = Request(image=image, rng=np.random.default_rng(0), panorama_top=32, tracked=tracked, second_look=False)
     assert [one.action for one in pipeline.run(request).faces] == ["obscured"]

@@ -1,16 +1,22 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
+from support import hopper, points_of, portrait
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.synthesis import imaging
-from anonymizer.synthesis.draw import person, quilting, texturing
+from anonymizer.synthesis.draw import choosing, person, quilting, texturing
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.model.conditions import APPEARANCE, GAP, Complexion, Conditions
 from anonymizer.synthesis.model.library import CODE, SIZES
-from anonymizer.synthesis.paint import camera, erasure
+from anonymizer.synthesis.paint import camera, composite, erasure
+from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import recogniser
 from anonymizer.vision.read.traits import Traits
 
 
@@ -18,9 +24,13 @@ def conditions(yaw=0, gap=0.0, smile=0.0, appearance=(0, 0, 0, 1)):
     return Conditions(yaw, 0, Expression(gap, smile, 0.85, 0), Traits(-0.7, 30, appearance), Complexion(5, 0, 0))
 
 
-def draws(model, wanted, count=10):
-    view = model.view(wanted.yaw)
-    return view, [texturing.draw(view, wanted, SIZES[0], np.random.default_rng(seed)) for seed in range(count)]
+def chosen(model, wanted, count=10, real=None):
+    return [next(choosing.choices(model, wanted, real, np.random.default_rng(seed))) for seed in range(count)]
+
+
+def draws(model, wanted):
+    view, rng = model.view(wanted.yaw), np.random.default_rng(0)
+    return view, [texturing.draw(view, wanted, choice.donors, SIZES[0], rng) for choice in chosen(model, wanted)]
 
 
 def test_a_profile_draws_from_a_profile_cluster(model):
@@ -56,33 +66,61 @@ def test_opposite_patches_of_a_frontal_face_share_a_source(model):
 @pytest.mark.parametrize("yaw", [0, 35, 75])
 @pytest.mark.parametrize("group", range(4))
 def test_eyes_nose_and_mouth_have_the_appearance_that_is_asked_for(model, group, yaw):
-    view, textures = draws(model, conditions(yaw, appearance=tuple(np.eye(4)[group])))
-    donors = np.ravel([texture.donors for texture in textures])
+    view, wanted = model.view(yaw), conditions(yaw, appearance=tuple(np.eye(4)[group]))
+    donors = np.ravel([choice.donors for choice in chosen(model, wanted, 30)])
     assert np.mean(view.library.conditions[donors, APPEARANCE].argmax(1) == group) >= 0.75
     assert len(set(donors)) > (8 if yaw < 60 else 5)  # the library has few profiles
 
 
-def test_a_shape_follows_the_entries_that_gave_the_features(model):
-    view, textures = draws(model, conditions(), 30)
-    drawn = np.array(
-        [
-            person.donors_loadings(model, view, texture, np.random.default_rng(seed))
-            for seed, texture in enumerate(textures)
-        ]
-    )
-    own = np.array([view.library.shapes[list(texture.donors)].mean(0) for texture in textures])
-    unrelated = np.corrcoef(drawn.ravel(), np.roll(own, 1, axis=0).ravel())[0, 1]
-    assert np.corrcoef(drawn.ravel(), own.ravel())[0, 1] > unrelated + 0.2
+@pytest.mark.parametrize(("part", "ring"), [(0, mesh.BROWS[0] + mesh.EYES[0]), (2, mesh.LIPS)], ids=["eyes", "mouth"])
+def test_each_feature_has_the_shape_of_its_own_donor(model, part, ring):
+    view, rng = model.views[0], np.random.default_rng(0)
+    donors = np.array([rng.choice(len(view.library), 3, replace=False) for _ in range(200)])
+
+    def moves(loadings):
+        return (loadings @ model.shape.modes).reshape(len(donors), -1, 3)[:, ring, :2].ravel()
+
+    drawn = moves(np.array([choosing.donors_loadings(model.shape, view, tuple(three)) for three in donors]))
+    own, other = (np.corrcoef(drawn, moves(view.library.shapes[donors[:, one]]))[0, 1] for one in (part, 2 - part))
+    assert own > 0.8
+    assert abs(other) < 0.3
 
 
 def test_leaning_away_from_an_average_face_bends_nothing(model):
-    view, [texture] = draws(model, conditions(), 1)
-    causes = conditions().for_shape()
-    average = model.shape.of_real_people(causes)
-    plain, leaning = (
-        person.new_loadings(model, view, texture, causes, average, np.random.default_rng(0), lean) for lean in (0, 3)
+    average = Identity(conditions(), 8, loadings=model.shape.of_real_people(conditions().for_shape()))
+    [plain], [leaning] = chosen(model, conditions(), 1), chosen(model, conditions(), 1, average)
+    assert np.allclose(plain.loadings, leaning.loadings)
+
+
+@pytest.mark.parametrize("photo", [portrait, hopper])
+def test_the_recogniser_answers_as_predicted_and_leaning_takes_it_further_off(model, photo):
+    image, rng = photo(), np.random.default_rng(0)
+    head = Head.of(points_of(image))
+    real = Identity.of(model, image, head)
+    prediction = model.view(real.conditions.yaw).prediction
+
+    def embedding(choice):
+        new = person.drawn(model, head, real.conditions, choice, SIZES[1], rng)
+        painted = composite.painted(image, head, new, Foreground.none(), rng)
+        return recogniser.embed_quickly(painted, head.landmarks(new.shape))
+
+    free = chosen(model, real.conditions, 12, replace(real, embedding=None))
+    predicted = np.array(
+        [prediction.donors[range(3), one.donors].sum(0) + one.loadings @ prediction.shape for one in free]
     )
-    assert np.allclose(plain, leaning)
+    painted, leaning = (
+        np.array(list(map(embedding, some))) for some in (free, chosen(model, real.conditions, 12, real))
+    )
+    assert np.corrcoef((predicted - predicted.mean(0)).ravel(), (painted - painted.mean(0)).ravel())[0, 1] > 0.45
+    by_chance, by_table = (np.linalg.norm(some - real.embedding, axis=1).mean() for some in (painted, leaning))
+    assert by_table > by_chance + 0.03
+
+
+def test_many_strangers_are_far_enough(model):
+    real = Identity.of(model, portrait(), Head.of(points_of(portrait())))
+    donors = np.array([choice.donors for choice in chosen(model, real.conditions, 60, real)])
+    for entries in donors.T:
+        assert np.bincount(entries).max() < 30
 
 
 def test_the_patch_search_matches_brute_force():

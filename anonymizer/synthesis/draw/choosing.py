@@ -1,0 +1,118 @@
+"""Choosing the stranger by table: donors and a shape that suit a face, and lie far from its identity.
+
+Hair, ears and the head stay, and make any face on them a little like the old one. The model predicts what each
+choice adds to the recogniser's answer, so one that offsets this is found without touching a pixel. It is drawn at
+random among all that are far enough: the farthest would be a function of the old face, and often an odd one.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.shape_model import FARTHEST, ShapeModel
+from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis.draw import mouth
+from anonymizer.synthesis.draw.identity import Identity
+from anonymizer.synthesis.model.conditions import Conditions
+from anonymizer.synthesis.model.face_model import FaceModel, Part, View
+
+# Costs are in squared steps of the conditions. A choice that costs this much more is e times less likely.
+TEMPERATURE = 13.0
+# Each part's donor is one of this many entries that cost least.
+CANDIDATES = 80
+# Synthetic faces are more dramatic than real ones. The cost of a step of an entry's roughness.
+ROUGHNESS_COST = 6.0
+# The most that a mouth costs for a lower face that is unlike the real one.
+LOWER_FACE_COST = 45.0
+# A donor is far enough at this many standard deviations under the mean likeness of all that suit.
+FAR_ENOUGH = 0.6
+# The cost of each standard deviation that it falls short of that.
+LIKENESS_COST = 40.0
+# The cost of a donor that was in a face that failed.
+SPENT_COST = 40.0
+# After each failure the next choice leans away by this share more.
+LEAN_STEP = 0.2
+# On a small face hair and outline say more, and an odd feature shows less. At these pixels a mesh unit, the lean.
+SMALL_LEAN = (1.5, 3.5), (1.3, 1)
+# A blend has less character than its members, so its shape gets this gain.
+SHAPE_GAIN = 1.5
+# The share of a shape at random that is added.
+SHAPE_CHANCE = 1.0
+# The share of the old shape's loadings that is taken off.
+SHAPE_AVERSION = 0.6
+# How far the loadings move against the predicted likeness, in standard deviations.
+SHAPE_LEAN = 2.5
+
+
+class Choice(NamedTuple):
+    donors: tuple[int, ...]  # the entries that give the eyes, the nose and the mouth
+    loadings: np.ndarray  # of the shape
+
+
+def costs(view: View, conditions: Conditions) -> np.ndarray:
+    """(parts, entries): how badly each entry suits."""
+    return view.misfits(conditions) + ROUGHNESS_COST * view.library.roughness
+
+
+def _donors(cost: np.ndarray, likeness: np.ndarray, far_enough: float, rng: np.random.Generator) -> tuple[int, ...]:
+    """A different entry for each part, at random by its cost and its likeness. Both are (parts, entries).
+
+    Likeness counts among the entries that suit. Over the whole library, a person's whole group would be lookalikes.
+    """
+    donors: list[int] = []
+    for part in Part:
+        candidates = np.setdiff1d(np.argsort(cost[part])[:CANDIDATES], donors)
+        alike = likeness[part, candidates]
+        too_near = np.maximum((alike - alike.mean()) / (alike.std() + 1e-9) + far_enough, 0)
+        total = cost[part, candidates] + LIKENESS_COST * too_near
+        donors.append(int(candidates[np.argmin(total - TEMPERATURE * rng.gumbel(size=len(total)))]))
+    return tuple(donors)
+
+
+@lru_cache(maxsize=1)
+def _vertex_shares() -> np.ndarray:
+    """(parts, 468, 1): how much of each vertex is each donor's."""
+    height = mesh.canonical()[:, 1:2]
+    eyes, lips = ramp(height, 0.5, -1.5), ramp(height, 2, 3.5)
+    return np.array([eyes, 1 - eyes - lips, lips])
+
+
+def donors_loadings(shape: ShapeModel, view: View, donors: tuple[int, ...]) -> np.ndarray:
+    """The shape that has, at each feature, that of the people who gave it."""
+    if not view.library.shapes.size:  # a model of version 1
+        return np.zeros(len(shape.modes))
+    moves = (view.library.shapes[list(donors)] @ shape.modes).reshape(len(donors), -1, 3)
+    return SHAPE_GAIN * shape.loadings_of((_vertex_shares() * moves).sum(0))
+
+
+def choices(
+    model: FaceModel, conditions: Conditions, real: Identity | None, rng: np.random.Generator, lean: float = 1
+) -> Iterator[Choice]:
+    """An endless series for `conditions`, clear of the `real` person if there is one.
+
+    Asking for another means that the last one failed, so each leans away more, and comes from other entries.
+    """
+    view = model.view(conditions.yaw)
+    cost = costs(view, conditions)
+    # Shapes count from the average real face. From any other, leaning would bend every face the same way.
+    average = model.shape.of_real_people(conditions.for_shape())
+    likeness, away = np.zeros_like(cost), np.zeros_like(average)
+    if real and real.embedding is not None:
+        own = view.prediction.own(real.embedding, view.within(real.conditions))
+        likeness, towards = view.prediction.donors @ own, view.prediction.shape @ own
+        away -= SHAPE_LEAN * towards / (np.linalg.norm(towards) + 1e-9)
+    if real and real.loadings is not None:
+        away -= SHAPE_AVERSION * (real.loadings - average)
+    if real and real.grey_code is not None and model.view(real.conditions.yaw) is view:
+        cost[Part.MOUTH] += LOWER_FACE_COST * mouth.unlikeness(view, real.grey_code)
+
+    lean *= np.interp(real.scale, *SMALL_LEAN).item() if real else 1
+    for stronger in count(lean, LEAN_STEP):
+        donors = _donors(cost, likeness, FAR_ENOUGH + 2 * (stronger - 1), rng)
+        loadings = donors_loadings(model.shape, view, donors) + SHAPE_CHANCE * model.shape.draw_identity(rng)
+        yield Choice(donors, (average + loadings + stronger * away).clip(-FARTHEST, FARTHEST))
+        cost[:, donors] += SPENT_COST

@@ -1,0 +1,137 @@
+"""Learning what the recogniser makes of each entry and of the shape, by painting random faces on known heads.
+
+With each head's mean taken off, a ridge regression predicts the embedding from the shape's loadings, and from
+principal components of each donor: of its code around the part that it gave, and of its members' embeddings.
+"""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from anonymizer.geometry.head import Head
+from anonymizer.geometry.shape_model import ShapeModel
+from anonymizer.parallel import pool
+from anonymizer.synthesis.draw import choosing, person, texturing
+from anonymizer.synthesis.draw.identity import Identity
+from anonymizer.synthesis.model import store
+from anonymizer.synthesis.model.conditions import CONDITIONS
+from anonymizer.synthesis.model.face_model import FaceModel, Part, View
+from anonymizer.synthesis.model.library import SIZES, PatchLibrary
+from anonymizer.synthesis.model.prediction import Prediction
+from anonymizer.synthesis.paint import composite
+from anonymizer.synthesis.paint.foreground import Foreground
+from anonymizer.vision.read import recogniser
+
+EMBEDDING = 128
+PAINTINGS_A_HEAD = 5
+# A view is learnt on this many heads for each of its entries, those nearest its pose, and on at least FEWEST_HEADS.
+HEADS_AN_ENTRY = 1
+FEWEST_HEADS = 16
+CODE_COMPONENTS = 150
+LOOK_COMPONENTS = 80
+# The ridges of the regressions, on features of unit variance.
+RIDGE = 300.0
+TYPICAL_RIDGE = 1.0
+
+# An encoded picture whose channels are in RGB order, and the head in its pixels.
+Photo = tuple[np.ndarray, Head]
+
+
+class Trial(NamedTuple):
+    """A head's own conditions and embedding, and the choices that were painted on it with their embeddings."""
+
+    steps: np.ndarray
+    embedding: np.ndarray
+    donors: np.ndarray
+    loadings: np.ndarray
+    painted: np.ndarray
+
+
+def blank(library: PatchLibrary, shape: ShapeModel) -> Prediction:
+    sizes = ((len(Part), len(library)), (len(shape.modes),), (CONDITIONS + 1,))
+    return Prediction(*(np.zeros((*size, EMBEDDING), np.float32) for size in sizes))
+
+
+def typical(steps: np.ndarray, embeddings: np.ndarray) -> np.ndarray:
+    """(CONDITIONS + 1, 128): the embedding that conditions explain."""
+    design = np.column_stack([steps, np.ones(len(steps))])
+    return np.linalg.solve(design.T @ design + np.diag([TYPICAL_RIDGE] * CONDITIONS + [0]), design.T @ embeddings)
+
+
+def _trial(folder: Path, number: int, task: tuple[Photo, Sequence[int]]) -> Trial:
+    (picture, head), seed = task
+    image, rng, model = cv2.imdecode(picture, cv2.IMREAD_COLOR), np.random.default_rng(seed), store.load(folder)
+    view, real = model.views[number], Identity.of(model, image, head)
+    # A head that stands in for a scarce pose is painted as if it had that pose's yaw.
+    conditions = real.conditions
+    if model.view(conditions.yaw) is not view:
+        conditions = replace(conditions, yaw=view.yaw)
+    choices, embeddings = [], []
+    for _ in range(PAINTINGS_A_HEAD):
+        choices.append(next(choosing.choices(model, conditions, None, rng)))
+        new = person.drawn(model, head, conditions, choices[-1], min(composite.texture_size(head), SIZES[1]), rng)
+        painted = composite.painted(image, head, new, Foreground.none(), rng)
+        embeddings.append(recogniser.embed_quickly(painted, head.landmarks(new.shape)))
+    donors, loadings = map(np.array, zip(*choices, strict=True))
+    return Trial(view.within(real.conditions), np.asarray(real.embedding), donors, loadings, np.array(embeddings))
+
+
+def _components(rows: np.ndarray, count: int) -> np.ndarray:
+    """The first principal components of `rows`. The lesser ones are smaller, so that the ridge holds them more."""
+    centred = rows - rows.mean(0)
+    variances, vectors = np.linalg.eigh(centred @ centred.T)
+    scores = (vectors * variances.clip(0) ** 0.25)[:, ::-1][:, :count]
+    return scores / (scores.std() + 1e-9)
+
+
+def _features(view: View) -> np.ndarray:
+    """(parts, entries, features)."""
+    library = view.library
+    codes, looks = library.relative_codes(np.arange(len(library))), _components(library.looks, LOOK_COMPONENTS)
+    around = (codes[:, share > 0.1].reshape(len(library), -1) for share in texturing.feature_shares(view)[..., 0])
+    return np.array([np.hstack([_components(pixels, CODE_COMPONENTS), looks]) for pixels in around])
+
+
+def fit(view: View, trials: Sequence[Trial]) -> Prediction:
+    steps, embeddings, donors, loadings, painted = map(np.array, zip(*trials, strict=True))
+    features = _features(view)
+    design = np.concatenate([*(features[part][donors[..., part]] for part in Part), loadings], axis=2)
+    design, painted = (np.vstack(one - one.mean(1, keepdims=True)) for one in (design, painted))
+    weights = np.linalg.solve(design.T @ design + RIDGE * np.eye(design.shape[1]), design.T @ painted)
+    of_donors, of_shape = np.split(weights, [len(Part) * features.shape[2]])
+    return Prediction(features @ of_donors.reshape(len(Part), -1, EMBEDDING), of_shape, typical(steps, embeddings))
+
+
+def trials(
+    model: FaceModel, photos: Sequence[Photo], seed: int, jobs: int, progress: Callable[[str, int, int], None]
+) -> list[list[Trial]]:
+    """For each view."""
+    found: list[list[Trial]] = []
+    with tempfile.TemporaryDirectory() as folder:  # from which the workers map the model
+        store.save(model, Path(folder), {})
+        for number, view in enumerate(model.views):
+            own = [photo for photo in photos if model.view(photo[1].pose.yaw) is view]
+            count = max(HEADS_AN_ENTRY * len(view.library), FEWEST_HEADS)
+            if len(own) < count:
+                own = sorted(photos, key=lambda photo: abs(photo[1].pose.yaw - view.yaw))[:count]
+            order = np.random.default_rng(seed).permutation(len(own))[:count].tolist()
+            tasks = ((own[index], (seed, number, index)) for index in order)
+            found.append([])
+            for trial in pool.each(partial(_trial, Path(folder), number), tasks, jobs):
+                found[-1].append(trial)
+                progress(f"Painting {view.name} faces", len(found[-1]), len(order))
+    return found
+
+
+def learn(
+    model: FaceModel, photos: Sequence[Photo], *, seed: int, jobs: int, progress: Callable[[str, int, int], None]
+) -> FaceModel:
+    """`model` with its predictions learnt on the heads of `photos`."""
+    painted = zip(model.views, trials(model, photos, seed, jobs, progress), strict=True)
+    return replace(model, views=tuple(replace(view, prediction=fit(view, own)) for view, own in painted), predicts=True)
