@@ -1,7 +1,7 @@
 """Boxes that may hold a face, before anything has judged them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -11,6 +11,12 @@ from anonymizer.vision.detection import Detection
 
 # Boxes are averaged from this overlap on.
 AGREEING = 0.45
+# Two faces' features lie this share of the smaller one's side apart, or more.
+FEATURES_APART = 0.33
+# A proposal with this score is not merged into one whose features lie elsewhere.
+PLAUSIBLE = 0.5
+# In pixels. On a smaller face the features are too vaguely placed to tell.
+SMALLEST_TOUCHING = 24
 # More proposals than this are first thinned out strip by strip, since that work grows with their square.
 CROWDED = 4000
 
@@ -42,12 +48,18 @@ class Proposals:
 
     @classmethod
     def joined(cls, parts: Iterable["Proposals"]) -> "Proposals":
-        parts = [cls(np.zeros((0, 4)), np.zeros((0, 5, 2)), np.zeros(0), np.zeros(0)), *parts]
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        arrays = [(part.corners, part.points, part.scores, part.angles) for part in parts]
+        empty = np.zeros((0, 4)), np.zeros((0, 5, 2)), np.zeros(0), np.zeros(0)
+        return cls(*map(np.concatenate, zip(empty, *arrays, strict=True)))
 
     @classmethod
     def of(cls, face: Detection) -> "Proposals":
         return cls(face.corners[None], face.points[None], np.array([face.score]), np.zeros(1))
+
+    @classmethod
+    def of_boxes(cls, corners: np.ndarray, scores: np.ndarray) -> "Proposals":
+        """Of things that have no points."""
+        return cls(corners, np.zeros((len(corners), 5, 2)), scores, np.zeros(len(corners)))
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -72,11 +84,26 @@ class Proposals:
         return self.sizes.max(1)
 
     @property
+    def turned(self) -> np.ndarray:
+        """Whether each was found in a tilted or turned view."""
+        return np.abs(self.angles) > 0.1
+
+    def features_apart(self, index: int, others: np.ndarray) -> np.ndarray:
+        """Whether the eyes, nose and mouth of each of `others` lie elsewhere than those of proposal `index`.
+
+        The boxes of faces that touch overlap as two boxes on one face do. Their features do not.
+        """
+        apart = np.linalg.norm(self.points[others].mean(1) - self.points[index].mean(0), axis=1)
+        return apart > FEATURES_APART * np.minimum(self[others].sides, self[index : index + 1].sides)
+
+    @property
     def best_score(self) -> float:
         return float(self.scores.max(initial=0))
 
     def mapped(self, matrix: np.ndarray) -> "Proposals":
         """Through a (2, 3) map that scales, shifts and turns."""
+        if not len(self):
+            return self
         turn = np.arctan2(matrix[1, 0], matrix[0, 0])
         corners, points = mapped_corners(self.corners, matrix), crop.transform(matrix, self.points)
         return Proposals(corners, points, self.scores, self.angles + turn)
@@ -95,9 +122,19 @@ class Proposals:
         boxes = np.hstack([self.corners[:, :2], self.sizes])
         return self[np.asarray(cv2.dnn.NMSBoxes(boxes.tolist(), self.scores.tolist(), 0, overlap), int).ravel()]
 
-    def merged(self, overlap: float) -> "Proposals":
-        """As `suppressed`, each with the mean box of those that agree with it."""
+    def _touching(self, best: "Proposals", overlap: float) -> "Proposals":
+        """The plausible faces that went in suppressing down to `best`, and that are none of those."""
+        plausible = self[(self.scores >= PLAUSIBLE) & (self.sides >= SMALLEST_TOUCHING)].suppressed(AGREEING + 0.1)
+        both, lost = Proposals.joined([best, plausible]), np.zeros(len(plausible), bool)
+        for index, corners in enumerate(plausible.corners):
+            meeting = np.flatnonzero(overlaps(corners, best.corners)[0] > overlap)
+            lost[index] = both.features_apart(len(best) + index, meeting).all()
+        return plausible[lost].suppressed(overlap)
+
+    def merged(self, overlap: float, *, faces: bool = False) -> "Proposals":
+        """As `suppressed`, each with the mean box of those that agree with it. `faces` that touch stay apart."""
         best = self.suppressed(overlap)
+        best = Proposals.joined([best, self._touching(best, overlap)]) if faces else best
         # From left to right and a few at a time, each of which meets only the proposals of its own strip.
         order = np.argsort(best.corners[:, 0])
         for some in (order[start : start + 32] for start in range(0, len(best), 32)):

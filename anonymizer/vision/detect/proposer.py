@@ -1,4 +1,7 @@
-"""Where YuNet looks: at every size, upright, in levelled grey, tilted, and on its side."""
+"""Where YuNet looks: upright at every size, and in other views.
+
+A certain upright face says that the picture is upright and of usual colours, and other views then get only a glance.
+"""
 
 from collections.abc import Sequence
 
@@ -10,22 +13,27 @@ from anonymizer.vision.detect import yunet
 from anonymizer.vision.detect.proposals import Proposals, overlaps
 from anonymizer.vision.detection import Detection
 
-# YuNet's scores: the least that is looked at again, upright and in any other view, and what is hardly ever wrong.
+# The least of YuNet's scores that is looked at again, in the upright picture.
 FAINTEST = 0.07
+# The same in grey, in a tilted view, and between a clip's key frames.
 FAINTEST_ELSEWHERE = 0.25
+# The same in a glance, and in a view turned by right angles.
 FAINTEST_TURNED = 0.6
+# From this score on it is hardly ever wrong.
 CERTAIN = 0.85
 # Upright and in colour is the likeliest view, so another must win by this much.
 HANDICAP = 0.03
-# The grey and the tilted views see this share of the picture's size, and at most this many pixels of its longer side.
-GREY_SHARE = 0.58
-GREY_SIDE = 900
-TILTED_SHARE = 0.4
-TILTED_SIDE = 560
+# The grey view sees this share of the picture's longer side, and at most this many pixels of it.
+GREY_SIZE = (0.58, 900)
+# Likewise the tilted views, and a glance.
+TILTED_SIZE = (0.34, 480)
+# Likewise the views that are turned by right angles.
+TURNED_SIZE = (1, 1280)
 TILTS = (45, -45)
-# Turned views see the picture this large: while an upright face says which way is up, and when none does.
-GLANCE = 320
-SEARCH = 1280
+# YuNet takes a lean of 35 degrees in its stride, so these reach someone who lies down, and one who is upside down.
+GLANCES = (65, -65, 180)
+# A face that fills the frame is not sought beside a certain one that has this share of the picture's shorter side.
+DOMINANT = 0.25
 # Proposals are one from this overlap on.
 SAME = 0.3
 # In pixels. A narrower box holds nothing that could be recognised.
@@ -43,10 +51,12 @@ def levelled_grey(image: np.ndarray) -> np.ndarray:
     return cv2.cvtColor(cv2.createCLAHE(3, (4, 4)).apply(grey), cv2.COLOR_GRAY2RGB)
 
 
-def _reduced(levels: list[np.ndarray], side: float) -> np.ndarray:
-    """The picture with `side` pixels on its longer side, from the nearest level of its pyramid."""
-    source = next(level for level in reversed(levels) if max(level.shape[:2]) >= side)
-    return yunet.resized(source, side / max(source.shape[:2]))
+def _reduced(levels: list[np.ndarray], share: float, most: int) -> np.ndarray:
+    """The picture at `share` of its size and at `most` so many pixels long, from the nearest level of its pyramid."""
+    side = min(share * max(levels[0].shape[:2]), most)
+    source = next(level for level in reversed(levels) if max(level.shape[:2]) >= 0.9 * side)
+    longest = max(source.shape[:2])
+    return source if longest < 1.1 * side else yunet.resized(source, side / longest)
 
 
 def _close_up(level: np.ndarray, shape: tuple[int, ...]) -> Proposals:
@@ -60,9 +70,7 @@ def _close_up(level: np.ndarray, shape: tuple[int, ...]) -> Proposals:
 
 def _on_its_side(levels: list[np.ndarray], shape: tuple[int, ...], best_upright: float) -> list[Proposals]:
     """Proposals for each right angle; at all sizes if the whole picture seems to lie that way."""
-    longest = max(shape[:2])
-    side = min(GLANCE, longest / 2) if best_upright > CERTAIN else min(SEARCH, longest)
-    smaller, found = yunet.pyramid(_reduced(levels, side)), []
+    smaller, found = yunet.pyramid(_reduced(levels, *TURNED_SIZE)), []
     for degrees in (90, 180, 270):
         glance = yunet.propose(smaller, shape, FAINTEST_TURNED, degrees)
         if glance.best_score > max(best_upright, FAINTEST_TURNED + 0.1):
@@ -101,11 +109,14 @@ def _upright(levels: list[np.ndarray], within: np.ndarray | None, threshold: flo
     else:
         found = [_in_areas(level, shape, within, threshold) for level in levels[:-1]]
         found.append(yunet.propose(levels[-1:], shape, threshold))
-    return Proposals.joined([*found, _close_up(levels[-1], shape)])
+    plain = Proposals.joined(found)
+    if (plain.sides[plain.scores > CERTAIN] > DOMINANT * min(shape[:2])).any():
+        return plain
+    return Proposals.joined([plain, _close_up(levels[-1], shape)])
 
 
 def _tidied(found: Proposals) -> Proposals:
-    return found[found.sizes.min(1) >= NARROWEST].merged(SAME)
+    return found[found.sizes.min(1) >= NARROWEST].merged(SAME, faces=True)
 
 
 def at_a_glance(image: np.ndarray, within: np.ndarray) -> Proposals:
@@ -130,11 +141,16 @@ def propose(image: np.ndarray, *, turned: bool = True, within: np.ndarray | None
 
     With the boxes `within` (n, 4; corners), upright faces are sought only around them.
     """
-    levels, shape, longest = yunet.pyramid(image), image.shape, max(image.shape[:2])
-    upright = _upright(levels, within, FAINTEST)
-    grey = yunet.pyramid(levelled_grey(_reduced(levels, min(GREY_SHARE * longest, GREY_SIDE))))
-    others = [yunet.propose(grey, shape, FAINTEST_ELSEWHERE)]
-    smaller = yunet.pyramid(_reduced(levels, min(TILTED_SHARE * longest, TILTED_SIDE)))
-    others += [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in TILTS]
-    sideways = _on_its_side(levels, shape, upright.best_score) if turned else []
+    levels, shape = yunet.pyramid(image), image.shape
+    upright, smaller = _upright(levels, within, FAINTEST), yunet.pyramid(_reduced(levels, *TILTED_SIZE))
+    sideways = []
+    if upright.best_score > CERTAIN:
+        others = [
+            yunet.propose(smaller, shape, FAINTEST_TURNED, degrees) for degrees in GLANCES[: None if turned else 2]
+        ]
+    else:
+        grey = yunet.pyramid(levelled_grey(_reduced(levels, *GREY_SIZE)))
+        others = [yunet.propose(grey, shape, FAINTEST_ELSEWHERE)]
+        others += [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in TILTS]
+        sideways = _on_its_side(levels, shape, upright.best_score) if turned else []
     return _tidied(Proposals.joined([upright, *(view.handicapped(HANDICAP) for view in others), *sideways]))

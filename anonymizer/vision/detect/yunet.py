@@ -1,6 +1,7 @@
 """YuNet's proposals, at every face size and for pictures of any size."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import product
 
 import cv2
@@ -22,24 +23,28 @@ TILE_MARGIN = 64
 TILE_SLACK = 16
 
 
-def _decode(heads: np.ndarray, stride: int, columns: int, threshold: float) -> Proposals:
-    """`heads` (16, cells) are two logits, the box's centre, the logarithm of its size, and five points."""
-    scores = 0.5 * np.sqrt((1 + np.tanh(heads[0] / 2)) * (1 + np.tanh(heads[1] / 2)))  # of two sigmoids, geometric
-    cells = np.flatnonzero(scores >= threshold)
-    origins = np.column_stack([cells % columns, cells // columns])
-    centres, halves = origins + heads[2:4, cells].T, np.exp(heads[4:6, cells].T) / 2
-    points = origins[:, None] + heads[6:, cells].T.reshape(-1, 5, 2)
-    corners = np.hstack([centres - halves, centres + halves])
-    return Proposals(corners * stride, points * stride, scores[cells], np.zeros(len(cells)))
+@lru_cache(maxsize=16)
+def _cells(height: int, width: int) -> np.ndarray:
+    """(3, cells): the column, the row and the stride of each cell, of all strides in turn."""
+    grids = (np.indices((height // stride, width // stride), np.float32)[::-1].reshape(2, -1) for stride in STRIDES)
+    return np.hstack(
+        [np.vstack([grid, np.full_like(grid[0], step)]) for grid, step in zip(grids, STRIDES, strict=True)]
+    )
 
 
 def look(image: np.ndarray, threshold: float) -> Proposals:
     """All proposals of one pass, with duplicates."""
-    height, width = image.shape[:2]
-    padded = cv2.copyMakeBorder(image, 0, -height % 32, 0, -width % 32, cv2.BORDER_CONSTANT)
-    outputs = zip(STRIDES, infer("yunet", padded, bgr=True), strict=True)
-    return Proposals.joined(
-        _decode(heads.reshape(16, -1), stride, padded.shape[1] // stride, threshold) for stride, heads in outputs
+    padded = cv2.copyMakeBorder(image, 0, -len(image) % 32, 0, -image.shape[1] % 32, cv2.BORDER_CONSTANT)
+    # For each cell: two logits, the box's centre, the logarithm of its size, and five points.
+    heads = np.hstack([output.reshape(16, -1) for output in infer("yunet", padded, bgr=True)])
+    scores = 0.5 * np.sqrt((1 + np.tanh(heads[:2] / 2)).prod(0))  # of two sigmoids, geometric
+    kept = np.flatnonzero(scores >= threshold)
+    heads, cells = heads[:, kept].T.astype(float), _cells(*padded.shape[:2])[:, kept].T
+    origins, strides = cells[:, :2], cells[:, 2:]
+    centres, halves = origins + heads[:, 2:4], np.exp(heads[:, 4:6]) / 2
+    points = (origins[:, None] + heads[:, 6:].reshape(-1, 5, 2)) * strides[..., None]
+    return Proposals(
+        np.hstack([centres - halves, centres + halves]) * strides, points, scores[kept], np.zeros(len(kept))
     )
 
 
@@ -52,6 +57,9 @@ def _spans(length: int) -> Iterator[tuple[int, int]]:
 def look_tiled(image: np.ndarray, threshold: float, look: Callable[[np.ndarray, float], Proposals] = look) -> Proposals:
     """Any detector's `look`, in overlapping tiles. A box belongs to the tile that holds its centre."""
     size = np.array(image.shape[1::-1])
+    tiles = list(product(_spans(size[0]), _spans(size[1])))
+    if len(tiles) == 1:
+        return look(image, threshold)
 
     def tile(spans: tuple[tuple[int, int], tuple[int, int]]) -> Proposals:
         start, end = np.array(spans).T
@@ -61,7 +69,7 @@ def look_tiled(image: np.ndarray, threshold: float, look: Callable[[np.ndarray, 
         before = (end == size) | ((found.centres <= end + TILE_SLACK) & (found.corners[:, 2:] < high))
         return found[(after & before).all(1)]
 
-    return Proposals.joined(spread(tile, list(product(_spans(size[0]), _spans(size[1])))))
+    return Proposals.joined(spread(tile, tiles))
 
 
 def resized(image: np.ndarray, scale: float) -> np.ndarray:
@@ -82,12 +90,17 @@ def pyramid(image: np.ndarray, step: int = LEVEL_STEP, coarsest: int = COARSEST)
     return levels
 
 
-def _turned(image: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
-    """The view in which a face that leans clockwise by `degrees` is upright, and the map from it back to `image`."""
+def turn_back(shape: tuple[int, ...], degrees: int) -> tuple[np.ndarray, np.ndarray]:
+    """The map into a picture of `shape` from the view in which what leans clockwise is upright, and its size."""
     cos, sin = np.round([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))], 12)
-    turn, size = np.array([[cos, -sin], [sin, cos]]), np.array(image.shape[1::-1])
+    turn, size = np.array([[cos, -sin], [sin, cos]]), np.array(shape[1::-1])
     view_size = np.ceil(np.abs(turn) @ size).astype(int)
-    back = np.column_stack([turn, size / 2 - turn @ view_size / 2])
+    return np.column_stack([turn, size / 2 - turn @ view_size / 2]), view_size
+
+
+def _turned(image: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
+    """That view of `image`, and the map back."""
+    back, view_size = turn_back(image.shape, degrees)
     if degrees % 90 == 0:
         codes = {90: cv2.ROTATE_90_COUNTERCLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_CLOCKWISE}
         return cv2.rotate(image, codes[degrees % 360]) if degrees else image, back

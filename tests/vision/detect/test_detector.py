@@ -4,7 +4,7 @@ import pytest
 from support import PHOTOS, hopper, portrait, read, save, scaled, scenery, shows_astronaut, statuses
 
 from anonymizer import Region
-from anonymizer.vision.detect import centerface, close_look, detector, judge, panorama, proposer
+from anonymizer.vision.detect import centerface, close_look, detector, evidence, judge, last_check, panorama, proposer
 from anonymizer.vision.detect.proposals import Proposals
 from anonymizer.vision.detection import Detection
 
@@ -12,10 +12,11 @@ CAT = PHOTOS.parents[1] / "tests/pictures/cat.jpg"
 UNSURE, FACE = np.log([0.5, 0.01, 0.01, 0.01, 0.47]), np.log([0.96, 0.01, 0.01, 0.01, 0.01])
 
 
-def judged(monkeypatch, *proposals, answer=FACE, threshold=0.14):
+def judged(monkeypatch, *proposals, answer=FACE, threshold=0.14, second_opinions=0):
     """The boxes that are found, given each proposal's box and score, and then CenterFace's."""
     corners, scores, moved, opinions = (np.array(column, float) for column in zip(*proposals, strict=True))
-    found = Proposals(corners, np.zeros((len(scores), 5, 2)), scores, np.zeros(len(scores)))
+    points = (corners[:, None, :2] + corners[:, None, 2:]).repeat(5, 1) / 2
+    found = Proposals(corners, points, scores, np.zeros(len(scores)))
 
     def centerface_says(_, some):
         rows = [scores.tolist().index(score) for score in some.scores]
@@ -25,7 +26,9 @@ def judged(monkeypatch, *proposals, answer=FACE, threshold=0.14):
     monkeypatch.setattr(centerface, "opinions", centerface_says)
     monkeypatch.setattr(judge, "log_chances", lambda _, some: np.tile(answer, (len(some), 1)))
     monkeypatch.setattr(close_look, "face_logits", lambda _, some: np.zeros(len(some)))
-    monkeypatch.setattr(detector, "_by_surroundings", lambda *_: 0)
+    for network in ("_blazeface", "_onet"):
+        monkeypatch.setattr(last_check, network, lambda _, some: np.full(len(some), second_opinions))
+    monkeypatch.setattr(evidence, "_by_surroundings", lambda *_: 0)
     return [tuple(face.corners.round()) for face in detector.detect(scenery(2000, 2000), threshold)]
 
 
@@ -52,6 +55,26 @@ def test_a_box_on_a_face_is_not_a_second_one(monkeypatch, other):
 def test_a_sure_face_within_a_larger_one_s_box_is_a_second_one(monkeypatch):
     large, small = (100, 100, 300, 350), (250, 290, 290, 340)
     assert judged(monkeypatch, (large, 0.93, large, 0.9), (small, 0.9, small, 0.9)) == [large, small]
+
+
+def test_a_large_doubtful_box_stands_or_falls_by_the_second_opinions(monkeypatch):
+    hand = ((100, 100, 160, 170), 0.6, (100, 100, 160, 170), 0.15)
+    assert judged(monkeypatch, hand, answer=UNSURE, second_opinions=3) == [hand[0]]
+    assert judged(monkeypatch, hand, answer=UNSURE, second_opinions=-4) == []
+
+
+def test_faces_cheek_to_cheek_stay_two():
+    corners = np.array([(100.0, 100, 200, 220), (145, 104, 245, 224), (104, 98, 206, 224)])
+    points = np.array([(140.0, 170), (205, 174), (142, 172)])[:, None].repeat(5, 1)
+    found = Proposals(corners, points, np.array([0.9, 0.7, 0.8]), np.zeros(3))
+    assert found.merged(proposer.SAME).scores.tolist() == [0.9]
+    assert found.merged(proposer.SAME, faces=True).scores.tolist() == [0.9, 0.7]
+
+
+@pytest.mark.parametrize("quarters", [1, 2, 3])
+def test_someone_who_lies_down_beside_someone_upright_is_found(quarters):
+    image = np.hstack([portrait()[:, 16:240], np.rot90(portrait()[:, 16:240], quarters)])
+    assert sorted(face.centre[0] // 224 for face in detector.detect(image, 0.55)) == [0, 1]
 
 
 def test_a_plain_face_is_not_lost_for_being_a_pixel_narrower(monkeypatch):
