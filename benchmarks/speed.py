@@ -23,7 +23,7 @@ STAGES = {
     "decoding": [("container.py", "_decode")],
     "encoding": [("mark.py", "encode")],
     "networks": [("network.py", "infer"), ("network.py", "infer_many")],
-    "detection": [("panorama.py", "find"), ("search.py", "beside")],
+    "detection": [("panorama.py", "find")],
     "landmarks": [("landmarks.py", "locate")],
     "conditions, foreground": [("identity.py", "of"), ("foreground.py", "of")],
     "drawing, quilting": [("choosing.py", "choices"), ("person.py", "drawn")],

@@ -50,7 +50,7 @@ def records(source: Path) -> list[list[Face]]:
         pipeline, following.Clip(partial(frames_of, source), rate, [view]), np.random.default_rng(1)
     )
     requests = (
-        Request(image=image, rng=np.random.default_rng(1), tracked=tracked, second_look=False)
+        Request(image=image, rng=np.random.default_rng(1), tracked=tracked)
         for image, tracked in zip(frames_of(source), faces, strict=False)
     )
     return [result.faces for result in painting.results(pipeline.run, requests)]

@@ -13,7 +13,7 @@ from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import Picture
 from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.parallel import cores
-from anonymizer.pipeline import boxes, marked
+from anonymizer.pipeline import boxes, marked, search
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Found, Region, RegionKind
@@ -77,12 +77,20 @@ def _wipe_unseen(picture: Picture) -> None:
             frame.wipe_invisible()
 
 
+def _search_to_vouch_for(job: Job, task: Task, found: Found, earlier: mark.Searched | None) -> mark.Searched | None:
+    """This run's, unless it may have let a real face through, or an `earlier` run's was as keen."""
+    own = mark.Searched(search.VERSION, job.settings.threshold, job.settings.min_face)
+    kept = any(face.action is Action.KEPT and face.reason != marked.ALREADY_ANONYMIZED for face in found.faces)
+    spared = kept or any(region.kind == RegionKind.KEEP for region in task.regions)
+    return earlier if spared or (earlier and earlier.includes(own)) else own
+
+
 def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, Found, Tags]:
     """The output file, what was found in it, and the metadata that it keeps."""
     pipeline, frames = pipeline_for(job), picture.frames
     if any((region.frame or 0) >= len(frames) for region in task.regions):
         raise PictureError(f"a region names a frame that it does not have: they count from 0 to {len(frames) - 1}")
-    ours = mark.valid(picture)
+    ours, earlier = mark.valid(picture), mark.searched(picture)
     regions = [*task.regions, *(Region(area.box, RegionKind.DONE, area.frame) for area in ours if min(area.box[2:]))]
     people = {one.box: pseudonyms(pipeline.model, one.identity, one.seed) for one in task.people}
     tracked: Iterable[list[FoundFace] | None] = [None] * len(frames)
@@ -119,4 +127,7 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
     if job.threads > 1:
         network.unload()
     tags = picture.tags.keeping(job.metadata)
-    return mark.encode(picture, tags, ours) if ours else picture.encode(tags), everything, tags
+    if not ours:
+        return picture.encode(tags), everything, tags
+    vouched = _search_to_vouch_for(job, task, everything, earlier)
+    return mark.encode(picture, tags, ours, search=vouched), everything, tags

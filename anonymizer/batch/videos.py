@@ -74,7 +74,6 @@ class _MovingPicture:
                 panorama_top=self.top,
                 tracked=tracked,
                 tracked_plates=tracked_plates,
-                second_look=False,
             )
         if any((region.frame or 0) > number for region in self.regions):
             raise PictureError(f"a region names a frame that it does not have: they count from 0 to {number}")

@@ -15,7 +15,7 @@ from anonymizer.media.picture import Data
 from anonymizer.media.video.reading import FACES, PLATES, Video
 from anonymizer.options import Limits
 from anonymizer.pipeline import marked
-from anonymizer.pipeline.search import RunningSearch, Search
+from anonymizer.pipeline.search import VERSION, RunningSearch, Search
 from anonymizer.records import Box
 
 
@@ -56,10 +56,15 @@ class PixelSearch:
     def in_picture(self, data: Data) -> Iterator[Finding]:
         picture = formats.parse(data, self.limits)
         ours, running = mark.valid(picture), RunningSearch(self.search)
+        earlier = mark.searched(picture)
+        vouched = earlier and earlier.includes(mark.Searched(VERSION, self.search.threshold, self.search.min_face))
         for number, frame in enumerate(picture.frames):
             place = f"frame {number}" if len(picture.frames) > 1 else None
-            boxes = [area.box for area in ours if area.frame == number]
-            yield from self._in_frame(frame, place, running, boxes, picture.tags.panorama_top(frame.size))
+            boxes, top = [area.box for area in ours if area.frame == number], picture.tags.panorama_top(frame.size)
+            if not vouched:
+                yield from self._in_frame(frame, place, running, boxes, top)
+            elif self.plates:
+                yield from self._plates(frame, place, boxes, top)
         yield from self._in_hidden(hidden.frames(picture, self.limits))
 
     def in_other_picture(self, data: Data) -> Iterator[Finding]:

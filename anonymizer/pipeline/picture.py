@@ -5,7 +5,6 @@ Every detected face leaves replaced or obscured, unless the caller keeps it.
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -13,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.geometry import mesh
-from anonymizer.options import CHECK_THRESHOLD, Cover, Settings
+from anonymizer.options import Cover, Settings
 from anonymizer.parallel import cores
 from anonymizer.pipeline import boxes, consent, face, fitting, marked, scheduling, tracked_face
 from anonymizer.pipeline.fill import fill
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
-from anonymizer.records import Action, Box, Face, Found, Plate, Region, RegionKind
+from anonymizer.records import Action, Box, Face, Found, Plate, Region
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis.cover import obscure
 from anonymizer.synthesis.draw.pseudonym import Pseudonym
@@ -28,11 +27,6 @@ from anonymizer.synthesis.paint.canvas import NO_POINTS
 from anonymizer.vision.detect import panorama
 from anonymizer.vision.detect.panorama import Flat, Sighting
 from anonymizer.vision.detection import Detection
-
-# The threshold of a second look: a little under the gate's, since encoding moves scores.
-SECOND_LOOK = CHECK_THRESHOLD - 0.15
-# A picture in which this many faces were covered always gets one.
-CROWD = 4
 
 
 class _ImageAndFaces(NamedTuple):
@@ -72,7 +66,6 @@ class Request:
     tracked: Sequence[FoundFace] | None = None  # a clip's faces in this frame, which stand in for a search
     pseudonyms: Mapping[Box, Iterable[Pseudonym]] = field(default_factory=dict)  # by the box of the real face
     tracked_plates: Sequence[tuple[Detection, int]] | None = None  # likewise its plates, each with its track
-    second_look: bool = True
 
 
 class Plan(NamedTuple):
@@ -94,7 +87,7 @@ class Pipeline:
 
     def run(self, request: Request) -> Anonymized:
         """A copy of the picture with its faces covered, and its plates if that is asked, and a record of each."""
-        result = self._run_on_faces(request)
+        result = self._find_and_cover(request)
         if self.settings.plates:
             from anonymizer.pipeline import plates
 
@@ -109,30 +102,10 @@ class Pipeline:
             )
         return result
 
-    def _run_on_faces(self, request: Request) -> Anonymized:
-        unused_rng = deepcopy(request.rng)
-        image, faces = self._find_and_cover(request, self.search)
-        if not (request.second_look and self.needs_second_look(faces, searched=request.tracked is None)):
-            return Anonymized(image, faces)
-        regions = [region for region in request.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
-        done = marked.areas_of(faces, (image.shape[1], image.shape[0]), thorough=True)
-        regions += [Region(box, RegionKind.DONE) for box in done]
-        again = Request(image=image, rng=unused_rng, regions=regions, panorama_top=request.panorama_top)
-        search = replace(self.search, threshold=max(self.search.threshold, SECOND_LOOK))
-        if done and not _has_lost_its_way_up(faces) and request.panorama_top is None:
-            again = replace(again, tracked=list(map(FoundFace, search.beside(image, done))))
-        image, more = self._find_and_cover(again, search)
-        return Anonymized(image, faces + [record for record in more if record.action is not Action.KEPT])
-
-    def needs_second_look(self, faces: list[Face], *, searched: bool = True) -> bool:
-        """Whether the gate may see something new. In a crowd, covering faces changes the evidence beside them."""
-        crowd = searched and sum(record.action is not Action.KEPT for record in faces) >= CROWD
-        return (crowd or _has_lost_its_way_up(faces)) and self.settings.thorough and self.settings.synthesizes
-
-    def _find_and_cover(self, request: Request, search: Search) -> Anonymized:
+    def _find_and_cover(self, request: Request) -> Anonymized:
         image, result, records = request.image, request.image.copy(), []
         regions = Regions.of(request.regions, image.shape, wraps=request.panorama_top is not None)
-        for view, found in _find(request, search, regions):
+        for view, found in _find(request, self.search, regions):
             source, canvas = view.render(image), view.render(result)
             decided = cores.spread(partial(self._plan, source, view, regions), found)
             plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
@@ -247,12 +220,6 @@ class Pipeline:
                 outcome = outcome or attempt(one, rng)
         paintings, verified = outcome or attempt(sharp, rng)
         return replace(plan.record, action=Action.SYNTHESIZED, verified=verified, tries=paintings)
-
-
-def _has_lost_its_way_up(faces: list[Face]) -> bool:
-    """Whether the faces that said which way is up are all obscured. The gate then searches turned views more widely."""
-    had_sure_face = any(CHECK_THRESHOLD < record.score < 1 for record in faces)  # 1 is a caller's own box
-    return had_sure_face and all(record.action is Action.OBSCURED for record in faces)
 
 
 def _painting_order(plan: Plan) -> tuple[bool, float]:

@@ -1,20 +1,19 @@
 """The one search for faces, which `run`, `check`, clips and the library share."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
-from anonymizer.pipeline import marked
 from anonymizer.records import Box
-from anonymizer.vision.detect import detector, judge, panorama, proposer
+from anonymizer.vision.detect import detector, panorama, proposer
 from anonymizer.vision.detect.panorama import Flat, Sighting
 from anonymizer.vision.detect.proposals import Proposals
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.motion import novelty
 
+# Raise this whenever the search comes to find other faces. A mark vouches only for the version that made it.
+VERSION = 1
 # What has changed is searched with this many pixels around it, or its own size if that is more.
 MARGIN = 96
 # The whole frame is searched again if that would be over this share of it, and after this many partial searches.
@@ -47,19 +46,6 @@ class Search:
         own = proposer.near(image, expected)
         found = Proposals.joined([own, *(Proposals.of(face) for face in others)])
         return self._large_enough(detector.faces_among(image, found, self.threshold, np.arange(len(found)) >= len(own)))
-
-    def beside(self, image: np.ndarray, covered: Sequence[Box]) -> list[Detection]:
-        """The faces that are not in the areas `covered`, and are so near one that covering it may have shown them."""
-        areas = np.array(covered)
-        corners = np.hstack([areas[:, :2], areas[:, :2] + areas[:, 2:]])
-        changed = novelty.boxes_around(corners, image.shape)
-        found = proposer.propose(image, within=changed)
-        known = np.zeros(len(found), bool)
-        for index, (centre, size) in enumerate(zip(found.centres, found.sizes, strict=True)):
-            reach = judge.CONTEXT * size.max() / 2
-            near = areas[((centre + reach > corners[:, :2]) & (centre - reach < corners[:, 2:])).all(1)]
-            known[index] = not len(near) or marked.is_ours((*centre - size / 2, *size), near.tolist(), image.shape[1])
-        return self._large_enough(detector.faces_among(image, found, self.threshold, known))
 
     def _among(self, image: np.ndarray, proposals: Proposals) -> list[Detection]:
         return self._large_enough(detector.faces_among(image, proposals, self.threshold))

@@ -17,8 +17,11 @@ from PIL import Image
 from support import COMMAND, command, contents, hopper, portrait, read, save, scaled, scenery, statuses, verdicts
 
 from anonymizer import Anonymizer, Limits, run_batch
+from anonymizer.gate.pixels import PixelSearch
 from anonymizer.media import formats, mark
 from anonymizer.pipeline import marked as marked_areas
+from anonymizer.pipeline.search import Search
+from anonymizer.vision.detection import Detection
 
 ROOT = Path(__file__).parents[2]
 
@@ -85,14 +88,39 @@ def test_a_crowd_of_small_faces_passes_after_run(tmp_path, method):
     assert statuses(tmp_path / "out") == (0, {"crowd.jpg": "clean"})
 
 
-def test_a_turned_face_that_stands_out_once_the_upright_one_is_blurred_is_covered_too(tmp_path, monkeypatch):
-    monkeypatch.setattr("anonymizer.pipeline.fitting.SMALLEST", 26)
-    image = np.full((900, 1200, 3), 120, np.uint8)
-    for at, part in ((100, scaled(portrait(), 0.22)), (600, np.rot90(scaled(portrait(), 0.2), 2))):
-        image[at : at + len(part), at : at + part.shape[1]] = part
-    result = Anonymizer().anonymize(image)
-    assert [face.action for face in result.faces] == ["obscured"] * 2
-    assert statuses(save(tmp_path / "a.png", result.image)) == (0, {"a.png": "clean"})
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP"])
+def test_the_mark_vouches_for_a_whole_picture_only_as_it_was_searched_and_written(tmp_path, monkeypatch, kind):
+    """The gate's detector sees a face beside ours that `run`'s did not, as it may once its neighbours have changed."""
+    (tmp_path / "a").write_bytes(saved(np.hstack([portrait(), scenery(224, 256)]), kind))
+    for name, options in {"usual": {}, "lax": {"threshold": 0.7}, "large only": {"min_face": 30}}.items():
+        run_batch(tmp_path / "a", tmp_path / name, seed=0, **options)
+    (tmp_path / "keep.csv").write_text("file,x,y,width,height,kind\na,490,200,20,20,keep\n")
+    run_batch(tmp_path / "a", tmp_path / "keep", regions=tmp_path / "keep.csv")
+    monkeypatch.setattr(
+        Search, "faces", lambda *_, **__: [Detection(np.array([400.0, 50, 450, 110]), np.zeros((5, 2)), 0.9)]
+    )
+
+    def passes(data, threshold=0.55):
+        return not list(PixelSearch(Search(threshold), Limits()).in_picture(data))
+
+    usual, lax, large_only, keep = (
+        (tmp_path / name / "a").read_bytes() for name in ("usual", "lax", "large only", "keep")
+    )
+    assert [passes(one) for one in (usual, lax, large_only, keep)] == [True, False, False, False]
+    assert not passes(usual, threshold=0.1)
+    edited = shown(usual)[0][..., :3].copy()
+    edited[-8:, -8:] = 255
+    assert not passes(formats.parse(saved(edited, kind), Limits()).encode(formats.parse(usual, Limits()).tags))
+    monkeypatch.setattr("anonymizer.gate.pixels.VERSION", 999)
+    assert not passes(usual)
+
+
+def test_a_later_run_still_acts_on_a_picture_that_is_vouched_for(tmp_path):
+    run_batch(save(tmp_path / "a.png", portrait()), tmp_path / "once")
+    (tmp_path / "r.csv").write_text("file,x,y,width,height,kind\na.png,0,0,30,30,obscure\n")
+    run_batch(tmp_path / "once/a.png", tmp_path / "twice", regions=tmp_path / "r.csv", method="solid")
+    assert not shown((tmp_path / "twice/a.png").read_bytes())[0][:30, :30, :3].any()
+    assert statuses(tmp_path / "twice") == (0, {"a.png": "clean"})
 
 
 def test_a_face_that_run_was_told_to_overlook_fails_even_right_beside_a_new_one(tmp_path):

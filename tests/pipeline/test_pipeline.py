@@ -14,7 +14,6 @@ from anonymizer.pipeline import fitting
 from anonymizer.pipeline.verify import Verifier
 from anonymizer.synthesis.cover import obscure
 from anonymizer.synthesis.paint import composite, erasure
-from anonymizer.vision.detect import detector
 from anonymizer.vision.read import occlusion, recogniser
 
 CHEEK = np.s_[112:126, 98:112]  # in `portrait`
@@ -208,19 +207,6 @@ def test_the_library_and_a_batch_give_a_picture_the_same_faces(anonymizer, tmp_p
     after, faces = anonymizer.anonymize(astronaut(), seed=rng)
     assert faces == list(results[0].faces)
     assert (after == read(tmp_path / "out/in.png")).all()
-
-
-def test_the_library_looks_again_once_every_face_is_obscured(anonymizer, monkeypatch):
-    image, detect, searches = np.hstack([portrait(), portrait()]), detector.detect, []
-
-    def overlooking_one_at_first(*arguments, **options):
-        searches.append(detect(*arguments, **options))
-        return searches[0][:1] if len(searches) == 1 else searches[-1]
-
-    monkeypatch.setattr(detector, "detect", overlooking_one_at_first)
-    monkeypatch.setattr(composite, "paint", broken)
-    _, faces = anonymizer.anonymize(image, seed=0)
-    assert sorted(face.box[0] // 256 for face in faces) == [0, 1]
 
 
 def test_teeth_are_not_the_colour_of_the_skin(anonymizer):

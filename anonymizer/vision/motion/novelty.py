@@ -54,20 +54,8 @@ def areas(frame: Frame, others: Sequence[Frame], *, moving: bool) -> np.ndarray:
     cells = np.zeros(-(-frame.size[::-1] // CELL), np.uint8)
     rows, columns = np.nonzero(new[::2, ::2])
     cells[2 * rows * frame.reduction // CELL, 2 * columns * frame.reduction // CELL] = 1
-    return _around_cells(cells, frame.size)
-
-
-def boxes_around(corners: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """As `areas`, for changes that are known to lie in the boxes `corners` (n, 4) of a picture of `shape`."""
-    cells = np.zeros(-(-np.array(shape[:2]) // CELL), np.uint8)
-    for left, top, right, bottom in corners // CELL:
-        cells[top : bottom + 1, left : right + 1] = 1
-    return _around_cells(cells, np.array(shape[1::-1]))
-
-
-def _around_cells(cells: np.ndarray, size: np.ndarray) -> np.ndarray:
     cells = cv2.dilate(cells, np.ones((3, 3), np.uint8))
     boxes = cv2.connectedComponentsWithStats(cells)[2][1:, :4] * CELL
-    corners = np.hstack([boxes[:, :2], np.minimum(boxes[:, :2] + boxes[:, 2:], size)])
-    overlapping = boxes[:, 2:].prod(1).sum() > size.prod()
-    return np.array([[0, 0, *size]]) if overlapping else corners
+    corners = np.hstack([boxes[:, :2], np.minimum(boxes[:, :2] + boxes[:, 2:], frame.size)])
+    overlapping = boxes[:, 2:].prod(1).sum() > frame.size.prod()
+    return np.array([[0, 0, *frame.size]]) if overlapping else corners
