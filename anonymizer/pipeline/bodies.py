@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anonymizer.options import Cover, Settings
 from anonymizer.pipeline.marked import NO_FACE_IN_VIEW
@@ -55,14 +56,54 @@ class Area(NamedTuple):
         return np.array([x, y, x + width, y + height]) + np.tile((self.place[1].start, self.place[0].start), 2)
 
 
+def _quarters(angle: float) -> int:
+    """The nearest number of right angles clockwise."""
+    return round(angle / (np.pi / 2)) % 4
+
+
+def _placed(box: ArrayLike, quarters: int, centre: np.ndarray) -> np.ndarray:
+    """The corners of `box`, which counts from `centre`, once it is turned clockwise about that."""
+    points = np.reshape(box, (2, 2)) @ (1, 1j) * 1j**quarters
+    return np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()]) + np.tile(centre, 2)
+
+
 def _around(face: Detection, box: tuple[float, ...]) -> np.ndarray:
-    """The corners of the box that holds `box` when that is turned with the face, to the nearest right angle."""
-    left, top, right, bottom = box
-    turn = np.exp(1j * (round(face.roll / (np.pi / 2)) * np.pi / 2))
-    points = np.array([left + 1j * top, right + 1j * top, left + 1j * bottom, right + 1j * bottom]) * turn * face.side
-    return np.array([points.real.min(), points.imag.min(), points.real.max(), points.imag.max()]) + np.tile(
-        face.centre, 2
-    )
+    """The corners of `box`, which is in the face's sides and turns with it."""
+    return _placed(np.multiply(box, face.side), _quarters(face.roll), face.centre)
+
+
+class _Figure(NamedTuple):
+    """A person's box, and the right angles clockwise by which they are turned."""
+
+    corners: np.ndarray
+    quarters: int
+
+    @property
+    def size(self) -> np.ndarray:
+        """From side to side, and from head to foot."""
+        return (self.corners[2:] - self.corners[:2])[:: -1 if self.quarters % 2 else 1]
+
+    def part(self, box: ArrayLike) -> np.ndarray:
+        """The corners of `box`, which counts from above the head as if they stood upright."""
+        from_centre = np.subtract(box, (0, self.size[1] / 2) * 2)
+        return _placed(from_centre, self.quarters, (self.corners[:2] + self.corners[2:]) / 2)
+
+    def holds(self, face: Detection) -> bool:
+        width, height = self.size
+        lying = width > height or height < 3 * face.side
+        corners = self.part((-width / 2, 0, width / 2, height * (1 if lying else HEAD_END)))
+        return bool((corners[:2] <= face.centre).all() and (face.centre <= corners[2:]).all())
+
+    def off_middle(self, face: Detection) -> float:
+        return abs((self.corners[:2] + self.corners[2:] - 2 * face.centre)[self.quarters % 2])
+
+    def likely_head(self) -> np.ndarray:
+        """Dark hair before a dark ground can escape the outline, so this is hidden in any case."""
+        return self.part(self.size[1] * np.array(STANDING_HEAD))
+
+    def head_end(self) -> np.ndarray:
+        width, height = self.size
+        return self.part((-width, -height, width, max(HEAD_OF_HEIGHT * height, HEAD_OF_WIDTH * min(width, height))))
 
 
 def _oval(corners: np.ndarray, place: tuple[slice, slice], power: float = 2.5) -> np.ndarray:
@@ -71,13 +112,15 @@ def _oval(corners: np.ndarray, place: tuple[slice, slice], power: float = 2.5) -
     return np.abs((x + 0.5 - centre[0]) / half[0]) ** power + np.abs((y + 0.5 - centre[1]) / half[1]) ** power <= 1
 
 
-def _outline(image: np.ndarray, corners: np.ndarray, growth: float) -> tuple[tuple[slice, slice], np.ndarray, bool]:
+def _outline(
+    image: np.ndarray, corners: np.ndarray, growth: float, quarters: int
+) -> tuple[tuple[slice, slice], np.ndarray, bool]:
     """The place around a box, the outline in it with its margin, and whether that can be believed."""
     seen, place = (obscure.reach(corners, image.shape, scale) for scale in (growth, growth + ROOM))
     whole = np.zeros(image.shape[:2], bool)
     if not image[seen].size:
         return place, whole[place], False
-    whole[seen] = people.outline(image[seen]) > CHANCE
+    whole[seen] = np.rot90(people.outline(np.rot90(image[seen], quarters).copy()), -quarters) > CHANCE
     found = whole[place]
     filled = found[_oval(corners, place, 20)]
     margin = MARGIN * np.sqrt(np.prod(corners[2:] - corners[:2]))
@@ -87,7 +130,7 @@ def _outline(image: np.ndarray, corners: np.ndarray, growth: float) -> tuple[tup
 
 def _head(image: np.ndarray, face: Detection, number: int) -> Area:
     generous = _around(face, WITH_HAIR)
-    place, outline, believed = _outline(image, generous, 1.25)
+    place, outline, believed = _outline(image, generous, 1.25, _quarters(face.roll))
     mask = _oval(generous, place) & (outline | (not believed))
     return Area(place, mask | _oval(_around(face, SKULL), place), [number])
 
@@ -98,45 +141,26 @@ def _body_box(image: np.ndarray, face: Detection, number: int) -> Area:
     return Area(place, _oval(corners, place, 8), [number])
 
 
-def _holds(corners: np.ndarray, face: Detection) -> bool:
-    left, top, right, bottom = corners
-    lying = right - left > bottom - top or bottom - top < 3 * face.side
-    return bool(
-        left <= face.centre[0] <= right and top <= face.centre[1] <= top + (1 if lying else HEAD_END) * (bottom - top)
-    )
-
-
 def _is_limb(corners: np.ndarray, face: Detection) -> bool:
     body = _around(face, BODY)
     inside = overlaps(corners, body[None])[1].item() > 0.6
     return inside and corners[2] - corners[0] < body[2] - body[0] and corners[3] - corners[1] < 3 * face.side
 
 
-def _likely_head(corners: np.ndarray) -> np.ndarray:
-    """Dark hair before a dark ground can escape the outline, so the top middle of a box is hidden in any case."""
-    left, top, right, bottom = corners
-    return np.tile(((left + right) / 2, top), 2) + (bottom - top) * np.array(STANDING_HEAD)
-
-
-def _top_of(area: Area, corners: np.ndarray) -> Area:
-    width, height = corners[2:] - corners[:2]
-    end = corners[1] + max(HEAD_OF_HEIGHT * height, HEAD_OF_WIDTH * min(width, height))
-    return area._replace(mask=area.mask & (np.ogrid[area.place][0] < end))
-
-
 def areas(image: np.ndarray, faces: Sequence[Detection], cover: Cover) -> Iterator[Area]:
     """What to hide in an RGB picture with these `faces`. Areas may overlap, and some may be empty."""
     found, placed = people.detect(image), set[int]()
-    for corners, score in zip(found.corners, found.scores.tolist(), strict=True):
-        own = [number for number, face in enumerate(faces) if _holds(corners, face)]
+    for corners, score, angle in zip(found.corners, found.scores.tolist(), found.angles, strict=True):
+        figure = _Figure(corners, _quarters(angle))
+        own = [number for number, face in enumerate(faces) if figure.holds(face)]
         if cover is Cover.HEAD and (own or (score < SURE and any(_is_limb(corners, face) for face in faces))):
             continue
-        place, outline, believed = _outline(image, corners, BOX_GROWTH)
-        at_least = _oval(_likely_head(corners), place) if believed else _oval(corners, place, 8)
+        place, outline, believed = _outline(image, corners, BOX_GROWTH, figure.quarters)
+        at_least = _oval(figure.likely_head(), place) if believed else _oval(corners, place, 8)
         area = Area(place, outline | at_least, own, score)
         # In a crowd one box holds many faces, and is the body of only the one nearest its top middle.
-        placed |= set(sorted(own, key=lambda one: abs(2 * faces[one].centre[0] - corners[0] - corners[2]))[:1])
-        yield area if cover is Cover.PERSON else _top_of(area, corners)
+        placed |= set(sorted(own, key=lambda one: figure.off_middle(faces[one]))[:1])
+        yield area if cover is Cover.PERSON else area._replace(mask=area.mask & _oval(figure.head_end(), place, 40))
     for number, face in enumerate(faces):
         yield _head(image, face, number)
         if cover is Cover.PERSON and number not in placed:

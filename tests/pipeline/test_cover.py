@@ -65,3 +65,13 @@ def test_a_rerun_with_more_cover_does_the_file_again_and_passes_the_gate(tmp_pat
         command("run", source, "-o", tmp_path / "out", "--cover", cover, "--report", report, check=True)
     assert [face["action"] for face in rows(report)["a.jpg"]["faces"]] == ["obscured"] * 2
     assert statuses(tmp_path / "out") == (0, {"a.jpg": "clean"})
+
+
+@pytest.mark.parametrize("quarters", [1, 2, 3])
+@pytest.mark.parametrize("cover", ["head", "person"])
+def test_someone_with_no_face_in_view_is_hidden_whichever_way_up_they_stand(cover, quarters):
+    turned = Anonymizer(cover=cover, method="solid").anonymize(np.rot90(street().clip(1), quarters)).image
+    hidden = ~np.rot90(turned, -quarters).any(2)
+    assert hidden[HIS_HEAD].all()
+    assert hidden[HIS_SHIRT].mean() == (cover == "person")
+    assert not hidden[ROAD].any()

@@ -22,12 +22,17 @@ SAME_PERSON = 0.5
 # a larger one, and it has this share of that one's width.
 INSIDE = 0.85
 AS_WIDE = 0.6
+# Most people stand upright, so one who is found in a turned view must score this much more.
+TURNED_HANDICAP = 0.08
+# NanoDet takes much of a scene that lies on its side for someone who sits. So a box must be this much higher than
+# wide if it is found in a turned view, or holds a likelier one that is.
+SLENDER = 1.2
 OUTLINE_SIZE = 256
 
 
 def _look(image: np.ndarray, threshold: float) -> Proposals:
     corners, scores = nanodet.detect(image, max(image.shape[:2]), threshold)
-    found = Proposals(corners, np.zeros((len(corners), 5, 2)), scores[:, nanodet.PERSON].max(1), np.zeros(len(corners)))
+    found = Proposals.of_boxes(corners, scores[:, nanodet.PERSON].max(1))
     return found[found.scores >= threshold].suppressed(SAME_PERSON)
 
 
@@ -39,12 +44,27 @@ def _wholes(found: Proposals) -> Proposals:
     return replace(found, scores=scores)[~part_of.any(1) & (scores >= THRESHOLD)]
 
 
+def _is_slender(found: Proposals) -> np.ndarray:
+    return found.sizes[:, 1] > SLENDER * found.sizes[:, 0]
+
+
 def detect(image: np.ndarray) -> Proposals:
-    """The boxes of the people in an RGB picture, likeliest first."""
+    """The boxes of the people in an RGB picture, likeliest first. Their angles say which way they stand."""
     longest = max(image.shape[:2])
     finest = yunet.resized(image, np.clip(longest, LEAST_FINEST, FINEST) / longest)
-    found = yunet.propose(yunet.pyramid(finest, LEVEL_STEP, COARSEST), image.shape, FAINTEST, look=_look)
-    return _wholes(found).suppressed(SAME_PERSON)
+    levels, found = yunet.pyramid(finest, LEVEL_STEP, COARSEST), []
+    for degrees in (0, 90, 180, 270):
+        turned = [np.ascontiguousarray(np.rot90(level, degrees // 90)) for level in levels]
+        seen = yunet.propose(turned, turned[0].shape, FAINTEST, look=_look)
+        seen = _wholes(seen.handicapped(TURNED_HANDICAP * bool(degrees)))
+        seen = seen[_is_slender(seen)] if degrees else seen
+        found.append(seen.mapped(yunet.turn_back(finest.shape, degrees)[0]))
+    every = Proposals.joined(found).suppressed(SAME_PERSON)
+    holds = overlaps(every.corners, every.corners[every.turned])[1] > INSIDE
+    holds_likelier = (holds & (every.scores[:, None] < every.scores[every.turned])).any(1)
+    every = every[every.turned | _is_slender(every) | ~holds_likelier]
+    enlargement = np.divide(image.shape[1::-1], finest.shape[1::-1])
+    return every.mapped(np.eye(2, 3) * enlargement[:, None])
 
 
 def outline(part: np.ndarray) -> np.ndarray:
