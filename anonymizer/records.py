@@ -80,7 +80,7 @@ class Face:
 
 @dataclass(frozen=True)
 class Plate:
-    """A number plate that was covered. The fields are those of a `Face`. Its text is never read."""
+    """A number plate that was covered. The fields are those of a `Face`. Its text is never reported."""
 
     box: Box
     score: float

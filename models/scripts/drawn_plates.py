@@ -28,6 +28,7 @@ COLOURS = (
     *[((235, 200, 40), BLACK)] * 2,
     *[((170, 172, 175), BLACK)] * 2,
     *[(WHITE, (25, 40, 120))] * 2,
+    *[(BLACK, WHITE)] * 3,
     *((WHITE, (150, 25, 30)), (WHITE, (20, 100, 50)), (BLACK, WHITE), ((25, 60, 170), WHITE), ((170, 30, 30), WHITE)),
 )
 # By style: its width over its height, and patterns in which A is a letter, 0 a digit, and / a new line.
@@ -35,9 +36,10 @@ STYLES = {
     "long": (4.6, ("AA00 AAA", "A AA 0000", "AA-000-AA", "0000 AAA", "AA 00000", "A000AA 00", "AA 00 AA 0000")),
     "medium": (3.1, ("AAA-0000", "AAA0A00", "AA 00000", "000 AAA", "00-000-00")),
     "short": (2.0, ("0AAA000", "AAA 000", "AAA-0000", "000 AAA", "AAAAAA")),
-    "two lines": (1.5, ("AAA/0000", "AA 00/AA 0000", "A AA/000", "AA 000/00-00")),
+    "two lines": (1.5, ("AAA/0000", "AA 00/AA 0000", "A AA/000", "AA 000/00-00", "00-A0/000.00")),
+    "square": (1.15, ("AA/00000", "AA00/AAA", "0000/AA 00", "AA/000/AA")),
 }
-STYLE_CHANCES, HEIGHT = (0.3, 0.22, 0.33, 0.15), 64
+STYLE_CHANCES, HEIGHT = (0.24, 0.2, 0.24, 0.21, 0.11), 64
 
 
 @cache

@@ -38,6 +38,7 @@ Rng = np.random.Generator
 class Scene(NamedTuple):
     image: np.ndarray
     plates: np.ndarray  # (n, 4) corners
+    all_labelled: bool  # the far plates of the photos of parked motorbikes have no box
 
 
 def held_out(name: str) -> bool:
@@ -76,11 +77,11 @@ def _paste(
 
 def _street_crop(scene: Scene, drawings: list[np.ndarray], rng: Rng) -> tuple[np.ndarray, list[np.ndarray]]:
     """A crop at a scale that suits one of the plates, mostly around it. A real plate's slope is not known."""
-    chosen, near = scene.plates[rng.integers(len(scene.plates))], rng.random() < 0.68
+    chosen, near = scene.plates[rng.integers(len(scene.plates))], rng.random() < 0.68 or not scene.all_labelled
     span = (
         SIZE * (chosen[2] - chosen[0]) / np.exp(rng.uniform(*np.log(WIDTHS))) * (1 if near else rng.uniform(0.3, 1.5))
     )
-    span = np.clip(span, 70, 2.2 * max(scene.image.shape))
+    span = np.clip(span, 70, 3 * max(scene.image.shape))
     centre = (chosen[:2] + chosen[2:]) / 2 + rng.uniform(-0.33, 0.33, 2) * span
     matrix = crop.square(centre if near else rng.uniform(0, scene.image.shape[1::-1]), span, rng.normal(0, 0.06), SIZE)
     pixels, found = crop.sample(scene.image, matrix, SIZE, cv2.BORDER_CONSTANT), []
@@ -173,7 +174,7 @@ def main(data: Path) -> None:
     torch.manual_seed(0)
     rng, network = np.random.default_rng(0), Detector()
     streets = [
-        Scene(cv2.imread(str(path))[..., ::-1].copy(), boxes)
+        Scene(cv2.imread(str(path))[..., ::-1].copy(), boxes, "id-park" not in path.name)
         for path, boxes in labelled(data).items()
         if not held_out(path.name)
     ]
@@ -189,14 +190,17 @@ def main(data: Path) -> None:
 
     def example() -> tuple[np.ndarray, np.ndarray]:
         if rng.random() < 0.78:
-            pixels, plates = _street_crop(streets[rng.integers(len(streets))], drawings, rng)
+            scene = streets[rng.integers(len(streets))]
+            (pixels, plates), all_labelled = _street_crop(scene, drawings, rng), scene.all_labelled
         else:
-            pixels, plates = _other_crop(others[rng.integers(len(others))], signs, rng), []
+            pixels, plates, all_labelled = _other_crop(others[rng.integers(len(others))], signs, rng), [], True
         if rng.random() < 0.2:  # vehicles come in all colours, and one of the cameras has a red cast
             pixels = np.ascontiguousarray(pixels[..., rng.permutation(3)])
         pixels = hardships.relit(pixels, rng) if rng.random() < 0.5 else pixels
         pixels = hardships.photographed(pixels, int(rng.choice([SIZE, 100, 80])), rng) if rng.random() < 0.4 else pixels
-        return pixels, targets(plates)
+        truth = targets(plates)
+        truth[OUTPUTS] *= np.maximum(truth[0], all_labelled)
+        return pixels, truth
 
     def loss_of_batch() -> torch.Tensor:
         recent[:] = recent[-5000:] + [example() for _ in range(BATCH // 2)]

@@ -8,6 +8,8 @@ from support import command, read, rows, save, statuses, street, verdicts
 
 from anonymizer import Anonymizer, Region
 from anonymizer.synthesis.cover import blank
+from anonymizer.vision.detect.proposals import Proposals
+from anonymizer.vision.objects import plates
 
 LETTERS, PLATE = np.s_[100:116, 108:179], np.s_[88:128, 88:194]
 
@@ -50,6 +52,31 @@ def test_the_same_letters_on_a_hedge_are_a_sign_and_stay(with_plates):
     hedge = street()[:224, 340:628].copy()
     hedge[96:119, 97:183] = car()[96:119, 97:183]
     assert not with_plates.anonymize(hedge).plates
+
+
+def drawn_plate(lines, ground, ink):
+    image = np.full((30 + 110 * len(lines), 60 + 76 * max(map(len, lines)), 3), ground, np.uint8)
+    for number, line in enumerate(lines):
+        cv2.putText(image, line, (30, 110 + 110 * number), cv2.FONT_HERSHEY_SIMPLEX, 3.6, ink, 7, cv2.LINE_AA)
+    return image
+
+
+@pytest.mark.parametrize("lines", [["KT 4821 B"], ["59 F1", "27384"]], ids=["one line", "two lines"])
+@pytest.mark.parametrize("colours", [((235,) * 3, (20,) * 3), ((20,) * 3, (235,) * 3)], ids=["dark ink", "light ink"])
+@pytest.mark.parametrize("border", [0, 200])
+def test_a_plate_that_fills_the_frame_is_covered(with_plates, lines, colours, border):
+    image = np.pad(drawn_plate(lines, *colours), ((border,) * 2, (border,) * 2, (0, 0)), constant_values=110)
+    ink = (image == colours[1]).all(2)
+    assert np.abs(with_plates.anonymize(image).image[ink].astype(int) - colours[0]).max() < 60
+
+
+def test_a_word_that_fills_the_frame_is_no_plate(with_plates):
+    assert not with_plates.anonymize(drawn_plate(["BAKERY"], (235,) * 3, (20,) * 3)).plates
+
+
+def test_a_plate_that_our_network_misses_is_found_by_its_text_on_the_vehicle(with_plates, monkeypatch):
+    monkeypatch.setattr(plates, "_propose", lambda _: Proposals.joined([]))
+    assert is_blank(with_plates.anonymize(car()).image)
 
 
 def test_a_keep_region_keeps_a_plate(with_plates):

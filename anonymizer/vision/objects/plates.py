@@ -1,6 +1,7 @@
 """Finding number plates, by a small network of our own (models/scripts/learn_plates.py).
 
 It proposes whatever looks like a plate. NanoDet then says whether there is a vehicle around it, so that signs stay.
+What it misses is sought by its text.
 """
 
 from dataclasses import replace
@@ -14,6 +15,7 @@ from anonymizer.vision.detect import nanodet, yunet
 from anonymizer.vision.detect.proposals import Proposals, overlaps
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.network import infer
+from anonymizer.vision.objects import registrations
 
 # For each cell of STRIDE px the network answers a logit, the way to the plate's middle in cells, the logarithms of
 # its width and of three times its height over USUAL_WIDTH, and four times the slope of its long edges.
@@ -47,6 +49,8 @@ SURROUNDINGS = (7, 14)
 # The least score of a plate that is covered, and of one that fails the gate.
 THRESHOLD = 0.5
 SURE = 0.9
+# The score of a plate that is found by its text.
+READ = 0.95
 
 
 def _logit(scores: np.ndarray | float) -> np.ndarray:
@@ -117,13 +121,15 @@ def vehicle_score(image: np.ndarray, corners: np.ndarray) -> float:
 
 def detect(image: np.ndarray, threshold: float = THRESHOLD) -> list[Detection]:
     """The plates of an RGB picture that score at least `threshold`, likeliest first."""
-    found, least = _propose(image).suppressed(SAME_PLATE), _logit(threshold)
+    found, least = _propose(image).suppressed(SAME_PLATE), _logit(min(threshold, THRESHOLD))
     logits = BIAS + _logit(found.scores) - HUGE_COST * (found.sides > HUGE * max(image.shape[:2]))
     found, logits = found[logits >= least], logits[logits >= least]
     vehicles = np.array(spread(lambda corners: vehicle_score(image, corners), list(found.corners)))
     logits -= NO_VEHICLE * (1 - vehicles / SURE_VEHICLE).clip(0)
-    return [
-        Detection(found.corners[one], found.points[one], float(_score(logits[one])))
-        for one in np.argsort(-logits)
-        if logits[one] >= least
-    ]
+    found = replace(found, scores=_score(logits))[logits >= least]
+    read = registrations.find(image, found.corners)
+    read = read[overlaps(read, found.corners)[0].max(1, initial=0) < SAME_AGAIN]
+    by_text = Proposals.of_boxes(read, np.full(len(read), READ)).suppressed(SAME_AGAIN)
+    both = Proposals.joined([found, by_text])
+    order = [one for one in np.argsort(-both.scores) if both.scores[one] >= threshold]
+    return [Detection(both.corners[one], both.points[one], float(both.scores[one])) for one in order]
