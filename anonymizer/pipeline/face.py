@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anonymizer.geometry import mesh
 from anonymizer.pipeline.fitting import SMALLEST_VERIFIED, Fit, Unfit
 from anonymizer.pipeline.verify import STILL_RECOGNISED, Verifier
 from anonymizer.synthesis.cover import obscure
@@ -19,7 +20,7 @@ from anonymizer.synthesis.paint import composite, erasure, small_face
 from anonymizer.synthesis.paint.canvas import NO_POINTS, Canvas, box_around
 from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.read import coarse_mesh
+from anonymizer.vision.read import coarse_mesh, lines
 
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
@@ -29,6 +30,8 @@ MARGINS = (0, 0, 0, 0, 0)
 MARGINS_WITHOUT_PREDICTION = (0.21, 0.18, 0.14, 0.1, 0.05, 0, 0, 0, 0)
 # Glasses can be what is recognised. In this many last paintings they are painted over, which is better than a fill.
 WITHOUT_GLASSES = 2
+# A rigid outline is held by a ring of points that is larger by this share.
+RING = 0.15
 # In mesh units beyond its mesh and its box: how far a small new face reaches at most, and a large one with its bend.
 AREA_MARGIN = (3, reshape.REACH + 4)
 
@@ -36,6 +39,13 @@ AREA_MARGIN = (3, reshape.REACH + 4)
 class Outcome(NamedTuple):
     paintings: int
     verified: bool | None  # False if the recogniser cannot judge this head; None if it was not asked
+
+
+def _lines(image: np.ndarray, fit: Fit) -> np.ndarray:
+    if fit.rigid is None:
+        return lines.beside(image, fit.head)
+    outline = fit.head.points[mesh.OVAL, :2]
+    return outline + RING * (outline - outline.mean(0)) if fit.rigid else NO_POINTS
 
 
 @dataclass(frozen=True)
@@ -46,31 +56,35 @@ class OldFace:
     fit: Fit
     real: Identity
     foreground: Foreground
+    lines: np.ndarray  # points (n, 2) around it that are not to move
 
     @classmethod
     def read(cls, model: FaceModel, image: np.ndarray, face: Detection, fit: Fit) -> "OldFace":
-        foreground = Foreground.of(image, fit.head, fit.glasses)
+        straight = _lines(image, fit)
+        foreground = Foreground.of(image, fit.head, fit.glasses, () if fit.rigid else straight)
         if foreground.hidden > MOST_HIDDEN:
             raise Unfit("too little of the face shows")
         if erasure.is_astray(face, fit.head):
             foreground = Foreground.none()
-        return cls(face, fit, Identity.of(model, image, fit.head), foreground)
+        return cls(face, fit, Identity.of(model, image, fit.head), foreground, straight)
 
     def strangers(
         self, model: FaceModel, pseudonyms: Iterable[Pseudonym] | None, rng: np.random.Generator
     ) -> Iterator[Person]:
         """The people to try, each chosen and drawn when they are asked for."""
-        head, conditions, size = self.fit.head, self.real.conditions, composite.texture_size(self.fit.head)
+        head, conditions, size = self.fit.head, self.real.asked_for(model), composite.texture_size(self.fit.head)
         if pseudonyms is not None:
-            return (one.posed(model, conditions, head, size) for one in pseudonyms)
-        choices = choosing.choices(model, conditions, self.real, rng)
-        return (person.drawn(model, head, conditions, choice, size, rng) for choice in choices)
+            people = (one.posed(model, conditions, head, size) for one in pseudonyms)
+        else:
+            choices = choosing.choices(model, conditions, self.real, rng)
+            people = (person.drawn(model, head, conditions, choice, size, rng) for choice in choices)
+        return (one.held(head, self.lines) for one in people)
 
     def painted(
         self, image: np.ndarray, new: Person, rng: np.random.Generator, *, glasses: bool, pinned: np.ndarray = NO_POINTS
     ) -> Canvas:
         """`new` on a copy of the face's surroundings in `image`."""
-        head = self.fit.head
+        head, pinned = self.fit.head, np.vstack([pinned, self.lines])
         foreground = self.foreground if glasses else self.foreground.without_glasses()
         canvas = Canvas.of(image, head, new.shape, foreground, pinned, erasure.beside_mesh(self.face, head))
         composite.paint(canvas, head, new, foreground, rng, self.fit.least_blur, self.fit.speed)
@@ -123,8 +137,8 @@ def replace_small(
         new = pseudonym.posed(model, identity.coarse_conditions(head, pseudonym.conditions.traits), head, SIZES[0])
     else:
         real = Identity.of_small(result, head, fitted.coarse_traits or coarse_mesh.estimate(result, face).traits)
-        choice = next(choosing.choices(model, real.conditions, real, rng))
-        new = person.sketched(model, head, real.conditions, choice, rng)
+        conditions = real.asked_for(model)
+        new = person.sketched(model, head, conditions, next(choosing.choices(model, conditions, real, rng)), rng)
     small_face.paint(result, head, new, erasure.features_outline(face), rng, fitted.least_blur)
 
 

@@ -45,6 +45,8 @@ class Fit(NamedTuple):
     least_blur: float = 0  # in pixels
     speed: tuple[float, float] = (0, 0)  # in a clip, in pixels a frame
     glasses: bool | None = None  # in a clip, whether they stay on. It is decided once, so that they do not flicker
+    rigid: bool | None = None  # in a clip, whether straight lines keep its whole outline from moving
+    carried: bool = False  # in a clip, whether it comes from other frames alone
 
 
 def fit(image: np.ndarray, face: Detection) -> Fit:

@@ -3,6 +3,7 @@
 Every detected face leaves replaced or obscured, unless the caller keeps it.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
 from anonymizer.options import Cover, Settings
 from anonymizer.parallel import cores
-from anonymizer.pipeline import boxes, consent, face, fitting, marked, scheduling, tracked_face
+from anonymizer.pipeline import boxes, consent, depth, face, fitting, marked, scheduling, tracked_face
 from anonymizer.pipeline.fill import fill
 from anonymizer.pipeline.regions import REGION, Regions
 from anonymizer.pipeline.search import Search
@@ -27,6 +29,7 @@ from anonymizer.synthesis.paint.canvas import NO_POINTS
 from anonymizer.vision.detect import panorama
 from anonymizer.vision.detect.panorama import Flat, Sighting
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import landmarks
 
 
 class _ImageAndFaces(NamedTuple):
@@ -75,6 +78,10 @@ class Plan(NamedTuple):
     record: Face
     fit: fitting.Fit | None = None
 
+    @property
+    def figure(self) -> depth.Figure:
+        return depth.Figure(self.found.detection, self.fit.head if self.fit and not self.fit.carried else None)
+
 
 class Pipeline:
     """What `Anonymizer`, batches and clips share. `consenting` are the embeddings of people to keep."""
@@ -121,7 +128,9 @@ class Pipeline:
         for box in regions.obscure:
             obscure.hide(result, boxes.corners(box), self.settings.method, square=True)
             records.append(Face(box, 1.0, Action.OBSCURED, REGION))
-        regions.restore(result, image, records)
+        # Heads and bodies are covered with no regard to who is in front, so a consenting face gets its box back.
+        consenting = [one.box for one in records if one.reason == consent.CONSENTING]
+        regions.restore(result, image, records, consenting if self.settings.cover is not Cover.FACE else [])
         return Anonymized(result, records)
 
     def _plan(
@@ -151,21 +160,48 @@ class Pipeline:
     def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
         """Carry out `plans` in `result`, and return their records."""
         records = [plan.record for plan in plans]
-        order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
-        order.sort(key=lambda index: _painting_order(plans[index]))
-        plans = [plans[index] for index in order]
         areas = np.array([face.area(plan.found.detection, plan.fit, image.shape) for plan in plans]).reshape(-1, 4)
-        seeds = rng.integers(2**63, size=len(plans))
+        spared = self._spared(image, plans, areas)
+        hides = Counter(other for heads in spared for other in heads)
+        order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
+        order.sort(key=lambda index: _painting_order(plans[index], hides[index]))
+        seeds, in_order = rng.integers(2**63, size=len(order)), areas[order]
 
         def cover(number: int) -> Face:
-            later = number + 1 + np.flatnonzero(scheduling.meeting(areas[number], areas[number + 1 :]))
-            fits = filter(None, (plans[other].fit for other in later))
-            neighbours = np.vstack([NO_POINTS, *(fit.head.points[mesh.OVAL, :2] for fit in fits)])
-            return self._cover_face(image, result, plans[number], neighbours, np.random.default_rng(seeds[number]))
+            index, own_rng = order[number], np.random.default_rng(seeds[number])
+            later = number + 1 + np.flatnonzero(scheduling.meeting(areas[index], in_order[number + 1 :]))
+            heads = [*(fit.head for other in later if (fit := plans[order[other]].fit)), *spared[index].values()]
+            neighbours = np.vstack([NO_POINTS, *(head.points[mesh.OVAL, :2] for head in heads)])
+            with depth.sparing(result, areas[index], spared[index].values()):
+                return self._cover_face(image, result, plans[index], neighbours, own_rng)
 
-        for index, record in zip(order, scheduling.taken(cover, result, areas), strict=True):
+        for index, record in zip(order, scheduling.taken(cover, result, in_order), strict=True):
             records[index] = record
         return records
+
+    def _spared(self, image: np.ndarray, plans: list[Plan], areas: np.ndarray) -> list[dict[int, Head]]:
+        """For each plan, by their numbers: the faces in front of its own, and consenting ones beside it."""
+        spared: list[dict[int, Head]] = [{} for _ in plans]
+        covered = np.array([plan.record.action is not Action.KEPT for plan in plans], bool)
+        for number, plan in enumerate(plans):
+            detection, consents = plan.found.detection, plan.record.reason == consent.CONSENTING
+            if not consents and (plan.figure.head is None or detection.side < fitting.SMALLEST_MESHED):
+                continue
+            near = set(np.flatnonzero(covered & scheduling.meeting(detection.corners, areas)).tolist()) - {number}
+            found = landmarks.locate(image, detection) if consents and near else None
+            head = Head.of(found.points) if found else plan.figure.head
+            for other in near:
+                if head and self._spares(image, head, plans[other].figure, consents=consents):
+                    spared[other][number] = head
+        return spared
+
+    def _spares(self, image: np.ndarray, head: Head, other: depth.Figure, *, consents: bool) -> bool:
+        """Whether covering `other` leaves `head` alone."""
+        if not depth.overlap(head, other):
+            return consents
+        # The mesh of a hidden face can slip onto the one in front, so a kept one must be recognised in this picture.
+        trusted = not consents or consent.is_consenting(image, head, self.consenting)
+        return trusted and depth.is_in_front(self.model, image, head, other)
 
     def _cover_face(
         self, image: np.ndarray, result: np.ndarray, plan: Plan, neighbours: np.ndarray, rng: np.random.Generator
@@ -222,10 +258,13 @@ class Pipeline:
         return replace(plan.record, action=Action.SYNTHESIZED, verified=verified, tries=paintings)
 
 
-def _painting_order(plan: Plan) -> tuple[bool, float]:
-    """Fills come first, so that none blurs a new face. Then far before near: a nearer face is larger, and lower."""
+def _painting_order(plan: Plan, hides: int) -> tuple[bool, int, float]:
+    """Fills come first, so that none blurs a new face. Then far before near.
+
+    A nearer face `hides` others. Where that is not known, it is larger, and lower.
+    """
     detection = plan.found.detection
-    return plan.fit is not None, detection.corners[3] + detection.side / 2
+    return plan.fit is not None, hides, detection.corners[3] + detection.side / 2
 
 
 def _by_view(tracked: Sequence[FoundFace], shape: tuple[int, ...], panorama_top: float | None) -> list[Sighting]:

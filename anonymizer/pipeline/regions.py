@@ -7,7 +7,6 @@ import numpy as np
 
 from anonymizer.errors import UsageError
 from anonymizer.pipeline import boxes, marked
-from anonymizer.pipeline.consent import CONSENTING
 from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.vision.detect import detector
 from anonymizer.vision.detect.panorama import Sighting
@@ -81,12 +80,11 @@ class Regions:
             return REGION
         return marked.ALREADY_ANONYMIZED if marked.is_ours(box, self.done, self.width) else None
 
-    def restore(self, result: np.ndarray, original: np.ndarray, faces: list[Face]) -> None:
-        """Undo what a neighbour's replacement did to kept faces and areas, but never within a replaced face's box."""
+    def restore(self, result: np.ndarray, original: np.ndarray, faces: list[Face], also: list[Box]) -> None:
+        """Undo what covering did to the areas to keep and to those `also`, but never within a covered face's box."""
         parts = [(face, part) for face in faces for part in boxes.split_at_seam(face.box, self.width)]
         replaced = [boxes.corners(part).astype(int) for face, part in parts if face.action is not Action.KEPT]
-        consenting = [part for face, part in parts if face.reason == CONSENTING]
-        for x, y, width, height in self.keep + consenting:
+        for x, y, width, height in self.keep + [part for box in also for part in boxes.split_at_seam(box, self.width)]:
             untouched = np.ones((height, width, 1), bool)
             for corners in replaced:
                 left, top, right, bottom = (corners - (x, y, x, y)).clip(0)

@@ -16,6 +16,7 @@ from anonymizer.synthesis.paint import camera, composite, erasure
 from anonymizer.synthesis.paint.canvas import Canvas
 from anonymizer.synthesis.paint.foreground import Foreground
 from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import lines
 
 # The recogniser takes any two smeared faces for one. So motion blur is cut to these mesh units until it passes.
 SMEARS = (7, 3.5, 2)
@@ -67,7 +68,8 @@ class Rehearsal:
 
     def __init__(self, model: FaceModel, image: np.ndarray, face: Detection, fit: Fit) -> None:
         self.model, self.image = model, image
-        self.old = OldFace(face, fit, Identity.of(model, image, fit.head), Foreground.of(image, fit.head))
+        real, front = Identity.of(model, image, fit.head), Foreground.of(image, fit.head)
+        self.old = OldFace(face, fit, real, front, lines.beside(image, fit.head))
         self.verifier = Verifier(image, face, fit.head, self.old.real)
 
     def margin(self, pseudonym: Pseudonym, *, glasses: bool) -> float:

@@ -1,6 +1,7 @@
 """The two programs that are compared, each run as a whole process."""
 
 import hashlib
+import os
 import pickle
 import shutil
 import subprocess
@@ -44,7 +45,9 @@ class Program:
         return cls((str(path),), work / f"release-{name}", seed, True)
 
     def call(self, *arguments: object, exits: tuple[int, ...] = (0,)) -> str:
-        done = subprocess.run([*self.command, *map(str, arguments)], capture_output=True, text=True)
+        # A search path would make the release run this checkout's code.
+        variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        done = subprocess.run([*self.command, *map(str, arguments)], capture_output=True, text=True, env=variables)
         if done.returncode not in exits:
             sys.exit(f"{self.command[0]} failed:\n{done.stderr}")
         return done.stdout

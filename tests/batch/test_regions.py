@@ -1,6 +1,5 @@
 import json
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,9 +10,6 @@ from support import command, hopper, portrait, read, rows, save, scaled, scenery
 from anonymizer import Anonymizer, Region, UsageError, run_batch
 from anonymizer.batch import region_files as regions
 from anonymizer.files.listing import Entry
-from anonymizer.options import DEFAULT_THRESHOLD, Settings
-from anonymizer.pipeline.picture import Pipeline
-from anonymizer.records import Action, Face
 from anonymizer.vision.detect import detector
 
 TABLE = "file,x,y,width,height,kind\nstraße.jpg,1,2,30,40,obscure\n"
@@ -109,15 +105,6 @@ def test_a_missed_face_is_added_a_plate_obscured_and_an_area_left(anonymizer, mo
     monkeypatch.undo()
     assert [face.action for face in added.faces] == ["synthesized"]
     assert not shows_astronaut(added.image)
-
-
-def test_an_obscured_plate_alone_calls_for_no_second_search():
-    usual, box = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), (0, 0, 20, 20)
-    plate, face = Face(box, 1.0, Action.OBSCURED, "region"), Face(box, 0.9, Action.OBSCURED, "too small")
-    assert not Pipeline(usual).needs_second_look([plate])
-    assert Pipeline(usual).needs_second_look([plate, face])
-    new = replace(face, action=Action.SYNTHESIZED)
-    assert [Pipeline(usual).needs_second_look([new] * count) for count in (3, 4)] == [False, True]
 
 
 def test_a_face_half_in_a_kept_area_is_replaced_whole(anonymizer):

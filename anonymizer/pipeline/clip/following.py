@@ -148,7 +148,7 @@ def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[
             pseudonyms = [choice.pseudonym(pipeline.model)] if choice else None
             for detection, fit in spool.get(track.showings):
                 if isinstance(fit, Fit):
-                    fit = fit._replace(glasses=choice.glasses) if choice else STILL_RECOGNISED
+                    fit = fit._replace(glasses=choice.glasses, rigid=choice.rigid) if choice else STILL_RECOGNISED
                 yield FoundFace(detection, fit, pseudonyms, number, view)
 
         yield from _by_frame(

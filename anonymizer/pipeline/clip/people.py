@@ -32,7 +32,7 @@ MOST_PSEUDONYMS = 8
 TRACK_MARGIN = 0.08
 # From this one on, glasses are painted over: they can be what is recognised.
 GLASSES_GO = 4
-# Glasses count as worn if this share of the samples shows them.
+# Glasses count as worn, and straight lines as near, if this share of the samples shows them.
 WORN = 0.4
 # With less than this to spare, on most samples or without a fine mesh on any, a track gets a fill throughout.
 NARROW_MARGIN = 0.04
@@ -111,6 +111,7 @@ class Choice(NamedTuple):
     seed: int
     number: int = 0
     glasses: bool | None = None  # whether the real ones stay on; None if the face was not tried
+    rigid: bool = False  # whether straight lines keep the outline from moving
 
     def pseudonym(self, model: FaceModel) -> Pseudonym:
         return next(pseudonym.pseudonyms(model, self.identity, self.seed, self.number))
@@ -140,6 +141,7 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
     trials = [_Trial(Rehearsal(model, image, face, fit)) for image, face, fit, _ in readable]
     drawn = islice(pseudonym.pseudonyms(model, best.identity, seed), MOST_PSEUDONYMS if trials else 0)
     worn = sum(trial.rehearsal.old.foreground.glasses for trial in trials) >= WORN * len(trials)
+    best = best._replace(rigid=sum(len(trial.rehearsal.old.lines) > 0 for trial in trials) > WORN * len(trials))
     best_margins = []
     for number, new in enumerate(drawn):
         glasses = worn and number < GLASSES_GO

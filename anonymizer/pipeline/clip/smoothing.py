@@ -69,8 +69,8 @@ def fits(steps: Sequence[Step]) -> list[Fit]:
     centres = np.array([points[:, :2].mean(0) for points in meshes])
     speeds = np.gradient(centres, axis=0) if len(steps) > 1 else [(0, 0)]
     return [
-        Fit(Head.of(points), None, least, (across, down))
-        for points, least, (across, down) in zip(meshes, steady_blur, speeds, strict=True)
+        Fit(Head.of(points), None, least, (across, down), carried=reading is None)
+        for points, least, (across, down), reading in zip(meshes, steady_blur, speeds, readings, strict=True)
     ]
 
 

@@ -18,6 +18,7 @@ class State(Enum):
     SEEN = auto()  # a network found it
     ALIKE = auto()  # none did, and it looks as it did when one last had
     AT_EDGE = auto()  # none did, as it is partly out of the frame, and the rest looks like it
+    BEHIND = auto()  # none did, as another face is in front of it, and it is taken to move on as it did
     FOLLOWED = auto()  # it was followed from the frame before, and no more is known
     LOST = auto()  # nothing there looks like it, and its place is a guess
 

@@ -47,6 +47,10 @@ GONE = 0.06
 # If a face or the picture is less alike than this after one frame, a cut may have been missed. The recogniser decides.
 JOLT = 0.94
 OTHER_PERSON = 0.45
+# Two faces can hide each other once their boxes share this much of the smaller one.
+CROSSING = 0.2
+# A hidden face moves on at its median speed over this many frames.
+STEADY_FRAMES = 5
 # Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its least and most size.
 REACH = np.array([-2.2, 0.3, 2.2, 5.0])
 HAND_SIZES = (0.5, 2.2)
@@ -76,6 +80,8 @@ class _End:
     likeness: float = 1  # to `patch`, when it was last missed
     absent: int = 0  # frames since it was present
     lost: int = 0  # frames since it could be followed
+    velocities: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=STEADY_FRAMES))
+    behind: bool = False  # whether another face hid it in its last step
 
     @classmethod
     def at(cls, track: Track, step: Step, frame: Frame) -> "_End":
@@ -86,6 +92,10 @@ class _End:
         guesses = [self.velocity, *([pan] if np.abs(pan - self.velocity).max() > self.step.face.side / 8 else [])]
         move = flow.follow(self.frame, frame, self.step.face, guesses)
         return move._replace(matrix=flow.shifted(pan)) if _is_lost(move) else move
+
+    def drift(self) -> np.ndarray:
+        """Its move while it is hidden. The flow would follow the face in front."""
+        return flow.shifted(np.median(self.velocities or [self.velocity], axis=0))
 
     def unseen(self, frame: Frame, move: Move) -> Step:
         """Its step in `frame` if no network finds it there."""
@@ -98,6 +108,7 @@ class _End:
 
     def advance(self, frame: Frame, step: Step) -> None:
         self.velocity = crop.transform(step.move, self.step.face.centre) - self.step.face.centre
+        self.velocities.append(self.velocity)
         self.step, self.frame = step, frame
         self.absent = 0 if step.present else self.absent + 1
         self.lost = self.lost + 1 if step.state is State.LOST else 0
@@ -122,12 +133,12 @@ def _overlap(one: Detection, others: Iterable[Detection]) -> np.ndarray:
 
 
 def _paired(expected: dict[_End, Detection], found: list[Detection]) -> dict[_End, Detection]:
-    """The detection of each track that has one. The best overlaps go first, and a sure track before a doubtful one."""
+    """The detection of each track that has one. The best overlaps go first, and doubtful or hidden tracks last."""
     pairs = []
     for end, place in expected.items():
         shared = _overlap(place, found)
         for index in np.flatnonzero(shared > SAME_FACE).tolist():
-            pairs.append((shared[index] + 0.3 * end.track.sure, end, index))
+            pairs.append((shared[index] + 0.3 * end.track.sure - end.behind, end, index))
     chosen: dict[_End, int] = {}
     for _, end, index in sorted(pairs, key=lambda pair: -pair[0]):
         if end not in chosen and index not in chosen.values():
@@ -138,6 +149,19 @@ def _paired(expected: dict[_End, Detection], found: list[Detection]) -> dict[_En
 def _without(found: list[Detection], taken: Iterable[Detection]) -> list[Detection]:
     taken = list(taken)
     return [one for one in found if _overlap(one, taken).max(initial=0) < YIELDS]
+
+
+def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection]) -> bool:
+    """Whether a face is passing behind one that is seen: it is missed, or changes more than that one."""
+    likeness = moves[end].likeness or 0
+    fronts = [
+        flow.moved(other.step.face, other.drift()).corners
+        for other in paired
+        if other.track.meshed and (end not in paired or likeness < min(JOLT, moves[other].likeness or 0))
+    ]
+    if not (fronts and end.track.meshed):
+        return False
+    return bool(overlaps(flow.moved(end.step.face, end.drift()).corners, np.array(fronts))[1].max() > CROSSING)
 
 
 def _is_someone_else(end: _End, frame: Frame, step: Step, move: Move, pan: Pan) -> bool:
@@ -160,8 +184,9 @@ def _within_reach(thing: Detection, person: Detection) -> bool:
 
 
 def _coasted(steps: list[Step]) -> list[Step]:
-    """`steps` up to the last in which the face is present, and the next few in which it was followed."""
-    end = max((index for index, step in enumerate(steps) if step.present), default=-1) + 1
+    """`steps` up to the last in which the face is present or hidden, and the next few in which it was followed."""
+    there = (index for index, step in enumerate(steps) if step.present or step.state is State.BEHIND)
+    end = max(there, default=-1) + 1
     followed = takewhile(lambda step: step.state is State.FOLLOWED and step.inside > GONE, steps[end : end + COAST])
     return steps[:end] + list(followed)
 
@@ -215,7 +240,9 @@ class Tracker:
 
     def _steps(self, moves: dict[_End, Move], searched: Searched) -> tuple[dict[_End, Step], list[Detection]]:
         """Each track's step in a frame, and the faces there that are nobody's."""
-        frame, expected = searched.frame, {end: flow.moved(end.step.face, move.matrix) for end, move in moves.items()}
+        frame = searched.frame
+        moves = {end: move._replace(matrix=end.drift()) if end.behind else move for end, move in moves.items()}
+        expected = {end: flow.moved(end.step.face, move.matrix) for end, move in moves.items()}
         unchanged = [end for end in moves if _is_unchanged(end, frame)]
         paired, found = _paired(expected, searched.faces), searched.faces
         missing = [place for end, place in expected.items() if end not in paired and end not in unchanged]
@@ -224,6 +251,10 @@ class Tracker:
             paired = _paired(expected, found)
 
         def step_of(end: _End) -> Step:
+            end.behind = _is_behind(end, moves, paired)
+            if end.behind:  # the networks would mix the two faces up
+                state = State.SEEN if end in paired else State.BEHIND
+                return Step(flow.moved(end.step.face, end.drift()), state, end.drift())
             if end in unchanged:
                 return replace(end.step, move=flow.STILL)
             if end in paired:

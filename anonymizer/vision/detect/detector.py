@@ -17,6 +17,8 @@ LIKE_SIZE = 2.2
 PART_OF_FACE = 5.0
 # From this logit on, a box of like size whose features lie elsewhere is a face that touches the likelier one.
 TOUCHING = 1.5
+# Unless the two overlap this much: a turned view misplaces the features of one face.
+ONE_FACE = 0.6
 # No detection scores more. In a report, 1 is the score of a caller's own box.
 SUREST = 0.999
 
@@ -33,7 +35,7 @@ def _each_face_once(found: Proposals, logits: np.ndarray, least: float) -> np.nd
             like_size = np.abs(np.log(sides[others] / sides[index])) < np.log(LIKE_SIZE)
             same = (alike > SAME_FACE) | ((nested > NESTED) & like_size)
             plausible = (logits[others] > TOUCHING) & (found.scores[others] >= PLAUSIBLE)
-            touching = like_size & plausible & found.features_apart(index, others)
+            touching = like_size & plausible & (alike < ONE_FACE) & found.features_apart(index, others)
             logits[others] -= np.where(touching, 0, np.where(same, np.inf, PART_OF_FACE * nested))
     return logits
 

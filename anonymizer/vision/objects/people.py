@@ -27,6 +27,14 @@ TURNED_HANDICAP = 0.08
 # NanoDet takes much of a scene that lies on its side for someone who sits. So a box must be this much higher than
 # wide if it is found in a turned view, or holds a likelier one that is.
 SLENDER = 1.2
+# A turned person with this score shows that the picture has no "up", as a ceiling camera's has not.
+FROM_ABOVE = 0.6
+# In other pictures, a turned box goes if it shares this much with someone who stands, and scores at most so much less.
+CROSSED = 0.2
+STANDING_BONUS = 0.15
+# Under this score it also needs an outline that fills this share of it.
+SURE_TURNED = 0.5
+FILLED = 0.25
 OUTLINE_SIZE = 256
 
 
@@ -48,6 +56,17 @@ def _is_slender(found: Proposals) -> np.ndarray:
     return found.sizes[:, 1] > SLENDER * found.sizes[:, 0]
 
 
+def _is_turned_person(image: np.ndarray, every: Proposals, index: int) -> bool:
+    standing = every[~every.turned & _is_slender(every) & (every.scores > every.scores[index] - STANDING_BONUS)]
+    if (overlaps(every.corners[index], standing.corners)[1] > CROSSED).any():
+        return False
+    if every.scores[index] >= SURE_TURNED:
+        return True
+    left, top, right, bottom = every.corners[index].astype(int).clip(0)
+    part = np.rot90(image[top:bottom, left:right], round(every.angles[index] / (np.pi / 2)))
+    return bool(part.size and outline(part.copy()).mean() > FILLED)
+
+
 def detect(image: np.ndarray) -> Proposals:
     """The boxes of the people in an RGB picture, likeliest first. Their angles say which way they stand."""
     longest = max(image.shape[:2])
@@ -60,6 +79,9 @@ def detect(image: np.ndarray) -> Proposals:
         seen = seen[_is_slender(seen)] if degrees else seen
         found.append(seen.mapped(yunet.turn_back(finest.shape, degrees)[0]))
     every = Proposals.joined(found).suppressed(SAME_PERSON)
+    if every.scores[every.turned].max(initial=0) < FROM_ABOVE:
+        believed = [not turned or _is_turned_person(finest, every, index) for index, turned in enumerate(every.turned)]
+        every = every[np.array(believed, bool)]
     holds = overlaps(every.corners, every.corners[every.turned])[1] > INSIDE
     holds_likelier = (holds & (every.scores[:, None] < every.scores[every.turned])).any(1)
     every = every[every.turned | _is_slender(every) | ~holds_likelier]

@@ -5,6 +5,7 @@ What it misses is sought by its text.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -36,13 +37,17 @@ SAME_AGAIN = 0.4
 # The least and the most that one look counts.
 UNSEEN = 0.03
 SUREST = 0.999
-# What is added to the network's logit. A box over this share of the picture's side loses so much.
+# What is added to the network's logit.
 BIAS = -0.3
+# A box with this share of the picture's side leaves no room to see a vehicle.
 HUGE = 0.35
-HUGE_COST = 2.5
 # What it loses with no vehicle around it, and NanoDet's score from which it loses nothing.
 NO_VEHICLE = 3.0
 SURE_VEHICLE = 0.42
+# Signs have one line, and NanoDet sees cars well. From this width over height on, the same two numbers.
+ONE_LINE = 2.8
+NO_CAR = 7.0
+SURE_CAR = 0.3
 # NanoDet sees this many pixels, which span each of these times the plate's width until it finds the vehicle.
 SURROUNDINGS_SIZE = 160
 SURROUNDINGS = (7, 14)
@@ -119,13 +124,20 @@ def vehicle_score(image: np.ndarray, corners: np.ndarray) -> float:
     return best
 
 
+def _doubt(image: np.ndarray, corners: np.ndarray) -> float:
+    """What a proposal's logit loses for want of a vehicle. Where there is no room for one, its text decides."""
+    if corners[2] - corners[0] > HUGE * max(image.shape[:2]):
+        return 0 if registrations.shows_one(image, corners) else np.inf
+    width, height = corners[2:] - corners[:2]
+    cost, sure = (NO_CAR, SURE_CAR) if width > ONE_LINE * height else (NO_VEHICLE, SURE_VEHICLE)
+    return cost * max(1 - vehicle_score(image, corners) / sure, 0)
+
+
 def detect(image: np.ndarray, threshold: float = THRESHOLD) -> list[Detection]:
     """The plates of an RGB picture that score at least `threshold`, likeliest first."""
     found, least = _propose(image).suppressed(SAME_PLATE), _logit(min(threshold, THRESHOLD))
-    logits = BIAS + _logit(found.scores) - HUGE_COST * (found.sides > HUGE * max(image.shape[:2]))
-    found, logits = found[logits >= least], logits[logits >= least]
-    vehicles = np.array(spread(lambda corners: vehicle_score(image, corners), list(found.corners)))
-    logits -= NO_VEHICLE * (1 - vehicles / SURE_VEHICLE).clip(0)
+    found = found[BIAS + _logit(found.scores) >= least]
+    logits = BIAS + _logit(found.scores) - np.array(spread(partial(_doubt, image), list(found.corners)))
     found = replace(found, scores=_score(logits))[logits >= least]
     read = registrations.find(image, found.corners)
     read = read[overlaps(read, found.corners)[0].max(1, initial=0) < SAME_AGAIN]

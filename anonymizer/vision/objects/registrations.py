@@ -52,6 +52,14 @@ def _registrations(image: np.ndarray, lines: np.ndarray, *, needs_letter: bool) 
                 break
 
 
+def shows_one(image: np.ndarray, corners: np.ndarray) -> bool:
+    """Whether the text in and around a box could be a registration."""
+    margin = (corners[2:] - corners[:2]) / 4
+    left, top, right, bottom = np.concatenate([corners[:2] - margin, corners[2:] + margin]).astype(int).clip(0)
+    part = image[top:bottom, left:right]
+    return part.size > 0 and any(True for _ in _registrations(part, text.lines(part, CLOSE_UP_SIDE), needs_letter=True))
+
+
 def _vehicles(image: np.ndarray) -> np.ndarray:
     corners, scores = nanodet.detect(image, VEHICLES_SIDE, LEAST_VEHICLE, quick=True)
     found = Proposals.of_boxes(corners, scores[:, nanodet.VEHICLES].max(1))

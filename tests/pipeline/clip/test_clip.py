@@ -45,7 +45,7 @@ def followed(pipeline, frames, **options):
 
 def painted(pipeline, frames):
     requests = [
-        Request(image=image, rng=np.random.default_rng(0), tracked=tracked, second_look=False)
+        Request(image=image, rng=np.random.default_rng(0), tracked=tracked)
         for image, tracked in zip(frames, followed(pipeline, frames), strict=True)
     ]
     return list(painting.results(pipeline.run, requests))
@@ -220,5 +220,5 @@ def test_a_near_face_in_a_panorama_stays_covered_in_a_frame_where_it_scores_low(
     image = at(300)
     [found] = detector.detect(image, 0.5)
     tracked = [FoundFace(replace(found, score=0.2), fitting.NO_LANDMARKS, track=0)]
-    request = Request(image=image, rng=np.random.default_rng(0), panorama_top=32, tracked=tracked, second_look=False)
+    request = Request(image=image, rng=np.random.default_rng(0), panorama_top=32, tracked=tracked)
     assert [one.action for one in pipeline.run(request).faces] == ["obscured"]
