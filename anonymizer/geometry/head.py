@@ -1,26 +1,34 @@
 """A landmarked head, split into pose, shape, expression and gaze."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.pose import Pose
+from anonymizer.resources import NETWORKS
 
 # An iris lies before the corners of its eye, so it seems to move this many eye widths a degree of yaw.
 PARALLAX = 0.003
-# A mouth at rest, in mesh units: its width, and how far its corners lie under the middle of the upper lip.
-RESTING_WIDTH = 5.3
-RESTING_DROOP = 0.5
+
+
+@cache
+def _smile_reader() -> np.ndarray:
+    """From models/scripts/learn_smile.py: a weight for each coordinate of a shape, and a constant."""
+    return np.load(NETWORKS / "smile.npy")
+
+
+def smile_of(shape: np.ndarray) -> float:
+    return float(np.append(shape[: mesh.VERTICES], 1) @ _smile_reader())
 
 
 class Expression(NamedTuple):
     """A few lengths of a shape, in mesh units: all that a new face takes over from the old one's."""
 
     gap: float  # between the lips
-    smile: float  # how far the mouth's corners are drawn out and up; zero at rest
+    smile: float  # no length: zero at rest, and about 1 for a broad smile
     eyes: float  # between the lids, the mean of both eyes
     wink: float  # the left eye's opening less the right one's
 
@@ -28,12 +36,8 @@ class Expression(NamedTuple):
     def of(cls, shape: np.ndarray) -> "Expression":
         y = shape[:, 1]
         left, right = (float(np.mean(y[eye[11:14]] - y[eye[3:6]])) for eye in mesh.EYES)
-        left_corner, right_corner = mesh.MOUTH_CORNERS
-        width = shape[right_corner, 0] - shape[left_corner, 0]
-        lift = (y[mesh.UPPER_LIP_BOTTOM] + y[mesh.UPPER_LIP_TOP]) / 2 - (y[left_corner] + y[right_corner]) / 2
-        smile = (width - RESTING_WIDTH) / 2 + lift + RESTING_DROOP
         gap = np.mean(y[mesh.MOUTH[14:17]] - y[mesh.MOUTH[4:7]])
-        return cls(max(float(gap), 0), float(smile), (left + right) / 2, left - right)
+        return cls(max(float(gap), 0), smile_of(shape), (left + right) / 2, left - right)
 
 
 @dataclass(frozen=True)

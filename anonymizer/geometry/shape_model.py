@@ -6,11 +6,14 @@ from functools import cache
 import numpy as np
 
 from anonymizer.geometry import mesh
+from anonymizer.geometry.head import smile_of
 from anonymizer.resources import NETWORKS
 
 IDENTITY_MODES = 24
 # Draws beyond this many standard deviations along one mode stop looking like people.
 FARTHEST = 2.0
+# The place of the smile among the causes.
+SMILE = 4
 
 
 @cache
@@ -45,6 +48,11 @@ class ShapeModel:
         """The (468, 3) shape; without `loadings`, the typical one for these causes."""
         flat = np.append(causes, 1) @ self.effects
         return (flat if loadings is None else flat + loadings @ self.modes).reshape(-1, 3)
+
+    def with_smile(self, shape: np.ndarray, smile: float) -> np.ndarray:
+        """`shape` with a smile that reads as `smile`. Loadings alone would add a little of a grin or a pout."""
+        step = _real_effects()[SMILE].reshape(-1, 3)
+        return shape + step * (smile - smile_of(shape)) / (smile_of(shape + step) - smile_of(shape))
 
     def project(self, shape: np.ndarray, causes: np.ndarray) -> np.ndarray:
         """The loadings of a shape, no farther out than those that are drawn."""

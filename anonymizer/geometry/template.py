@@ -20,7 +20,7 @@ def remap(image: np.ndarray, places: np.ndarray, interpolation: int = cv2.INTER_
     return cv2.remap(image, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Template:
     """A `shape` (468, 3) seen from `yaw` degrees, stretched to fill a square."""
 

@@ -18,9 +18,9 @@ SPAN = 29.0
 MIDDLE = np.array([0, -1.6, 2.5])
 
 
-def typical(shape: np.ndarray, yaw: float, size: int) -> Head:
+def typical(shape: np.ndarray, yaw: float, size: int, pitch: float = 0) -> Head:
     """The head of `shape` (468, 3) that fills a frame of `size` px, looking to the right by `yaw`."""
-    turn, scale = Pose.of_angles(yaw).rotation, size / SPAN
+    turn, scale = Pose.of_angles(yaw, pitch).rotation, size / SPAN
     return Head(Pose(turn, scale, (size - 1) / 2 * np.array([1, 1, 0]) - scale * turn @ MIDDLE), shape, False)
 
 

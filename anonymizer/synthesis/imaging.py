@@ -5,6 +5,8 @@ import numpy as np
 
 # Added before the logarithm, so that noise in the blacks does not count as contrast.
 TOE = 12.0
+# Masks are drawn with this many fractional bits.
+SHIFT = 4
 _LOGS = np.log(np.arange(256) + TOE).astype(np.float32)
 _MEAN = np.full((1, 3), 1 / 3, np.float32)
 
@@ -36,3 +38,9 @@ def resized(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     if image.shape[:2] == size[:2]:
         return image
     return cv2.resize(image, size[1::-1], interpolation=cv2.INTER_AREA if len(image) > size[0] else cv2.INTER_LINEAR)
+
+
+def hull_mask(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A float32 mask of the convex hull of `points` (n, 2)."""
+    hull = cv2.convexHull(np.round(points * 2**SHIFT).astype(np.int32))
+    return cv2.fillConvexPoly(np.zeros(shape[:2], np.uint8), hull, 255, cv2.LINE_AA, SHIFT) / np.float32(255)

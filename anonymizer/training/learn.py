@@ -15,10 +15,13 @@ from anonymizer.geometry.head import Expression
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
 from anonymizer.parallel import pool
+from anonymizer.synthesis import imaging
+from anonymizer.synthesis.draw import norming, texturing
 from anonymizer.synthesis.model import mofa
-from anonymizer.synthesis.model.conditions import APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
+from anonymizer.synthesis.model.conditions import AGE, APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
 from anonymizer.synthesis.model.face_model import CARE, FaceModel, Part, View
-from anonymizer.synthesis.model.library import CODE, PatchLibrary, codes_of
+from anonymizer.synthesis.model.library import CODE, SIZES, PatchLibrary, codes_of
+from anonymizer.synthesis.model.norms import Norms, terms
 from anonymizer.training import predicting, prototypes
 from anonymizer.training.samples import MOST_TURNED, Sample
 from anonymizer.vision.read.traits import Traits
@@ -53,7 +56,9 @@ CONDITION_NOISE = 0.15
 PIXEL_NOISE = 0.002
 # For roughness: what unevenness of hue counts against that of shade, and the steps under which all count alike.
 HUE_WEIGHT = 2.5
-SMOOTH_ENOUGH = -0.7
+SMOOTH_ENOUGH = -0.3
+# In pixels of a code. What is broader is light, which painting replaces.
+BROAD = 5
 # A template has open eyes and parted lips, so that its texture has room for irises and teeth.
 TEMPLATE_EXPRESSION = Expression(gap=0.8, smile=0.2, eyes=1.0, wink=0)
 
@@ -109,18 +114,33 @@ def library_of(
     )
 
 
-def with_roughness(library: PatchLibrary, template: Template) -> PatchLibrary:
-    """Roughness is the skin's unevenness in shade and in hue, beyond what sex, beard and appearance explain."""
-    zones = template.zones(CODE)
-    skin = zones.skin * (1 - 0.8 * zones.beard) * (zones.depth > 1)
-    codes = library.relative_codes(np.arange(len(library)))
-    greys = codes.mean(3, keepdims=True)
-    unevenness = np.abs(greys[..., 0]) + HUE_WEIGHT * np.abs(codes - greys).mean(3)
-    measured = np.log((unevenness * skin).sum((1, 2)) + 1e-6)
-    design = np.column_stack([library.conditions[:, [SEX, BEARD]], library.conditions[:, APPEARANCE]])
+def _whiskers(texture: np.ndarray, template: Template) -> float:
+    """The fine detail where a beard grows, most of all on the upper lip. A grey beard is no darker than skin."""
+    grey, zones = imaging.luma(imaging.to_log(texture)), template.zones(CODE)
+    weights = cv2.erode(norming.beard_zone(template), np.ones((3, 3))) * zones.depth**2
+    return float(np.vdot(imaging.resized(np.abs(grey - imaging.blur(grey, 1.5)), weights.shape), weights)) + 1e-6
+
+
+def roughness(library: PatchLibrary, norms: Norms, template: Template) -> np.ndarray:
+    """(parts, entries): how much farther than usual each part lies from its norm, in standard deviations.
+
+    Furrows, dark rims, a grimace, a fringe and the ghost of glasses all lie far off in a few pixels.
+    """
+    expected = np.tensordot(terms(library.conditions).astype(np.float32), norms.library, 1)
+    rest = library.relative_codes(np.arange(len(library))) - expected
+    rest -= np.array([imaging.blur(one, BROAD) for one in rest])
+    greys = rest.mean(3, keepdims=True)
+    squared = greys[..., 0] ** 2 + HUE_WEIGHT**2 * ((rest - greys) ** 2).mean(3)
+    squared /= np.median(squared, axis=0) + PIXEL_NOISE
+    eyes, _, mouth = texturing.feature_shares(template)[..., 0]
+    places = np.array([eyes, 1 - eyes - mouth, mouth]) * (template.zones(CODE).depth > 1)
+    measured = np.log(np.einsum("nyx,pyx->np", squared, places) + 1e-6)
+    design = np.column_stack([library.conditions[:, [SEX, AGE, BEARD]], library.conditions[:, APPEARANCE]])
     design = np.column_stack([design, np.ones(len(design))])
-    rest = measured - design @ np.linalg.lstsq(design, measured)[0]
-    return replace(library, roughness=(rest / (rest.std() + 1e-9)).clip(SMOOTH_ENOUGH))
+    beyond = measured - design @ np.linalg.lstsq(design, measured)[0]
+    whiskers = np.log([_whiskers(library.texture(entry, SIZES[1]), template) for entry in range(len(library))])
+    beyond[:, Part.MOUTH] += whiskers - whiskers.mean()
+    return (beyond / (beyond.std(0) + 1e-9)).T.clip(SMOOTH_ENOUGH)
 
 
 def clustered(
@@ -188,7 +208,9 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
         for blend in pool.each(partial(prototypes.blend, template=template), groups, jobs):
             blends.append(blend)
             progress(f"Blending {plan.name} prototypes", len(blends), len(groups))
-        library = with_roughness(library_of(groups, _lend_eyes(groups, blends, template), shape), template)
-        views.append(View(plan.name, template, *clustered(library, rng), predicting.blank(library, shape)))
+        mixture, library = clustered(library_of(groups, _lend_eyes(groups, blends, template), shape), rng)
+        norms = Norms.of(library)
+        library = replace(library, roughness=roughness(library, norms, template))
+        views.append(View(plan.name, template, mixture, library, norms, predicting.blank(library, shape)))
     heads = [(one.picture, one.head) for one in samples]
     return predicting.learn(FaceModel(tuple(views), shape, reader), heads, seed=seed, jobs=jobs, progress=progress)

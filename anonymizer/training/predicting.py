@@ -2,6 +2,7 @@
 
 With each head's mean taken off, a ridge regression predicts the embedding from the shape's loadings, and from
 principal components of each donor: of its code around the part that it gave, and of its members' embeddings.
+Another gives the drift: how the sex, age and appearance that a painted face is read as differ from the real one's.
 """
 
 import tempfile
@@ -14,19 +15,20 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from anonymizer.geometry.head import Head
+from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.parallel import pool
 from anonymizer.synthesis.draw import choosing, person, texturing
 from anonymizer.synthesis.draw.identity import Identity
-from anonymizer.synthesis.model import store
-from anonymizer.synthesis.model.conditions import CONDITIONS
+from anonymizer.synthesis.model import norms, store
+from anonymizer.synthesis.model.conditions import AGE, CONDITIONS, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, Part, View
 from anonymizer.synthesis.model.library import SIZES, PatchLibrary
+from anonymizer.synthesis.model.norms import TERMS
 from anonymizer.synthesis.model.prediction import Prediction
 from anonymizer.synthesis.paint import composite
 from anonymizer.synthesis.paint.foreground import Foreground
-from anonymizer.vision.read import recogniser
+from anonymizer.vision.read import recogniser, traits
 
 EMBEDDING = 128
 PAINTINGS_A_HEAD = 5
@@ -38,6 +40,7 @@ LOOK_COMPONENTS = 80
 # The ridges of the regressions, on features of unit variance.
 RIDGE = 300.0
 TYPICAL_RIDGE = 1.0
+GROWN_UP = 22
 
 # An encoded picture whose channels are in RGB order, and the head in its pixels.
 Photo = tuple[np.ndarray, Head]
@@ -55,7 +58,7 @@ class Trial(NamedTuple):
 
 def blank(library: PatchLibrary, shape: ShapeModel) -> Prediction:
     sizes = ((len(Part), len(library)), (len(shape.modes),), (CONDITIONS + 1,))
-    return Prediction(*(np.zeros((*size, EMBEDDING), np.float32) for size in sizes))
+    return Prediction(*(np.zeros((*size, EMBEDDING), np.float32) for size in sizes), np.zeros((TERMS, CONDITIONS)))
 
 
 def typical(steps: np.ndarray, embeddings: np.ndarray) -> np.ndarray:
@@ -78,7 +81,7 @@ def _trial(folder: Path, number: int, task: tuple[Photo, Sequence[int]]) -> Tria
         new = person.drawn(model, head, conditions, choices[-1], min(composite.texture_size(head), SIZES[1]), rng)
         painted = composite.painted(image, head, new, Foreground.none(), rng)
         embeddings.append(recogniser.embed_quickly(painted, head.landmarks(new.shape)))
-    donors, loadings = map(np.array, zip(*choices, strict=True))
+    donors, loadings, _ = map(np.array, zip(*choices, strict=True))
     return Trial(view.within(real.conditions), np.asarray(real.embedding), donors, loadings, np.array(embeddings))
 
 
@@ -94,18 +97,36 @@ def _features(view: View) -> np.ndarray:
     """(parts, entries, features)."""
     library = view.library
     codes, looks = library.relative_codes(np.arange(len(library))), _components(library.looks, LOOK_COMPONENTS)
-    around = (codes[:, share > 0.1].reshape(len(library), -1) for share in texturing.feature_shares(view)[..., 0])
+    around = (
+        codes[:, share > 0.1].reshape(len(library), -1) for share in texturing.feature_shares(view.template)[..., 0]
+    )
     return np.array([np.hstack([_components(pixels, CODE_COMPONENTS), looks]) for pixels in around])
+
+
+def _read(embedding: np.ndarray) -> np.ndarray:
+    """Its sex, age and appearance, as steps."""
+    return Conditions(0, 0, Expression(0, 0, 0, 0), traits.estimate(embedding), None).for_texture()
+
+
+def _drift(real: np.ndarray, painted: np.ndarray) -> np.ndarray:
+    """A child with a grown-up's face is the worse fault, so on a young head the oldest painting counts."""
+    apart = np.array([_read(one) for one in painted]) - _read(real)
+    drift = apart.mean(0)
+    if traits.estimate(real).age < GROWN_UP:
+        drift[AGE] = apart[:, AGE].max()
+    return drift
 
 
 def fit(view: View, trials: Sequence[Trial]) -> Prediction:
     steps, embeddings, donors, loadings, painted = map(np.array, zip(*trials, strict=True))
+    drifts = [_drift(real, own) for real, own in zip(embeddings, painted, strict=True)]
     features = _features(view)
     design = np.concatenate([*(features[part][donors[..., part]] for part in Part), loadings], axis=2)
     design, painted = (np.vstack(one - one.mean(1, keepdims=True)) for one in (design, painted))
     weights = np.linalg.solve(design.T @ design + RIDGE * np.eye(design.shape[1]), design.T @ painted)
     of_donors, of_shape = np.split(weights, [len(Part) * features.shape[2]])
-    return Prediction(features @ of_donors.reshape(len(Part), -1, EMBEDDING), of_shape, typical(steps, embeddings))
+    of_entries = features @ of_donors.reshape(len(Part), -1, EMBEDDING)
+    return Prediction(of_entries, of_shape, typical(steps, embeddings), norms.fit(steps, np.array(drifts)))
 
 
 def trials(

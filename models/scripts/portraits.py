@@ -13,6 +13,7 @@ from anonymizer.vision.detection import Detection
 from anonymizer.vision.read import landmarks
 
 SURE = 0.5
+LEFT_OUT = 450
 
 
 class Portrait(NamedTuple):
@@ -32,3 +33,9 @@ def _portrait(path: Path) -> Portrait | None:
 
 def load(folder: Path, cache: Path) -> list[Portrait]:
     return list(filter(None, photos.cached(_portrait, sorted(folder.rglob("*.jpg")), cache)))
+
+
+def real(data: Path, cache: Path) -> list[Portrait]:
+    """Those of real people, but for FairFace's last, which are left for the scorecard."""
+    fairface = sorted(load(data / "learn/fairface", cache), key=lambda one: int(one.path.stem))
+    return fairface[:-LEFT_OUT] + load(data / "london", cache)

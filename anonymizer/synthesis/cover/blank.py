@@ -20,7 +20,7 @@ def _ground(colours: np.ndarray) -> np.ndarray:
     """Which of a plate's pixels (n, 3) are its ground: the dark or the light class, whichever is larger."""
     greys = imaging.to_bytes(imaging.luma(colours))
     lighter = greys > cv2.threshold(greys, 0, 255, cv2.THRESH_OTSU)[0]
-    return lighter if lighter.mean() > 0.38 else ~lighter
+    return lighter if lighter.mean() > 0.46 else ~lighter
 
 
 def paint(image: np.ndarray, corners: np.ndarray, slope: float) -> None:

@@ -5,8 +5,7 @@ import numpy as np
 
 from anonymizer.geometry.zones import ramp
 from anonymizer.options import Method
-from anonymizer.synthesis.imaging import to_bytes
-from anonymizer.synthesis.paint.erasure import hull_mask
+from anonymizer.synthesis.imaging import hull_mask, to_bytes
 
 # The soft fill keeps this many colours a side: tone and the side that the light is on, but no features.
 FILL_COLOURS = 3

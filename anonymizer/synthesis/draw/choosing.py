@@ -15,27 +15,26 @@ import numpy as np
 from anonymizer.geometry import mesh
 from anonymizer.geometry.shape_model import FARTHEST, ShapeModel
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis.draw import mouth
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.model.conditions import Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, Part, View
 
 # Costs are in squared steps of the conditions. A choice that costs this much more is e times less likely.
-TEMPERATURE = 13.0
+TEMPERATURE = 17.0
 # Each part's donor is one of this many entries that cost least.
 CANDIDATES = 80
 # Synthetic faces are more dramatic than real ones. The cost of a step of an entry's roughness.
-ROUGHNESS_COST = 6.0
-# The most that a mouth costs for a lower face that is unlike the real one.
-LOWER_FACE_COST = 45.0
+ROUGHNESS_COST = 24.0
+# A rough mouth has whiskers. It costs this many times as much on a shaven face, and nothing on a bearded one.
+WHISKERS = 2.5
 # A donor is far enough at this many standard deviations under the mean likeness of all that suit.
 FAR_ENOUGH = 0.6
 # The cost of each standard deviation that it falls short of that.
-LIKENESS_COST = 40.0
+LIKENESS_COST = 32.0
 # The cost of a donor that was in a face that failed.
 SPENT_COST = 40.0
 # After each failure the next choice leans away by this share more.
-LEAN_STEP = 0.2
+LEAN_STEP = 0.45
 # On a small face hair and outline say more, and an odd feature shows less. At these pixels a mesh unit, the lean.
 SMALL_LEAN = (1.5, 3.5), (1.3, 1)
 # A blend has less character than its members, so its shape gets this gain.
@@ -43,19 +42,24 @@ SHAPE_GAIN = 1.5
 # The share of a shape at random that is added.
 SHAPE_CHANCE = 1.0
 # The share of the old shape's loadings that is taken off.
-SHAPE_AVERSION = 0.6
+SHAPE_AVERSION = 0.45
 # How far the loadings move against the predicted likeness, in standard deviations.
-SHAPE_LEAN = 2.5
+SHAPE_LEAN = 2.1
+# The same two shares for the texture's modes.
+CHARACTER_CHANCE = 0.4
+CHARACTER_AVERSION = 0.85
 
 
 class Choice(NamedTuple):
     donors: tuple[int, ...]  # the entries that give the eyes, the nose and the mouth
     loadings: np.ndarray  # of the shape
+    character: np.ndarray  # the loadings of the texture's modes
 
 
 def costs(view: View, conditions: Conditions) -> np.ndarray:
     """(parts, entries): how badly each entry suits."""
-    return view.misfits(conditions) + ROUGHNESS_COST * view.library.roughness
+    weights = np.array([[1], [1], [WHISKERS * conditions.shaven]])
+    return view.misfits(conditions) + ROUGHNESS_COST * weights * view.library.roughness
 
 
 def _donors(cost: np.ndarray, likeness: np.ndarray, far_enough: float, rng: np.random.Generator) -> tuple[int, ...]:
@@ -101,18 +105,22 @@ def choices(
     # Shapes count from the average real face. From any other, leaning would bend every face the same way.
     average = model.shape.of_real_people(conditions.for_shape())
     likeness, away = np.zeros_like(cost), np.zeros_like(average)
+    old_character = np.zeros(len(view.norms.modes))
     if real and real.embedding is not None:
         own = view.prediction.own(real.embedding, view.within(real.conditions))
         likeness, towards = view.prediction.donors @ own, view.prediction.shape @ own
         away -= SHAPE_LEAN * towards / (np.linalg.norm(towards) + 1e-9)
+        old_character = own @ view.norms.axes
+        old_character /= np.sqrt(np.mean(old_character**2)) + 1e-9
     if real and real.loadings is not None:
         away -= SHAPE_AVERSION * (real.loadings - average)
-    if real and real.grey_code is not None and model.view(real.conditions.yaw) is view:
-        cost[Part.MOUTH] += LOWER_FACE_COST * mouth.unlikeness(view, real.grey_code)
 
     lean *= np.interp(real.scale, *SMALL_LEAN).item() if real else 1
     for stronger in count(lean, LEAN_STEP):
         donors = _donors(cost, likeness, FAR_ENOUGH + 2 * (stronger - 1), rng)
         loadings = donors_loadings(model.shape, view, donors) + SHAPE_CHANCE * model.shape.draw_identity(rng)
-        yield Choice(donors, (average + loadings + stronger * away).clip(-FARTHEST, FARTHEST))
+        loadings = (average + loadings + stronger * away).clip(-FARTHEST, FARTHEST)
+        character = CHARACTER_CHANCE * rng.standard_normal(len(old_character))
+        character -= stronger * CHARACTER_AVERSION * old_character
+        yield Choice(donors, loadings, character.clip(-FARTHEST, FARTHEST))
         cost[:, donors] += SPENT_COST

@@ -10,28 +10,15 @@ from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import mouth
 from anonymizer.synthesis.model.conditions import Complexion, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel
-from anonymizer.synthesis.model.library import CODE, SIZES
+from anonymizer.synthesis.model.library import SIZES
 from anonymizer.vision.read import recogniser, traits
 from anonymizer.vision.read.traits import Traits
 
 # How wide the eyes are is part of who someone is, until they are nearly shut. From the old opening to the new.
 EYES_WERE = (0, 0.28, 0.5, 0.8, 1.1, 1.6)
 EYES_BECOME = (0, 0.2, 0.7, 0.83, 0.92, 1.2)
-# Beyond this yaw the mouth's width cannot be seen. Lips this far apart over teeth this bright are such a smile.
-PROFILE_YAW = 50
-BARED_GAP = 0.25
-BARED_TEETH = -0.25
-PROFILE_SMILE = 0.8
 # A smaller difference between the eyes, in mesh units, is the person's own and no wink.
 WINK = 0.25
-# Blends look younger than their members, the more so the older these are. From the age seen to the age asked for.
-AGES_SEEN = (0, 25, 42, 60)
-AGES_ASKED = (0, 20, 47, 80)
-# They are also nearer the middle in appearance, so the shares that are asked for are raised to this power.
-APPEARANCE_POWER = 1.4
-# A man is shaven or he is not: from the darkness of the jaw that is seen to the one asked for.
-BEARDS_SEEN = (0, 0.14, 0.26, 0.45)
-BEARDS_ASKED = (-0.03, 0.06, 0.33, 0.65)
 # With fewer pixels a mesh unit, a face is under 14 px high and its embedding says nothing.
 LEAST_READABLE = 0.75
 # Between these ages a dark jaw turns from a shadow into a beard.
@@ -43,12 +30,6 @@ def _kept_expression(was: Expression, yaw: float) -> Expression:
     return was._replace(eyes=float(np.interp(was.eyes, EYES_WERE, EYES_BECOME)), wink=wink)
 
 
-def _asked_for(seen: Traits) -> Traits:
-    appearance = np.power(seen.appearance, APPEARANCE_POWER)
-    age = float(np.interp(seen.age, AGES_SEEN, AGES_ASKED))
-    return Traits(seen.sex, age, tuple(appearance / appearance.sum()))
-
-
 def clearness(scale: float, yaw: float, pitch: float) -> float:
     """How well a face shows: large, and from the front."""
     return min(scale, 7) * float(np.exp(-((yaw / 35) ** 2) - (pitch / 30) ** 2))
@@ -57,7 +38,7 @@ def clearness(scale: float, yaw: float, pitch: float) -> float:
 def coarse_conditions(head: Head, seen: Traits) -> Conditions:
     """The conditions that a mesh and traits give, with no pixel read."""
     yaw, pitch, _ = head.pose.angles
-    return Conditions(yaw, pitch, _kept_expression(Expression.of(head.shape), yaw), _asked_for(seen), None)
+    return Conditions(yaw, pitch, _kept_expression(Expression.of(head.shape), yaw), seen, None)
 
 
 @dataclass(frozen=True)
@@ -68,31 +49,29 @@ class Identity:
     scale: float  # its pixels a mesh unit
     embedding: np.ndarray | None = None  # None if the face has too few pixels for one
     loadings: np.ndarray | None = None  # of its shape, if the mesh is fine enough to have its own
-    grey_code: np.ndarray | None = None  # its logarithms in the template of its pose
 
     @property
     def clearness(self) -> float:
         return clearness(self.scale, self.conditions.yaw, self.conditions.pitch)
+
+    def asked_for(self, model: FaceModel) -> Conditions:
+        return model.view(self.conditions.yaw).asked_for(self.conditions)
 
     @classmethod
     def of(cls, model: FaceModel, image: np.ndarray, head: Head) -> "Identity":
         embedding = recogniser.embed_quickly(image, head.landmarks())
         seen = traits.estimate(embedding)
         now = coarse_conditions(head, seen)
-        view, size, expression = model.view(now.yaw), SIZES[0], now.expression
+        view, size = model.view(now.yaw), SIZES[0]
         logs = imaging.to_log(view.template.warp(image, head.points, size))
 
         measured = Complexion.of(logs, view.template.zones(size))
         complexion = measured.steadied(model.complexion, embedding)
-        beard = complexion.beard * np.interp(seen.age, BEARD_AGES, (0, 1))
-        complexion = complexion._replace(beard=float(np.interp(beard, BEARDS_SEEN, BEARDS_ASKED)))
-        teeth = mouth.opening(model, view, size).brightness(logs, expression.gap) - measured.tone
-        if now.yaw > PROFILE_YAW and expression.gap > BARED_GAP and teeth > BARED_TEETH:
-            expression = expression._replace(smile=max(expression.smile, PROFILE_SMILE))
-
-        now = replace(now, expression=expression, complexion=complexion, teeth=teeth)
+        complexion = complexion._replace(beard=complexion.beard * np.interp(seen.age, BEARD_AGES, (0, 1)).item())
+        teeth = mouth.opening(model, view, size).brightness(logs, now.expression.gap) - measured.tone
+        now = replace(now, complexion=complexion, teeth=teeth)
         loadings = model.shape.project(head.shape[: mesh.VERTICES], now.for_shape())
-        return cls(now, head.pose.scale, embedding, loadings, imaging.resized(imaging.luma(logs), (CODE, CODE)))
+        return cls(now, head.pose.scale, embedding, loadings)
 
     @classmethod
     def of_small(cls, image: np.ndarray, head: Head, seen: Traits) -> "Identity":

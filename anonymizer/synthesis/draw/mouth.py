@@ -1,4 +1,4 @@
-"""The mouth: which lower faces suit, and its inside. Teeth keep their height, so a warp cannot open it."""
+"""The inside of the mouth. Teeth keep their height, so a warp cannot open it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,7 +10,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression
 from anonymizer.geometry.template import Template, remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis.imaging import blur, luma, resized, to_log
+from anonymizer.synthesis.imaging import luma, to_log
 from anonymizer.synthesis.model.conditions import GAP, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, View
 from anonymizer.synthesis.model.library import CODE
@@ -20,15 +20,12 @@ PARTED = 0.22
 # How much of the upper teeth shows, in mesh units, and what share of a smiling entry's opening they fill.
 TEETH = 0.85
 TEETH_SHARE = 0.8
+# The most that teeth are darkened and brightened to match the photo's, as logarithms.
+TEETH_RELIT = (-0.5, 0.45)
 # The dark behind the teeth, as logarithms relative to the skin.
 CAVITY = np.array([-1.15, -1.45, -1.35], np.float32)
 # Teeth come from one of this many frontal entries, those that show them best.
 SMILES = 24
-# Lower faces are compared at this size and blur, in pixels. That leaves a moustache or a fold, and no lips' outline.
-COMPARED = CODE // 2
-LOWER_FACE_BLUR = 0.6
-# An entry's lower face is as unlike as can be unless it is among this share of the library that is nearest.
-NEAREST_SHARE = 0.1
 
 
 def _columns(template: Template, size: int) -> np.ndarray:
@@ -73,7 +70,7 @@ class Opening:
         depth = self.down * np.float32(gap)
         along = np.minimum(depth / np.float32(min(max(gap, 0.6), height / TEETH_SHARE)), 1)[..., None]
         inside = remap(teeth, self.upper + along * (self.lower - self.upper))
-        inside += np.clip(brightness - np.quantile(luma(inside)[self.mask], 0.8), -0.5, 0.15)
+        inside += np.clip(brightness - np.quantile(luma(inside)[self.mask], 0.8), *TEETH_RELIT)
         inside += (CAVITY - inside) * ramp(depth, height, height + 0.25)[..., None]
         part = texture[self.box]
         part += (inside - part) * (self.mask * ramp(np.array(gap, np.float32), PARTED, 2 * PARTED))[..., None]
@@ -105,33 +102,3 @@ def show_teeth(
     """Give the texture `logs`, whose skin had the colour `tone`, teeth as far as its lips are parted."""
     if now.expression.gap >= PARTED:
         opening(model, view, len(logs)).fill(logs, teeth(model, tone, len(logs), rng), now.expression, now.teeth)
-
-
-@lru_cache(maxsize=8)
-def _lower_face_reader(view: View) -> tuple[np.ndarray, ...]:
-    """The pixels of the lower face, the light there, and the map from a whole face to that light's terms."""
-    zones = view.template.zones(COMPARED)
-    x, y = zones.place.reshape(-1, 2).T / 8
-    light = np.column_stack([np.ones_like(x), x, x * x, y])
-    weighted = light.T * zones.bare.ravel()
-    pixels = np.flatnonzero((zones.place[..., 1] > 1.5) & (zones.depth > 1))
-    return pixels, light[pixels], np.linalg.solve(weighted @ light, weighted)
-
-
-def _lower_faces(view: View, greys: np.ndarray) -> np.ndarray:
-    """Of grey faces that lie one under the other, COMPARED px wide: the lower part of each, less its light."""
-    pixels, light, to_terms = _lower_face_reader(view)
-    soft = blur(greys, LOWER_FACE_BLUR).reshape(-1, COMPARED**2)
-    return soft[:, pixels] - soft @ to_terms.T @ light.T
-
-
-@lru_cache(maxsize=8)
-def _entries_lower_faces(view: View) -> np.ndarray:
-    stacked = resized(view.library.codes.reshape(-1, CODE, 3), (len(view.library) * COMPARED, COMPARED))
-    return _lower_faces(view, luma(to_log(stacked)))
-
-
-def unlikeness(view: View, grey_code: np.ndarray) -> np.ndarray:
-    """For each entry, from 0 to 1: how unlike a real one its lower face looks. Conditions miss a faint moustache."""
-    apart = np.square(_entries_lower_faces(view) - _lower_faces(view, resized(grey_code, (COMPARED, COMPARED)))).sum(1)
-    return np.minimum(apart.argsort().argsort() / (NEAREST_SHARE * len(apart)), 1)

@@ -1,6 +1,6 @@
 """A new person on an old head, drawn from a choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from anonymizer.synthesis.model.face_model import FaceModel
 # The model knows a profile's depth less well. At these yaws, a shape keeps this share of its loadings.
 SPREAD = (40, 70), (1, 0.55)
 # Between these darknesses of the jaw, a beard becomes a full one.
-FULL_BEARD = (0.4, 0.62)
+FULL_BEARD = (0.26, 0.4)
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Person:
     tone: np.ndarray
     beard: float = 0  # from 0 to 1: how surely they have a full one
 
+    def held(self, head: Head, pinned: np.ndarray) -> "Person":
+        """With the old outline near the points `pinned`."""
+        return replace(self, shape=reshape.held(self.shape, head, pinned))
+
 
 def full_beard(conditions: Conditions) -> float:
     if conditions.complexion is None or conditions.traits.sex <= 0.5:
@@ -34,7 +38,7 @@ def full_beard(conditions: Conditions) -> float:
 
 def shape_on(model: FaceModel, head: Head, conditions: Conditions, loadings: np.ndarray) -> np.ndarray:
     shape = model.shape.instance(conditions.for_shape(), loadings * np.interp(conditions.yaw, *SPREAD))
-    return reshape.seat(shape, head)
+    return reshape.seat(model.shape.with_smile(shape, conditions.expression.smile), head)
 
 
 def drawn(
@@ -42,7 +46,7 @@ def drawn(
 ) -> Person:
     """With a quilted texture of `size` px, and the head's gaze."""
     view = model.view(conditions.yaw)
-    texture = texturing.draw(view, conditions, choice.donors, size, rng)
+    texture = texturing.draw(view, conditions, choice, size, rng)
     logs = view.template.turn_eyes(texture.logs, head.gaze)
     mouth.show_teeth(model, view, logs, texture.tone, conditions, rng)
     shape = shape_on(model, head, conditions, choice.loadings)
@@ -52,5 +56,5 @@ def drawn(
 def sketched(model: FaceModel, head: Head, conditions: Conditions, choice: Choice, rng: np.random.Generator) -> Person:
     """For a face of a few pixels, on which no quilt would show."""
     view = model.view(conditions.yaw)
-    texture = texturing.sketch(view, conditions, choice.donors, rng)
+    texture = texturing.sketch(view, conditions, choice, rng)
     return Person(shape_on(model, head, conditions, choice.loadings), view.template, texture.logs, texture.tone)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from anonymizer.geometry.head import Head
-from anonymizer.synthesis.draw import choosing, mouth, person, texturing
+from anonymizer.synthesis.draw import choosing, mouth, norming, person, texturing
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.conditions import Conditions
@@ -41,6 +41,7 @@ class Pseudonym:
         logs, teeth = (resized(one, (size, size)) for one in (self.logs, self.teeth))
         if head.mirrored:
             logs, teeth = cv2.flip(logs, 1), cv2.flip(teeth, 1)
+        logs = logs + resized(norming.smile_lines(view, self.conditions, now.expression.smile), logs.shape)
         logs = view.template.turn_eyes(logs, head.gaze)
         mouth.opening(model, view, size).fill(logs, teeth, now.expression, now.teeth)
         shape = person.shape_on(model, head, replace(now, traits=self.conditions.traits), self.loadings)
@@ -49,9 +50,10 @@ class Pseudonym:
 
 def pseudonyms(model: FaceModel, identity: Identity, seed: int, first: int = 0) -> Iterator[Pseudonym]:
     """An endless series of new people for `identity`, the same for the same arguments, from number `first` on."""
-    conditions = _at_rest(identity.conditions)
+    conditions = _at_rest(identity.asked_for(model))
     choices = enumerate(choosing.choices(model, conditions, identity, np.random.default_rng(seed), LEAN))
-    for number, (donors, loadings) in islice(choices, first, None):
+    for number, choice in islice(choices, first, None):
         rng = np.random.default_rng([seed, number])
-        texture = texturing.draw(model.views[0], conditions, donors, FULL, rng)
-        yield Pseudonym(texture.logs, texture.tone, mouth.teeth(model, texture.tone, FULL, rng), loadings, conditions)
+        texture = texturing.draw(model.views[0], conditions, choice, FULL, rng)
+        teeth = mouth.teeth(model, texture.tone, FULL, rng)
+        yield Pseudonym(texture.logs, texture.tone, teeth, choice.loadings, conditions)

@@ -13,6 +13,8 @@ from anonymizer.geometry.zones import ramp
 MOST_MOVED = 0.9
 # The bend has died away this far from the face, in mesh units.
 REACH = 3.6
+# Within this many mesh units of a straight line, the outline does not move at all.
+HELD = 1.5
 FIELD = 32
 
 
@@ -37,6 +39,15 @@ def seat(shape: np.ndarray, head: Head) -> np.ndarray:
     return shape - _spread() @ (moves * (1 - np.tanh(lengths / MOST_MOVED) * MOST_MOVED / lengths))
 
 
+def held(shape: np.ndarray, head: Head, pinned: np.ndarray) -> np.ndarray:
+    """`shape` with the outline of `head` wherever that is near the points `pinned` (n, 2), which are not to move."""
+    if not len(pinned):
+        return shape
+    apart = np.linalg.norm(head.points[mesh.OVAL, None, :2] - pinned, axis=2).min(1, keepdims=True)
+    moves = (shape - head.shape[: mesh.VERTICES])[mesh.OVAL]
+    return shape - _spread() @ (moves * ramp(apart / head.pose.scale, REACH, HELD))
+
+
 def facing(shape: np.ndarray, head: Head) -> np.ndarray:
     """The normals of `shape` as the camera sees them, before any mirror: x is the way that the nose points."""
     return mesh.normals(shape) @ head.pose.rotation.T
@@ -55,6 +66,7 @@ def bend(old: np.ndarray, new: np.ndarray, pinned: np.ndarray, unit: float, size
     squared = np.tile((x / np.float32(unit) - across) ** 2, FIELD)
     squared += ((y / np.float32(unit) - down) ** 2).repeat(FIELD, 1)
     fade = ramp(np.sqrt(squared[: len(new)].min(0)), REACH, 0.5)
+    fade *= ramp(np.sqrt(squared[len(new) :].min(0, initial=np.inf)), 0.6, HELD + 1)
     pull = 1 / np.square(np.square(squared + 0.8))
     field = moves.T @ pull * (fade / pull.sum(0))
     return cv2.GaussianBlur(cv2.merge(list(field.reshape(2, FIELD, FIELD))), (0, 0), 0.7)

@@ -18,12 +18,15 @@ SEX = 5
 AGE = 6
 TONE = 7
 BEARD = 8
+GREY = 9
 COMPLEXION = slice(TONE, TONE + 3)
 APPEARANCE = slice(10, 14)
 # The change in a share of an appearance that counts as one step.
 APPEARANCE_STEP = 0.25
 # The share of a complexion that is measured on the pixels.
 MEASURED = 0.4
+# A jaw turns from shaven into bearded between these sums of its darkness and its greyness.
+BEARDED = (0.21, 0.34)
 
 
 class Complexion(NamedTuple):
@@ -57,6 +60,12 @@ class Conditions:
     traits: Traits
     complexion: Complexion | None  # None if the face is too small to show it
     teeth: float = 0  # how much brighter than the skin they are, as a logarithm
+
+    @property
+    def shaven(self) -> float:
+        """From 0 to 1. A shadow darkens the jaw too, but leaves it red."""
+        _, beard, grey = self.complexion or (0, 0, 0)
+        return float(np.interp(beard + grey, BEARDED, (1, 0))) if self.traits.sex > 0 else 1
 
     def for_texture(self) -> np.ndarray:
         """Scaled so that a step of 1 in any of them is about equally plain to see."""

@@ -1,6 +1,6 @@
 """The face model: all that `train` learns for `run`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
-from anonymizer.synthesis.model.conditions import COMPLEXION, CONDITIONS, Conditions
+from anonymizer.synthesis.model.conditions import AGE, COMPLEXION, CONDITIONS, Conditions
 from anonymizer.synthesis.model.library import CODE, PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.model.norms import Norms, terms
 from anonymizer.synthesis.model.prediction import Prediction
 
 
@@ -26,11 +27,13 @@ class Part(IntEnum):
 CARE = np.array(
     [
         # yaw pitch gap smile eyes sex age tone beard grey, then the appearance
-        [1.0, 0.5, 0.0, 0.2, 1.5, 1.5, 1.0, 0.5, 0.0, 0.0, *[4.5] * 4],
-        [1.0, 0.7, 0.15, 0.9, 0.1, 1.5, 1.2, 0.4, 0.5, 0.3, *[4.0] * 4],
-        [0.7, 0.3, 1.0, 1.0, 0.0, 2.2, 1.3, 0.3, 3.0, 1.0, *[4.0] * 4],
+        [1.0, 0.5, 0.0, 0.7, 1.5, 2.5, 5.5, 0.5, 0.0, 0.0, *[5.3] * 4],
+        [1.0, 0.7, 0.15, 1.5, 0.1, 2.0, 4.5, 0.4, 2.0, 1.0, *[5.0] * 4],
+        [0.7, 0.3, 1.0, 3.0, 0.0, 2.2, 3.5, 0.3, 4.0, 2.0, *[5.0] * 4],
     ]
 )
+# Hair and head stay, so a painted face follows what is asked for only in part.
+DRIFT_GAIN = 1.5
 
 
 def as_code(sample: np.ndarray) -> np.ndarray:
@@ -46,6 +49,7 @@ class View:
     template: Template
     mixture: MoFA
     library: PatchLibrary
+    norms: Norms
     prediction: Prediction
 
     @property
@@ -70,6 +74,13 @@ class View:
         if conditions.complexion is None:
             steps[COMPLEXION] = np.append(steps, 1) @ self._usual_complexion
         return steps.clip(*self._range)
+
+    def asked_for(self, seen: Conditions) -> Conditions:
+        """What to ask for, so that the painted face reads as `seen` does. Blends drift towards the middle."""
+        steps = seen.for_texture() - DRIFT_GAIN * terms(self.within(seen)) @ self.prediction.drift
+        steps[AGE] = max(steps[AGE], 0)
+        traits = Conditions.like(steps, seen.yaw, seen.expression).traits
+        return replace(seen, traits=traits._replace(sex=seen.traits.sex))  # which is nearly always at an end
 
     def misfits(self, conditions: Conditions) -> np.ndarray:
         """(parts, entries): the squared steps by which each entry is off."""

@@ -39,7 +39,7 @@ class PatchLibrary:
     looks: np.ndarray  # (n, 128): how the mean embedding of each one's members differs from what its conditions explain
     clusters: np.ndarray  # (n): each one's cluster in the mixture
     shapes: np.ndarray  # (n, modes): the mean loadings of each one's members in the shape model
-    roughness: np.ndarray  # (n): how much more blotchy and craggy than usual each one's skin is, in standard deviations
+    roughness: np.ndarray  # (parts, n) or (n): how much more blotchy and craggy than usual, in standard deviations
 
     def __len__(self) -> int:
         return len(self.tones)

@@ -1,7 +1,7 @@
 """The parts of a model of version 1 or 2, as the present one has them.
 
 Version 1 knew no appearance. Its parts get the neutral one, and so draw as they did whatever the appearance.
-Neither stored codes or a prediction.
+Neither stored codes, norms or a prediction.
 """
 
 from collections.abc import Callable
@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from anonymizer.geometry.shape_model import ShapeModel
-from anonymizer.synthesis.model.conditions import APPEARANCE
+from anonymizer.synthesis.model.conditions import APPEARANCE, CONDITIONS
 from anonymizer.synthesis.model.face_model import Part
 from anonymizer.synthesis.model.library import PatchLibrary, codes_of
 from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.model.norms import TERMS
 from anonymizer.synthesis.model.prediction import Prediction
 
 # Gives a stored array of a library by its name.
@@ -41,7 +42,8 @@ def library(read: Read, version: int) -> PatchLibrary:
 def prediction(read: Read, version: int, modes: int) -> Prediction:
     """A guess: each part of an entry looks as its members did, and the shape adds nothing."""
     typical = np.insert(read("typical"), _PLACES, 0, axis=0) if version == 1 else read("typical")
-    return Prediction(np.array([read("looks")] * len(Part)), np.zeros((modes, typical.shape[1])), typical)
+    donors, drift = np.array([read("looks")] * len(Part)), np.zeros((TERMS, CONDITIONS))
+    return Prediction(donors, np.zeros((modes, typical.shape[1])), typical, drift)
 
 
 def shape(old: ShapeModel) -> ShapeModel:

@@ -12,6 +12,7 @@ class Prediction:
     donors: np.ndarray  # (parts, entries, 128): what an entry adds by giving that part
     shape: np.ndarray  # (modes, 128): what a unit of each loading adds
     typical: np.ndarray  # (CONDITIONS + 1, 128): the embedding that a face's conditions explain
+    drift: np.ndarray  # (TERMS, CONDITIONS): by how many steps a painted face reads otherwise than was asked for
 
     def own(self, embedding: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """What is the person's own in an embedding. The rest they share with everybody of those conditions."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -19,12 +19,13 @@ from anonymizer.synthesis.model.conditions import CONDITIONS
 from anonymizer.synthesis.model.face_model import FaceModel, View
 from anonymizer.synthesis.model.library import CODE, PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
+from anonymizer.synthesis.model.norms import Norms
 from anonymizer.synthesis.model.prediction import Prediction
 
 FORMAT = "anonymizer-model"
 VERSION = 3
 MANIFEST = "manifest.json"
-IN_HALF_PRECISION = ("mixture.factors", "prediction.donors")
+IN_HALF_PRECISION = ("mixture.factors", "prediction.donors", "norms.library", "norms.wanted", "norms.modes")
 
 
 def arrays_of(prefix: str, part: Any) -> dict[str, np.ndarray]:
@@ -44,7 +45,8 @@ def write_arrays(folder: Path, arrays: dict[str, np.ndarray]) -> str:
 
 
 def read_array(folder: Path, name: str) -> np.ndarray:
-    return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r", allow_pickle=False))
+    array = np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r", allow_pickle=False))
+    return array.astype(np.float32) if name.endswith(IN_HALF_PRECISION) else array
 
 
 def read_part(folder: Path, kind: Any, prefix: str) -> Any:
@@ -54,9 +56,7 @@ def read_part(folder: Path, kind: Any, prefix: str) -> Any:
 
 def read_mixture(folder: Path, prefix: str, version: int) -> MoFA:
     mixture = read_part(folder, MoFA, prefix)
-    if version == 1:
-        return migration.mixture(mixture)
-    return replace(mixture, factors=mixture.factors.astype(np.float32))
+    return migration.mixture(mixture) if version == 1 else mixture
 
 
 def read_library(folder: Path, prefix: str, version: int) -> PatchLibrary:
@@ -68,8 +68,7 @@ def read_library(folder: Path, prefix: str, version: int) -> PatchLibrary:
 def _read_prediction(folder: Path, view: str, version: int, modes: int) -> Prediction:
     if version < VERSION:
         return migration.prediction(lambda name: read_array(folder, f"{view}.library.{name}"), version, modes)
-    prediction = read_part(folder, Prediction, f"{view}.prediction")
-    return replace(prediction, donors=prediction.donors.astype(np.float32))
+    return read_part(folder, Prediction, f"{view}.prediction")
 
 
 def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
@@ -77,7 +76,7 @@ def save(model: FaceModel, folder: Path, notes: dict[str, Any]) -> None:
     arrays = {"complexion": model.complexion} | arrays_of("shape", model.shape)
     for view in model.views:
         arrays |= arrays_of(f"{view.name}.mixture", view.mixture) | arrays_of(f"{view.name}.library", view.library)
-        arrays |= arrays_of(f"{view.name}.prediction", view.prediction)
+        arrays |= arrays_of(f"{view.name}.norms", view.norms) | arrays_of(f"{view.name}.prediction", view.prediction)
         arrays[f"{view.name}.template"] = view.template.shape
     views = [{"name": view.name, "yaw": view.template.yaw, "entries": len(view.library)} for view in model.views]
     manifest = notes | {"format": FORMAT, "version": VERSION, "digest": write_arrays(folder, arrays), "views": views}
@@ -117,7 +116,8 @@ def _load(folder: Path, _changed: int) -> FaceModel:
             name := view["name"],
             Template(read_array(folder, f"{name}.template"), view["yaw"]),
             read_mixture(folder, f"{name}.mixture", version),
-            read_library(folder, f"{name}.library", version),
+            library := read_library(folder, f"{name}.library", version),
+            Norms.of(library) if version < VERSION else read_part(folder, Norms, f"{name}.norms"),
             _read_prediction(folder, name, version, len(shape.modes)),
         )
         for view in manifest["views"]

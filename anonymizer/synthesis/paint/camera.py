@@ -8,11 +8,13 @@ from anonymizer.synthesis.imaging import blur, luma
 # Blurs to try, in mesh units.
 BLURS = (0.0, 0.045, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4)
 # The least and the most gain: of eyes, nose and mouth, and of bare skin.
-CONTRAST = (0.5, 1.15)
-SKIN_CONTRAST = (0.3, 0.85)
+CONTRAST = (0.6, 1.25)
+SKIN_CONTRAST = (0.4, 1.0)
 # The spread of hue over a face below which the photo counts as having less colour, and as having none.
-COLOURFUL = 0.016
-COLOURLESS = 0.007
+COLOURFUL = 0.034
+COLOURLESS = 0.019
+# Hue that is finer than this share of a face is a scan's or a sensor's noise.
+COLOUR_NOISE = 0.06
 # Grain is matched in bands of these widths in pixels, up to so many mesh units: beyond that it is no grain.
 GRAIN_BANDS = (0.7, 1.5, 3.0, 6.0)
 COARSEST_GRAIN = 0.17
@@ -29,7 +31,10 @@ SHUTTERS = (0.15, 0.3, 0.6, 1)
 
 def colourfulness(logs: np.ndarray, weights: np.ndarray) -> float:
     """From 0 for a grey or toned photo, where hue follows from brightness alone, to 1."""
-    colours = logs[weights > 0].astype(float)
+    inside = (weights > 0).astype(np.float32)
+    sigma = COLOUR_NOISE * np.sqrt(inside.sum())
+    smooth = blur(logs * inside[..., None], sigma) / (blur(inside, sigma)[..., None] + 1e-6)
+    colours = smooth[weights > 0].astype(float)
     if not len(colours):
         return 1
     grey = colours.mean(1, keepdims=True)

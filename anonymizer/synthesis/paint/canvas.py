@@ -10,9 +10,9 @@ from anonymizer.geometry.head import Head
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.template import remap
 from anonymizer.geometry.zones import ramp
+from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import reshape
 from anonymizer.synthesis.imaging import resized
-from anonymizer.synthesis.paint import erasure
 from anonymizer.synthesis.paint.foreground import Foreground
 
 # A face is painted at up to this many pixels a mesh unit, which is all that the library holds, then enlarged.
@@ -107,7 +107,7 @@ class Canvas:
             if front.worn
             else np.zeros(fine.photo.shape, np.float32)
         )
-        real = remap(erasure.hull_mask(features - corner, part.shape), places[box]) if len(features) else None
+        real = remap(imaging.hull_mask(features - corner, part.shape), places[box]) if len(features) else None
         return cls(part, corner, part[box], fine, coarse, mask, worn, real, normals)
 
     def put_into(self, image: np.ndarray) -> None:

@@ -32,6 +32,8 @@ FADES = (1.3, 1.0, 0.55)
 FADE_HEIGHTS = (-6, 0, 5)
 # A profile's cheek is stretched from less turned faces. At these yaws, it keeps this share of their shading.
 PROFILE_CALM = (45, 70), (1, 0.65)
+# The heights on the canonical face between which the mouth's half gives way to the eyes'.
+EYES_END = (0.5, -1.2)
 # Skin shines from the first of these logarithms over its fitted light, and fully from the second. This share of the
 # shine stays, up to so much.
 SHINE = (0.04, 0.2)
@@ -41,8 +43,10 @@ MOST_SHINE = 0.5
 DULLED = 0.65
 # The most that a beard is darkened, as a logarithm.
 MOST_DARKENED = 1.3
+# At these distances from the middle of the canonical face, the height at which a beard begins. The cheeks stay bare.
+BEARD_LINE = (0, 2, 3.6, 5.2, 7.5), (2.4, 2.5, 3.8, 3.2, 0)
 # Teeth and the whites of the eyes keep this share of the skin's hue, which is the light's colour too.
-WHITES_HUE = 0.42
+WHITES_HUE = 0.33
 # The share of the photo's white, at the top, over which highlights are rolled off.
 HIGHLIGHT_ROOM = 0.12
 
@@ -95,13 +99,17 @@ def _contrast_gain(new_detail: np.ndarray, old: _OldFace, yaw: float) -> np.ndar
     """For each pixel, the gain that gives a new face's detail, which is less its light, the old one's contrast."""
     where = old.zones
     was, now = imaging.luma(old.logs - old.skin), imaging.luma(new_detail)
-    on_features = camera.contrast(was, now, where.core * old.visible, camera.CONTRAST)
+    # Eyes and teeth give a face its life, so each half of it is matched by itself.
+    upper = ramp(where.place[..., 1], *EYES_END)
+    halves = (where.core * old.visible * half for half in (upper, 1 - upper))
+    on_eyes, on_mouth = (camera.contrast(was, now, half, camera.CONTRAST) for half in halves)
+    on_features = on_mouth + (on_eyes - on_mouth) * upper
     cheeks = ramp(where.skin, 0.5, 1) * (1 - where.core)
     plain_skin = cheeks * old.lighting.weights * old.visible * (where.depth > INNER)
     on_skin = camera.contrast(was, now, plain_skin, camera.SKIN_CONTRAST)
     on_skin *= np.interp(yaw, *PROFILE_CALM).item()
     skin_share = imaging.blur(cheeks + ~where.mask, 1.0)
-    return on_features + (min(on_skin, on_features) - on_features) * skin_share
+    return on_features + (np.minimum(on_skin, on_features) - on_features) * skin_share
 
 
 def _seam_correction(difference: np.ndarray, old: _OldFace, unit: float) -> np.ndarray:
@@ -138,12 +146,18 @@ def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFa
     return result
 
 
+def beard_zone(where: Zones) -> np.ndarray:
+    """Where a full beard is: neither on the lips nor on the cheeks."""
+    x, y = cv2.split(where.place)
+    return (ramp(y - np.interp(np.abs(x), *BEARD_LINE), -0.9, 0.9) * where.skin).astype(np.float32)
+
+
 def _fuller_beard(detail: np.ndarray, old: _OldFace) -> np.ndarray:
     """What darkens a new face's beard to the old one's mean colour. Blends have thin beards, and the neck's stays."""
-    zone = ramp(old.zones.beard, 0.15, 0.7)
-    weights = zone * old.zones.mask
-    lacking = np.tensordot(weights, old.logs - old.skin - detail, 2) / (weights.sum() + 1e-6)
-    return (imaging.blur(zone, 0.7)[..., None] * lacking.clip(-MOST_DARKENED, 0)).astype(np.float32)
+    zone = beard_zone(old.zones)
+    lacking = np.tensordot(zone, old.logs - old.skin - detail, 2) / (zone.sum() + 1e-6)
+    zone = _extended(cv2.merge([zone] * 3), old.zones.mask)
+    return (zone * lacking.clip(-MOST_DARKENED, 0)).astype(np.float32)
 
 
 def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float, yaw: float) -> np.ndarray:

@@ -27,8 +27,6 @@ CHIN_FRONT = 200
 # In mesh units: the fill fades out over the first, and takes no colour from within the second of the new face.
 FADE = 0.15
 RIM = 1.2
-# Masks are drawn with this many fractional bits.
-SHIFT = 4
 CIRCLE = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 
 
@@ -65,12 +63,6 @@ def beside_mesh(face: Detection, head: Head) -> np.ndarray:
     brow, chin = head.place(head.shape[[BROW, CHIN_FRONT]])[:, :2]
     down = (chin - brow) / np.linalg.norm(chin - brow)
     return outline - ((outline - chin) @ down).clip(0)[:, None] * down
-
-
-def hull_mask(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A float32 mask of the convex hull of `points` (n, 2)."""
-    hull = cv2.convexHull(np.round(points * 2**SHIFT).astype(np.int32))
-    return cv2.fillConvexPoly(np.zeros(shape[:2], np.uint8), hull, 255, cv2.LINE_AA, SHIFT) / np.float32(255)
 
 
 def erased(photo: np.ndarray, features: np.ndarray, new_face: np.ndarray, unit: float) -> np.ndarray:

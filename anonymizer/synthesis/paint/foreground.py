@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.synthesis.paint.worn import Worn
+from anonymizer.vision import crop
 from anonymizer.vision.read import occlusion
 
 # What is thinner than this many mesh units is a brow or a crease, and goes with the face.
@@ -15,6 +17,10 @@ THINNEST = 1.3
 # The network must be this sure of something before it stays: on skin, and on eyes, nose and mouth.
 SURE_ON_SKIN = 0.5
 SURE_ON_CORE = 0.85
+# A frame's edge may cut off a chin. This many mesh units around a straight line, the mask has the value at which
+# colour decides.
+LINE_REACH = 1.2
+ON_LINE = 0.38
 # The heights on the canonical face between which glasses lie.
 GLASSES = (-5.6, 1.0)
 
@@ -31,6 +37,14 @@ def _reaching(candidates: np.ndarray, outside: np.ndarray) -> np.ndarray:
     return candidates & joined.take(labels)
 
 
+def _along(lines: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """A mask in the network's crop, around the points `lines`."""
+    mask = np.zeros((occlusion.SIZE,) * 2, np.float32)
+    for place in crop.transform(cv2.invertAffineTransform(matrix), lines).round().astype(int):
+        cv2.circle(mask, place, round(LINE_REACH * occlusion.SIZE / occlusion.SPAN), ON_LINE, -1)
+    return mask
+
+
 @dataclass(frozen=True)
 class Foreground:
     """`mask` is what the network sees in front, in the crop that `matrix` maps into the picture."""
@@ -42,8 +56,8 @@ class Foreground:
     worn: Worn | None = None
 
     @classmethod
-    def of(cls, image: np.ndarray, head: Head, glasses: bool | None = None) -> "Foreground":
-        """If it is known whether `glasses` are to stay, the picture is not asked."""
+    def of(cls, image: np.ndarray, head: Head, glasses: bool | None = None, lines: ArrayLike = ()) -> "Foreground":
+        """If it is known whether `glasses` are to stay, the picture is not asked. `lines` are points (n, 2)."""
         matrix = occlusion.frame(head)
         zones, worn = Zones.on(occlusion.raster(head, matrix)), Worn.of(image, head, sure_of_glasses=bool(glasses))
         in_glasses = worn is not None and bool(worn.layers[..., :2].any())
@@ -55,6 +69,7 @@ class Foreground:
         sure = _reaching((chance > needed) & zones.mask, ~zones.mask)
         near = cv2.dilate(sure.astype(np.float32), _disc(5))
         mask = ramp(chance, 0.25, 0.6) * near
+        mask = np.maximum(mask, _along(np.reshape(lines, (-1, 2)), matrix) * (zones.core < 0.05))
         if worn:
             grid = np.dstack(np.meshgrid(*[np.arange(occlusion.SIZE, dtype=np.float32)] * 2))
             _, lenses, medical_mask = cv2.split(worn.at(cv2.transform(grid, matrix)))

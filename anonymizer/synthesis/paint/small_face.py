@@ -12,7 +12,7 @@ from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw.person import Person
 from anonymizer.synthesis.imaging import resized
-from anonymizer.synthesis.paint import camera, erasure, light
+from anonymizer.synthesis.paint import camera, light
 from anonymizer.synthesis.paint.canvas import box_around
 
 # The mesh is laid out at this many pixels a mesh unit or more, so that shrinking it gives smooth edges.
@@ -31,6 +31,12 @@ ERASING_BLUR = 3.2
 # Noise is at most this many grey levels, and this share of the old face's finest detail, of which the rest is features.
 MOST_NOISE = 4.0
 NOISE_SHARE = 0.5
+# On the canonical face: the middle of a lens, and how far it reaches across and down.
+LENS = (3.3, -2.3)
+LENS_REACH = (2.9, 2.0)
+# Between these logarithms, dark eyes turn into sunglasses. Their soft edge is made up for by this gain.
+TINTED = (-0.18, -0.35)
+LENS_GAIN = 1.25
 
 
 @cache
@@ -64,6 +70,18 @@ def _averaged(values: np.ndarray, weights: np.ndarray, sigma: float, least: floa
     return imaging.blur(values * weights[..., None], sigma) / (imaging.blur(weights, sigma) + least)[..., None]
 
 
+def _lenses(where: Zones) -> np.ndarray:
+    """Where sunglasses would be."""
+    x, y = cv2.split(where.place)
+    return ramp(np.hypot((np.abs(x) - LENS[0]) / LENS_REACH[0], (y - LENS[1]) / LENS_REACH[1]), 1.2, 0.8) * where.mask
+
+
+def _sunglasses(lacking: np.ndarray, lenses: np.ndarray) -> np.ndarray:
+    """Lenses of one colour, if the new face is `lacking` that much darkness under the mask `lenses`."""
+    tint = np.tensordot(lenses, lacking, 2) / (lenses.sum() + 1e-6)
+    return (lenses[..., None] * tint * LENS_GAIN * ramp(tint.mean(), *TINTED)).astype(np.float32)
+
+
 def paint(
     image: np.ndarray, head: Head, person: Person, features: np.ndarray, rng: np.random.Generator, least_blur: float = 0
 ) -> None:
@@ -91,7 +109,9 @@ def paint(
     new -= basis @ light.Light.fit(new, basis, lighting.weights).terms * inside[..., None]
     colourfulness = camera.colourfulness(logs, inside > 0.5)
     new = cv2.transform(new, camera.recolouring(person.tone, lighting.mean(logs), colourfulness))
-    new = _like_photo(new, imaging.luma(logs - skin), core, least_blur)
+    lenses = shrunk(_lenses(where))
+    new = _like_photo(new, imaging.luma(logs - skin), core * (1 - lenses * 0.7), least_blur)
+    new += _sunglasses(logs - skin - new, lenses)
 
     # A fringe, a hat or a neighbour reaches in from the edge, and stays. Under it, the real features are gone.
     fade = ramp(shrunk(places[..., 2]), 0, 1)
@@ -105,6 +125,6 @@ def paint(
     old_noise, new_noise = (_strength(_finest(imaging.luma(one)), bare) for one in (photo.astype(np.float32), pixels))
     noise = min(NOISE_SHARE * max(old_noise**2 - new_noise**2, 0) ** 0.5, MOST_NOISE)
     pixels += noise * rng.standard_normal((*photo.shape[:2], 1), np.float32)
-    real_features = erasure.hull_mask(features - low, photo.shape)
+    real_features = imaging.hull_mask(features - low, photo.shape)
     ground = cv2.blendLinear(imaging.blur(photo, ERASING_BLUR * unit), photo, real_features, 1 - real_features)
     photo[:] = cv2.blendLinear(imaging.to_bytes(pixels), ground, opacity, 1 - opacity)

@@ -30,7 +30,7 @@ def chosen(model, wanted, count=10, real=None):
 
 def draws(model, wanted):
     view, rng = model.view(wanted.yaw), np.random.default_rng(0)
-    return view, [texturing.draw(view, wanted, choice.donors, SIZES[0], rng) for choice in chosen(model, wanted)]
+    return view, [texturing.draw(view, wanted, choice, SIZES[0], rng) for choice in chosen(model, wanted)]
 
 
 def test_a_profile_draws_from_a_profile_cluster(model):
