@@ -33,11 +33,11 @@ def heads(count: int, seed: int, **options: str) -> list[np.ndarray]:
     return list(anonymizer.generate(count, seed=seed, **options))
 
 
-def filled(image: np.ndarray, left: int, top: int, right: int, bottom: int) -> list[np.ndarray]:
+def filled(image: np.ndarray, left: int, top: int, right: int, bottom: int, count: int = 2) -> list[np.ndarray]:
     """The picture with a box blacked out, and hypotheses for it."""
     mask = cv2.rectangle(np.zeros(image.shape[:2], np.uint8), (left, top), (right, bottom), 255, -1)
     blotted = image * (mask == 0)[..., None]
-    return [blotted, *anonymizer.inpaint(blotted, mask, count=2, seed=0)]
+    return [blotted, *anonymizer.inpaint(blotted, mask, count=count, seed=0)]
 
 
 def main() -> None:
@@ -50,19 +50,25 @@ def main() -> None:
     covered = [anonymizer.Anonymizer(plates=True, cover=cover).anonymize(street, seed=1).image for cover in COVERS]
     save_rows("street", [street, covered[0]], covered[1:])
 
-    turned = heads(2, 2, pose="three-quarter") + heads(2, 3, pose="profile")
-    lit = heads(1, 4, lighting="left") + heads(1, 5, lighting="right")
-    halves = [one for show in ("global", "local", "sources") for one in heads(2, 6, show=show)]
-    save("generate", heads(6, 1), turned + lit, halves)
+    in_a_row = [[heads(1, seed, pose=pose)[0] for seed in range(8)] for pose in ("frontal", "three-quarter", "profile")]
+    lit = heads(1, 0, lighting="left") + heads(1, 1, lighting="right")
+    save(
+        "generate",
+        *in_a_row,
+        lit + [one for show in ("global", "local", "sources") for one in heads(2, 0, show=show)],
+        side=168,
+    )
 
-    [man] = heads(1, 11, expression="neutral")
-    painted = cv2.ellipse(man.copy(), (168, 226), (36, 8), 0, 0, 360, (45, 32, 25), -1)
-    mask = cv2.ellipse(np.zeros((336, 336), np.uint8), (168, 226), (48, 16), 0, 0, 360, 255, -1)
+    [man] = heads(1, 9, expression="neutral")
+    lip = (168, 219)
+    painted = cv2.ellipse(man.copy(), lip, (36, 8), 0, 0, 360, (45, 32, 25), -1)
+    mask = cv2.ellipse(np.zeros((336, 336), np.uint8), lip, (48, 16), 0, 0, 360, 255, -1)
     guided = [man, painted, *anonymizer.inpaint(man, mask, guide=painted, seed=0)]
     save(
         "inpaint",
-        filled(PORTRAIT, 120, 192, 210, 245) + filled(PORTRAIT, 100, 125, 235, 168),
-        guided + filled(man, 118, 218, 218, 268),
+        filled(PORTRAIT, 120, 192, 210, 245, 5),
+        filled(man, 118, 212, 218, 268, 5),
+        filled(PORTRAIT, 100, 125, 235, 168) + guided,
     )
 
     styled = [
@@ -73,7 +79,7 @@ def main() -> None:
     ]
     save("edit", [PORTRAIT, *moods[0], *styled[0]], [man, *moods[1], *styled[1]])
 
-    [turned_head] = heads(1, 3, pose="three-quarter", expression="neutral")
+    [turned_head] = heads(1, 1, pose="three-quarter", expression="neutral")
     settings = [
         {"smile": 1, "parted": 1},
         {"sad": 1, "closed": 1},

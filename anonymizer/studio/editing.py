@@ -13,18 +13,19 @@ from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.zones import ramp
 from anonymizer.options import Mood, choose
 from anonymizer.pipeline.library import checked_rgb
-from anonymizer.studio import bilinear, parts, puppet
+from anonymizer.studio import bilinear, parts, puppet, retouching
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging
-from anonymizer.synthesis.draw import mouth, person, texturing
+from anonymizer.synthesis.draw import choosing, mouth, person, texturing
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.imaging import resized
-from anonymizer.synthesis.model.conditions import AGE, BEARD, GAP, SEX, SMILE, Conditions
+from anonymizer.synthesis.model.conditions import AGE, GAP, SEX, SMILE, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, Part
 from anonymizer.synthesis.model.library import CODE, FULL, PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
 from anonymizer.synthesis.paint import composite
 from anonymizer.synthesis.paint.foreground import Foreground
+from anonymizer.vision.read.traits import Traits
 
 # Every model has these styles: the entries that lie farthest along some conditions, this share of the library.
 STYLES: dict[str, dict[int, float]] = {
@@ -34,8 +35,9 @@ STYLES: dict[str, dict[int, float]] = {
     "young": {AGE: -1},
     "masculine": {SEX: 1, AGE: 0.1},
     "feminine": {SEX: -1},
-    "beard": {BEARD: 1, SEX: 0.5},
 }
+BEARD_STYLE = "beard"
+STYLE_AGES = {"old": 70, "young": 9}
 SHARE = 0.12
 # A full smile in mesh units: how far the lips are apart, and the corners drawn out.
 SMILE_GAP = 0.9
@@ -91,6 +93,10 @@ def _express(
     return face.render(face.joined(logs, face.matched(texture), around_mouth), new)
 
 
+def _aged(conditions: Conditions, style: str) -> Traits:
+    return conditions.traits._replace(age=STYLE_AGES.get(style, conditions.traits.age))
+
+
 def _restyle(
     model: FaceModel, extra: parts.Parts, image: np.ndarray, head: Head, style: str, rng: np.random.Generator
 ) -> np.ndarray:
@@ -98,11 +104,12 @@ def _restyle(
     learnt = style in extra.styles
     view = replace(model.views[0], library=extra.styles[style]) if learnt else model.view(head.pose.yaw)
     conditions, shape = _conditions(model, image, head), head.shape[: mesh.VERTICES]
-    misfits = view.misfits(conditions) * 0.3 + (0 if learnt else _outside_of(style, view.library))
+    aged = replace(conditions, traits=_aged(conditions, style))
+    misfits = choosing.costs(view, aged) * 0.3 + (0 if learnt else _outside_of(style, view.library))
     own = shrunk(Portrait.of(image, head, view.template).logs)
     # At the coarsest the style has a say too, or a beard would be as pale as the skin that it covers.
     typical = view.library.relative_codes(np.argsort(misfits[Part.NOSE])[:3]).mean(0)
-    texture = texturing.quilt(view, own + 0.7 * imaging.blur(typical - own, 2), misfits, FULL, rng)
+    texture = texturing.quilt(view, own + 0.9 * imaging.blur(typical - own, 2), misfits, FULL, rng)
     mouth.opening(model, view, FULL).fill(
         texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, conditions.teeth
     )
@@ -143,7 +150,7 @@ def edit(
     image, (faces, extra), rng = checked_rgb(image), parts.both(model), np.random.default_rng(seed)
     if sum(one is not None for one in (expression, style, between, dials, face)) != 1:
         raise UsageError("give one of an expression, a style, two prototypes to move between, dials, or a face")
-    if style is not None and style not in (known := sorted({*STYLES, *extra.styles})):
+    if style is not None and style not in (known := sorted({*STYLES, BEARD_STYLE, *extra.styles})):
         raise UsageError(f"there is no style {style!r}; the model has {', '.join(known)}")
     if not 0 <= amount <= 2:
         raise UsageError(f"the amount must lie between 0 and 2, not {amount}")
@@ -154,6 +161,9 @@ def edit(
         generated = isinstance(face, str) and face == "generated"
         return puppet.exchange(faces, image, None if generated else checked_rgb(np.asarray(face)), rng)
     head = head_in(image)
+    if style == BEARD_STYLE and style not in extra.styles:
+        portrait = Portrait.of(image, head, (view := faces.view(head.pose.yaw)).template)
+        return portrait.render(retouching.bearded(view, portrait, rng))
     if style is not None:
         return _restyle(faces, extra, image, head, style, rng)
     if head.pose.yaw > MOST_YAW:

@@ -1,20 +1,29 @@
 """Filling a missing part of a face."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle, islice, repeat
 from os import PathLike
 
+import cv2
 import numpy as np
 
 from anonymizer.errors import UsageError
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.raster import Raster
+from anonymizer.geometry.template import remap
 from anonymizer.geometry.zones import ramp
 from anonymizer.pipeline.library import checked_rgb
 from anonymizer.studio import parts
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging, poisson
-from anonymizer.synthesis.draw import mouth, texturing
+from anonymizer.synthesis.draw import choosing, mouth, texturing
 from anonymizer.synthesis.draw.identity import Identity
-from anonymizer.synthesis.model.conditions import CONDITIONS
-from anonymizer.synthesis.model.face_model import as_code
+from anonymizer.synthesis.draw.norming import normed
+from anonymizer.synthesis.imaging import resized
+from anonymizer.synthesis.model.conditions import CONDITIONS, Conditions
+from anonymizer.synthesis.model.face_model import FaceModel, as_code
 from anonymizer.synthesis.model.library import CODE, FULL
 from anonymizer.synthesis.paint import camera
 
@@ -25,6 +34,14 @@ LIKE_PAINTED = 40.0
 # Neighbouring pixels say much the same, so only every so-manieth counts as evidence. With all of them the
 # posterior would be a point, and every hypothesis the same.
 EVIDENCE_STEP = 41
+# The cost of an entry for each earlier hypothesis that it was in.
+USED = 60.0
+# The gaps and smiles of a hidden mouth, in turn: at rest, beaming, a closed smile, speaking, laughing, a slight grin.
+MOUTHS = np.array([(0.03, 0.05), (0.75, 1.05), (0.03, 0.75), (0.6, 0.15), (1.2, 1.3), (0.35, 0.6)])
+OPEN_EYES = 0.9
+TEETH_BRIGHTNESS = 0.1
+# In mesh units from the hole's edge: where the shape is free.
+FREE = 0.8
 
 
 def _hole(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -34,6 +51,28 @@ def _hole(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if hole.all() or not hole.any():
         raise UsageError("the mask must be white on the part to fill, and black elsewhere")
     return hole
+
+
+def _hidden_vertices(hole: np.ndarray, head: Head) -> np.ndarray:
+    """(468, 1): from 0 at the hole's edge to 1 well within it."""
+    inward = cv2.distanceTransform(hole.view(np.uint8), cv2.DIST_L2, 3) / np.float32(head.pose.scale)
+    return ramp(remap(inward, head.points[None, : mesh.VERTICES, :2].astype(np.float32)).T, 0, FREE)
+
+
+def _expressions(seen: Expression, hidden: np.ndarray, rng: np.random.Generator) -> Iterator[Expression]:
+    """Each in turn that the hidden part may have. What landmarks say of a hidden mouth or eye is a guess."""
+    seen = seen._replace(eyes=OPEN_EYES, wink=0) if hidden[mesh.EYES[0] + mesh.EYES[1]].mean() > 0.3 else seen
+    if hidden[mesh.MOUTH].mean() < 0.5:
+        return repeat(seen)
+    return cycle([seen._replace(gap=gap, smile=smile) for gap, smile in np.roll(MOUTHS, rng.integers(4), 0).tolist()])
+
+
+def _shape(model: FaceModel, head: Head, asked: Conditions, hidden: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The head's own, with a new person's where it is hidden."""
+    causes, own = asked.for_shape(), head.shape[: mesh.VERTICES]
+    loadings = model.shape.of_real_people(causes) + model.shape.draw_identity(rng)
+    moves = model.shape.with_smile(model.shape.instance(causes, loadings), asked.expression.smile) - own
+    return own + hidden * (moves - (moves * hidden).sum(0) / (hidden.sum() + 1e-6))
 
 
 def inpaint(
@@ -65,31 +104,39 @@ def inpaint(
     if not (missing & inside).any():
         raise UsageError("the mask covers no part of the face")
     portrait = Portrait.of(source, head, view.template, ~missing)
-    conditions, own = (
-        Identity.of(faces, source, head).conditions,
-        shrunk(portrait.logs),
-    )
+    real, own, known = Identity.of(faces, source, head), shrunk(portrait.logs), 1 - share
+    hidden = _hidden_vertices(hole, head)
 
     seen = np.flatnonzero((~missing & (view.template.zones(CODE).depth > 1)).repeat(3))[::EVIDENCE_STEP]
-    evidence = np.concatenate([conditions.for_texture(), own.ravel()[seen]])
-    codes, raster = view.library.relative_codes(np.arange(len(view.library))), Raster.draw(head.points, image.shape[:2])
-    on_face = ramp(imaging.blur(raster.mask.astype(np.float32), 0.3 * head.pose.scale), 0.5, 1)[..., None]
-    results = []
-    for _ in range(count):
-        cluster, sample = view.mixture.draw(evidence, np.concatenate([np.arange(CONDITIONS), CONDITIONS + seen]), rng)
-        wanted = (
-            as_code(sample)
-            if guide is None
-            else shrunk(imaging.to_log(view.template.warp(guide, head.points, FULL)) - portrait.skin)
-        )
+    observed = np.concatenate([np.arange(CONDITIONS), CONDITIONS + seen])
+    codes, results = view.library.relative_codes(np.arange(len(view.library))), []
+    choices_made = np.zeros(len(codes))
+    for expression in islice(_expressions(real.conditions.expression, hidden, rng), count):
+        conditions = replace(real.conditions, expression=expression if guide is None else real.conditions.expression)
+        if guide is None:
+            evidence = np.concatenate([conditions.for_texture(), own.ravel()[seen]])
+            wanted, shape = (
+                as_code(view.mixture.draw(evidence, observed, rng)[1]),
+                _shape(faces, head, conditions, hidden, rng),
+            )
+        else:
+            wanted = shrunk(imaging.to_log(view.template.warp(guide, head.points, FULL)) - portrait.skin)
+            shape = head.shape[: mesh.VERTICES]
         unlike = ((codes - wanted)[:, missing & inside] ** 2).mean((1, 2))
-        misfits = view.misfits(conditions) + (LIKE_DRAWN if guide is None else LIKE_PAINTED) * unlike / unlike.std()
-        texture = texturing.quilt(view, np.where(missing[..., None], wanted, own), misfits, FULL, rng, cluster)
-        mouth.opening(faces, view, FULL).fill(
-            texture.logs, mouth.teeth(faces, texture.tone, FULL, rng), conditions.expression, 0.1
-        )
-        logs = portrait.joined(portrait.logs, portrait.matched(texture), share)
+        costs = choosing.costs(view, conditions) if guide is None else view.misfits(conditions) / 3
+        costs += (LIKE_DRAWN if guide is None else LIKE_PAINTED) * unlike / unlike.std() + USED * choices_made
+        texture = texturing.quilt(view, np.where(missing[..., None], wanted, own), costs, FULL, rng)
+        choices_made[texture.sources[resized(missing.astype(np.float32), texture.sources.shape) > 0.3]] += 1
+        if guide is None:
+            steps = resized(view.library.conditions[texture.sources], (CODE, CODE))
+            character = rng.standard_normal(len(view.norms.modes))
+            texture = replace(texture, logs=normed(view, texture.logs, steps, conditions, character))
+        mouth.show_teeth(faces, view, texture.logs, texture.tone, replace(conditions, teeth=TEETH_BRIGHTNESS), rng)
+
+        raster = Raster.draw(head.place(shape), image.shape[:2])
+        logs = portrait.joined(portrait.logs, portrait.matched(texture, known), share)
         pixels = imaging.from_log(view.template.unwarp(logs + portrait.skin, raster))
         pixels += camera.grain(image, pixels, raster.mask & ~hole, head.pose.scale, rng)[..., None] * 0.7
+        on_face = ramp(imaging.blur(raster.mask.astype(np.float32), 0.3 * head.pose.scale), 0.5, 1)[..., None]
         results.append(np.where(hole[..., None], imaging.to_bytes(filled + (pixels - filled) * on_face), image))
     return results

@@ -20,15 +20,19 @@ VISEMES = ("closed", "parted", "open", "round")
 LANDMARK_ERROR = 0.35
 PIXEL_ERROR = 0.5
 WEIGHT_SPREAD = 0.5
+# Half the width of a mouth at rest, less the droop of its corners, in mesh units.
+RESTING_MOUTH = 2.15
 TEXTURE_MODES = 40
 REFINED_MODES = 6
 
 
 def labels(shape: np.ndarray) -> tuple[str, str]:
     """A shape's expression and viseme, model-labelled."""
-    gap, smile, _, _ = Expression.of(shape)
-    expression = "smile" if smile > 0.45 else "sad" if smile < -0.45 and gap < 0.25 else "neutral"
-    return expression, "closed" if gap < 0.2 else "round" if smile < -0.35 else "parted" if gap < 1 else "open"
+    (gap, smile, _, _), (left, right) = Expression.of(shape), shape[list(mesh.MOUTH_CORNERS)]
+    droop = (left[1] + right[1] - shape[mesh.UPPER_LIP_BOTTOM, 1] - shape[mesh.UPPER_LIP_TOP, 1]) / 2
+    drawn_in = droop - (right[0] - left[0]) / 2 + RESTING_MOUTH
+    expression = "smile" if smile > 0.6 else "sad" if drawn_in > 0.45 and gap < 0.25 else "neutral"
+    return expression, "closed" if gap < 0.2 else "round" if drawn_in > 0.35 else "parted" if gap < 1 else "open"
 
 
 @dataclass(frozen=True)

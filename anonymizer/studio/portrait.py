@@ -62,12 +62,13 @@ class Portrait:
         skin = poisson.fill(light.basis(large) @ fitted.terms, inside)
         return cls(image, head, template, skin, poisson.fill(logs - skin, inside))
 
-    def matched(self, texture: Texture) -> np.ndarray:
-        """A quilted texture with this photo's colour and blur."""
+    def matched(self, texture: Texture, known: np.ndarray | float = 1) -> np.ndarray:
+        """A quilted texture with this photo's colour, and the blur of its `known` part."""
         where, tone = self.template.zones(FULL), self.skin.mean((0, 1))
-        colour = camera.colourfulness(shrunk(self.logs + self.skin), self.template.zones(CODE).depth > 1)
+        small = shrunk(self.image)  # all of it, since the lips may be what is missing
+        colour = camera.colourfulness(imaging.to_log(small), np.ones(small.shape[:2]))
         logs = cv2.transform(texture.logs, camera.recolouring(texture.tone, tone, colour))
-        sigma = camera.softness(imaging.luma(self.logs), imaging.luma(logs), where.core, FULL / UNITS)
+        sigma = camera.softness(imaging.luma(self.logs), imaging.luma(logs), where.core * known, FULL / UNITS)
         return imaging.blur(logs, min(sigma, 0.8 * FULL / UNITS / self.head.pose.scale))
 
     def joined(self, own: np.ndarray, new: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -10,18 +10,18 @@ import numpy as np
 
 from anonymizer.errors import ModelError, UsageError
 from anonymizer.geometry import mesh
-from anonymizer.geometry.head import Expression, Head
+from anonymizer.geometry.head import Expression, Head, smile_of
 from anonymizer.geometry.pose import Pose
 from anonymizer.geometry.zones import ramp
 from anonymizer.pipeline.library import checked_rgb
-from anonymizer.studio import morphable, parts
+from anonymizer.studio import morphable, parts, retouching
 from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, Fit, ShapeTensor
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging, poisson
-from anonymizer.synthesis.draw import mouth, pseudonym
+from anonymizer.synthesis.draw import choosing, mouth, norming, person, pseudonym
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.imaging import resized
-from anonymizer.synthesis.model.conditions import AGE, SEX, SMILE
+from anonymizer.synthesis.model.conditions import AGE, SEX
 from anonymizer.synthesis.model.face_model import FaceModel, View
 from anonymizer.synthesis.model.library import FULL
 from anonymizer.synthesis.paint import composite, light
@@ -34,6 +34,9 @@ ATTRIBUTES = {"age": 40.0, "masculine": 2.0, "width": 3.0}
 EXAMPLES = 24
 # A photo shows nothing of what a turn would bring into view, so a head follows a clip by these degrees at most.
 MOST_TURN = 12
+# Between these losses of smile or gap, the photo's own lips and cheeks give way to ones at rest.
+RELAXED = (0.15, 0.5)
+SMILING = EXPRESSIONS.index("smile")
 PIVOT = np.array([0, 1, 3.0])
 
 
@@ -72,7 +75,9 @@ class Puppet:
             Portrait.of(image, head, self.view.template),
             Identity.of(model, image, head).conditions,
         )
-        self.teeth, self.smile = mouth.teeth(model, self.face.skin.mean((0, 1)), FULL, rng), _trend(self.view, SMILE)
+        self.tone, self.front = self.face.skin.mean((0, 1)), Foreground.of(image, head)
+        self.teeth, self.seed = mouth.teeth(model, self.tone, FULL, rng), int(rng.integers(2**63))
+        self.at_rest = retouching.at_rest(model, self.view, self.face, self.conditions, rng)
         zones = self.view.template.zones(FULL)
         self.on_skin = (ramp(zones.depth, 0.3, 1.5) * np.maximum(zones.skin, 1 - zones.core))[..., None]
 
@@ -88,14 +93,23 @@ class Puppet:
             gap = float(np.mean(shape[mesh.MOUTH[14:17], 1] - shape[mesh.MOUTH[4:7], 1]))
             share = min(1, float(np.abs(fit.viseme - self.fit.viseme).sum()))
             shape += max(share * (Expression.of(modelled).gap - gap), -gap) * self._opening()
+        if (gained := fit.expression[SMILING] - self.fit.expression[SMILING]) > 0:  # a fit may see a smile already
+            smile = smile_of(own) + (1 - smile_of(own)) * gained / (1 - self.fit.expression[SMILING] + 1e-6)
+            shape = self.model.shape.with_smile(shape, max(smile, smile_of(shape)))
         was, now = Expression.of(own), Expression.of(shape)
-        logs = self.face.logs + (self.smile * np.float32((now.smile - was.smile) / 0.45) + tints) * self.on_skin
-        if now.gap > was.gap + 0.15:
-            mouth.opening(self.model, self.view, FULL).fill(
-                logs, self.teeth, now, self.conditions.teeth if was.gap > 0.4 else 0.05
-            )
+        # What is left of the photo's own smile, which its creases and its teeth go with.
+        left = np.interp(max(was.smile - now.smile, was.gap - now.gap), RELAXED, (1, 0)).item()
+        shown = was._replace(smile=left * was.smile + (1 - left) * retouching.AT_REST.smile)
+        lines = norming.smile_lines(self.view, replace(self.conditions, expression=shown), now.smile)
+        logs = self.at_rest + left * (self.face.logs - self.at_rest) + resized(lines, self.at_rest.shape)
+        logs += tints * self.on_skin
+        if now.gap > was.gap + 0.15 or left < 1:
+            brightness = self.conditions.teeth if was.gap > 0.4 else 0.05
+            mouth.opening(self.model, self.view, FULL).fill(logs, self.teeth, now, brightness)
         shape = shape + moves
-        return self.face.render(logs, shape if turn is None else Pose.of_angles(*turn).project(shape - PIVOT) + PIVOT)
+        shape = shape if turn is None else Pose.of_angles(*turn).project(shape - PIVOT) + PIVOT
+        new = person.Person(shape, self.view.template, logs.astype(np.float32), self.tone)
+        return composite.painted(self.face.image, self.face.head, new, self.front, np.random.default_rng(self.seed))
 
     def _caused(self, **changes: object) -> np.ndarray:
         new = replace(self.conditions, **changes)  # type: ignore[arg-type]
@@ -134,44 +148,47 @@ def check_dials(dials: Mapping[str, float]) -> None:
             raise UsageError(f"the dial {name} goes from {low:g} to {high:g}, not to {value:g}")
 
 
+def _without_hair(face: Portrait, norm: np.ndarray) -> np.ndarray:
+    """A donor's texture, with the `norm` where their hair or the background is."""
+    front, zones = Foreground.of(face.image, face.head), face.template.zones(FULL)
+    places = crop.transform(cv2.invertAffineTransform(front.matrix), face.head.points[:, :2])
+    outer = np.maximum(ramp(zones.depth, 2.5, 1.5), ramp(zones.place[..., 1], -5.2, -6)) * zones.skin
+    strange = ramp(light.strangeness(face.logs - norm), 0.5, 0.9) * outer
+    hair = np.maximum(face.template.warp(front.mask, places, FULL), strange).clip(0, 1)
+    hair = imaging.blur(np.maximum(cv2.dilate(hair, np.ones((19, 19))), ramp(zones.depth, 1.2, 0.4)), 5)
+    return face.joined(face.logs, poisson.fill(norm, ramp(zones.depth, 1.5, 2.5) * (zones.place[..., 1] > -6.5)), hair)
+
+
+def _donated(model: FaceModel, donor: np.ndarray, smile: float, rng: np.random.Generator) -> pseudonym.Pseudonym:
+    """The face of the photo `donor`, for a head with this `smile`."""
+    try:
+        head = head_in(donor)
+    except UsageError as error:
+        raise UsageError(f"the photo to take a face from: {error}") from None
+    view, known = model.views[0], Identity.of(model, donor, head)
+    face, conditions = Portrait.of(donor, head, view.template), replace(known.conditions, yaw=0)
+    logs = _without_hair(face, resized(view.norms.asked(view.within(conditions)), face.logs.shape))
+    # The side that was turned away is a smear, so the other one stands in for it.
+    far = ramp(np.linspace(0, 1, FULL), 0.45, 0.6)[:, None] * ramp(np.array(head.pose.yaw), 10, 25)
+    logs = (logs + (logs[:, ::-1] - logs) * far).astype(np.float32)
+    if conditions.expression.smile - smile > RELAXED[1]:
+        logs = retouching.at_rest(model, view, replace(face, logs=logs), conditions, rng)
+        conditions = replace(conditions, expression=retouching.AT_REST)
+    logs, tone = view.template.turn_eyes(logs, -head.gaze)[:, :: -1 if head.mirrored else 1], face.skin.mean((0, 1))
+    teeth = mouth.teeth(model, tone, FULL, rng)
+    return pseudonym.Pseudonym(logs.copy(), tone, teeth, np.asarray(known.loadings), conditions)
+
+
 def exchange(model: FaceModel, image: np.ndarray, donor: np.ndarray | None, rng: np.random.Generator) -> np.ndarray:
     """The face of `donor`, or a generated one, on the head of `image`: in its pose, expression and light."""
     head = head_in(image)
     real = Identity.of(model, image, head)
-    new = next(pseudonym.pseudonyms(model, real, int(rng.integers(2**63))))
-    if donor is not None:
-        try:
-            other = head_in(donor)
-        except UsageError as error:
-            raise UsageError(f"the photo to take a face from: {error}") from None
-        known, face = Identity.of(model, donor, other), Portrait.of(donor, other, model.views[0].template)
-        # The donor's hair stays with the donor.
-        front, zones = Foreground.of(donor, other), face.template.zones(FULL)
-        places = crop.transform(cv2.invertAffineTransform(front.matrix), other.points[:, :2])
-        strange = (
-            ramp(light.strangeness(face.logs), 0.6, 1) * ((zones.depth < 2) | (zones.place[..., 1] < -5.8)) * zones.skin
-        )
-        hair = cv2.dilate(
-            np.maximum(face.template.warp(front.mask, places, FULL), strange).clip(0, 1), np.ones((13, 13))
-        )
-        face = replace(face, logs=poisson.fill(face.logs, imaging.blur(1 - hair, 3) * zones.mask))
-        # The side that was turned away is a smear, so the other one stands in for it.
-        far = ramp(np.linspace(0, 1, FULL, dtype=np.float32), 0.45, 0.6)[:, None] * ramp(
-            np.array(other.pose.yaw), 10, 25
-        )
-        logs = face.template.turn_eyes(
-            (face.logs + (face.logs[:, ::-1] - face.logs) * far).astype(np.float32), -other.gaze
-        )
-        logs = logs[:, :: -1 if other.mirrored else 1].copy()
-        new = replace(
-            new,
-            logs=logs,
-            tone=face.skin.mean((0, 1)),
-            loadings=np.asarray(known.loadings),
-            conditions=known.conditions,
-        )
-    person = new.posed(model, real.conditions, head, FULL)
-    return composite.painted(image, head, person, Foreground.of(image, head), rng)
+    if donor is None:
+        asked = real.asked_for(model)
+        new = person.drawn(model, head, asked, next(choosing.choices(model, asked, real, rng)), FULL, rng)
+    else:
+        new = _donated(model, donor, real.conditions.expression.smile, rng).posed(model, real.conditions, head, FULL)
+    return composite.painted(image, head, new, Foreground.of(image, head), rng)
 
 
 def _performance(tensor: ShapeTensor, frames: Iterable[np.ndarray]) -> Iterator[tuple[Fit, np.ndarray] | None]:

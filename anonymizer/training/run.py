@@ -16,7 +16,7 @@ from anonymizer.parallel import pool
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.studio import parts
 from anonymizer.synthesis.model import store
-from anonymizer.training import learn, prototypes, samples, studio, tensor
+from anonymizer.training import heads, learn, prototypes, samples, studio, tensor
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def train(
             }
         )
         extra = parts.Parts(
-            studio.heads(model, faces, seed, jobs, progress) if faces else earlier.heads,
+            heads.learn_heads(model, faces, seed, jobs, progress) if faces else earlier.heads,
             studio.expressions(model, *map(faces_of, pairs)) if pairs else earlier.expressions,
             earlier.styles
             | {

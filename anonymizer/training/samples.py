@@ -74,11 +74,16 @@ def _judge(logs: np.ndarray, zones: Zones) -> tuple[str | None, float]:
     return "partly hidden, or in hard shadow" if hidden > MOST_HIDDEN else None, hidden
 
 
+def in_frame(head: Head) -> Head:
+    """`head` where it lies in its surroundings: upright, and looking to the right."""
+    yaw, pitch, _ = head.pose.angles
+    return framing.typical(head.shape[: mesh.VERTICES], yaw, FULL, pitch)
+
+
 def _surroundings(image: np.ndarray, head: Head) -> np.ndarray | None:
-    view = min(framing.YAWS, key=lambda name: abs(framing.YAWS[name] - head.pose.yaw))
-    pixels, shown = framing.framed(image, head, framing.typical(mesh.canonical(), framing.YAWS[view], FULL), FULL)
+    pixels, shown = framing.framed(image, head, in_frame(head), FULL)
     # The top of the head matters most; the frame's corners are background.
-    whole = shown[FULL // 16 : -FULL // 8, FULL // 8 : -FULL // 8].mean() > 0.97
+    whole = shown[FULL // 32 : -FULL // 8, FULL // 8 : -FULL // 8].mean() > 0.98
     return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 96])[1] if whole else None
 
 

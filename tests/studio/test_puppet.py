@@ -40,14 +40,21 @@ def test_a_planted_pose_and_performance_are_recovered(tensor, angles):
     assert np.allclose(fit.pose.angles, angles, atol=1)
     assert np.abs(fit.shape(tensor) - shape).mean() < 0.06
     assert np.allclose(Expression.of(fit.shape(tensor))[:2], Expression.of(shape)[:2], atol=0.1)
+    assert fit.expression.argmax() == 1
     assert np.corrcoef(fit.identity, identity)[0, 1] > 0.8
 
 
-def test_an_average_face_s_expression_and_viseme_are_named(tensor):
-    """On any other, one photo cannot tell parted lips from the shape of the mouth."""
-    shape = tensor.instance(np.zeros(len(tensor.core) - 1), np.array([0.0, 1, 0]), np.array([0.0, 0, 1, 0]))
-    fit = morphable.fit_landmarks(tensor, Head.of(shape * 8 + 100))
-    assert (fit.expression.argmax(), fit.viseme.argmax()) == (1, 2)
+@pytest.mark.parametrize("viseme", range(1, 4), ids=morphable.VISEMES[1:])
+def test_a_viseme_is_recovered_on_any_face(tensor, viseme):
+    """One photo cannot tell parted lips from the shape of a mouth, so each is held against the same closed one."""
+    for identity in np.random.default_rng(0).normal(size=(8, len(tensor.core) - 1)):
+        shapes = [tensor.instance(identity, np.array([1.0, 0, 0]), np.eye(4)[one]) for one in (0, viseme)]
+        closed, said = fits = [morphable.fit_landmarks(tensor, Head.of(shape * 8 + 100)) for shape in shapes]
+        planted, found = (
+            [Expression.of(one).gap for one in pair] for pair in (shapes, [f.shape(tensor) for f in fits])
+        )
+        assert np.diff(found) == pytest.approx(np.diff(planted), abs=0.1)
+        assert viseme == 1 or (said.viseme - closed.viseme).argmax() == viseme
 
 
 def test_analysis_by_synthesis_draws_a_displaced_fit_back(tensor, model):
@@ -57,9 +64,9 @@ def test_analysis_by_synthesis_draws_a_displaced_fit_back(tensor, model):
     for shift in ((1.5, 2, 0), (-1.5, -2, 0), (2, -1.5, 0), (-2, 1.5, 0)):
         bad = replace(good, pose=replace(good.pose, shift=good.pose.shift + shift))
         before, after = (morphable.refine(tensor, model.views[0], image, head, bad, steps) for steps in (0, 5))
-        assert after.error < before.error
+        assert after.error < 0.98 * before.error
         left.append(np.linalg.norm((after.pose.shift - good.pose.shift)[:2]))
-    assert np.mean(left) < 2
+    assert max(left) < 2.2
     assert after.light.shape == (10, 3)
 
 

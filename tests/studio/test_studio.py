@@ -61,6 +61,36 @@ def test_inpainting_fills_the_mask_and_nothing_else(part):
     assert first[part].mean(2).std() > 0.45 * portrait()[part].mean(2).std()  # features, not a smear
 
 
+def test_hypotheses_for_a_mouth_differ_plainly_and_have_red_lips():
+    image, mask = portrait(), np.zeros((224, 256), np.uint8)
+    image[MOUTH], mask[MOUTH] = 0, 255
+    results = anonymizer.inpaint(image, mask, count=4, seed=0)
+    mouths = np.array([Expression.of(head_of(one).shape)[:2] for one in results])
+    assert np.abs(mouths[:, None] - mouths).sum(2)[np.triu_indices(4, 1)].min() > 0.25
+    for one in results:
+        (x, y), cheek = points_of(one)[17, :2].astype(int), one[125, 100].astype(float)
+        assert one[y - 1, x, 0] / one[y - 1, x, 1] > cheek[0] / cheek[1]
+
+
+def test_generated_heads_stand_on_a_plain_backdrop_in_a_plain_shirt():
+    for pose in ("frontal", "three-quarter", "profile"):
+        for image in anonymizer.generate(3, pose=pose, seed=0):
+            assert (
+                max(np.abs(corner - image[0, 0].astype(int)).max() for corner in (image[:20, :20], image[:20, -20:]))
+                < 6
+            )
+            assert np.ptp(np.median(image[-3:, 130:200], axis=0), axis=0).max() < 120
+
+
+def test_the_style_beard_gives_a_dark_one_with_hairs_and_leaves_the_eyes():
+    image = cv2.resize(portrait(), None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+    result, (x, y) = anonymizer.edit(image, style="beard", seed=0), points_of(image)[199, :2].astype(int)
+    chin = np.s_[y - 6 : y + 6, x - 14 : x + 14]
+    assert result[chin].mean() < 0.5 * image[chin].mean()
+    assert np.abs(np.diff(result[chin].astype(int), axis=1)).mean() > 3
+    assert np.abs(result[180:224, 184:324].astype(int) - image[180:224, 184:324]).mean() < 4
+
+
 def test_a_painted_moustache_guides_the_fill(heads):
     x, y = points_of(heads[0])[164, :2].astype(int).tolist()
     painted = cv2.ellipse(heads[0].copy(), (x, y), (34, 8), 0, 0, 360, (30, 22, 18), -1)
@@ -103,7 +133,7 @@ def test_styles_and_moves_between_prototypes_change_age(heads):
 def test_a_style_is_learnt_from_a_folder(heads, tmp_path):
     for number, head in enumerate(heads):
         x, y = points_of(head)[mesh.NOSE_TIP, :2].astype(int).tolist()
-        save(tmp_path / f"clowns/{number}.png", cv2.circle(head.copy(), (x, y - 4), 17, (220, 20, 20), -1))
+        save(tmp_path / f"clowns/{number}.png", cv2.circle(head.copy(), (x, y - 4), 21, (220, 20, 20), -1))
     done = command("train", "--base", "default", "--style", "clown=clowns", "-o", "model", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     x, y = points_of(portrait())[mesh.NOSE_TIP, :2].astype(int)
