@@ -1,0 +1,39 @@
+import base64
+import textwrap
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from media.makers import saved
+from support import scenery
+
+from anonymizer.media import carving
+
+FILES = [saved(scenery(40, 40), kind) for kind in ("JPEG", "PNG", "GIF", "TIFF")]
+SPELLINGS = [
+    bytes,
+    base64.b64encode,
+    base64.urlsafe_b64encode,
+    base64.encodebytes,
+    lambda data: base64.b64encode(base64.b64encode(data)),
+    lambda data: data.hex().encode(),
+    lambda data: textwrap.fill(data.hex().upper(), 64).encode(),
+    lambda data: ", ".join(map("0x{:02x}".format, data)).encode(),
+]
+
+
+@given(st.sampled_from(FILES), st.sampled_from(SPELLINGS), st.binary(max_size=9), st.binary(max_size=9))
+def test_a_picture_is_found_however_it_is_spelt_and_aligned(file, spell, inner, outer):
+    found = carving.find(outer + b"\0" + spell(inner + file) + b"\0")
+    assert any(one.data().startswith(file) for one in found)
+
+
+@given(st.integers(-40, 40), st.sampled_from(SPELLINGS[:2]))
+def test_a_picture_across_two_chunks_is_found_once(shift, spell):
+    assert len(list(carving.find(bytes(carving.CHUNK + shift) + spell(FILES[0])))) == 1
+
+
+def test_weights_and_noise_have_no_sign_of_a_picture():
+    rng = np.random.default_rng(0)
+    blobs = [rng.bytes(30_000_000), rng.normal(size=3_000_000).astype("f2").tobytes(), b"\xff\xd8\xff\xe0" * 999]
+    assert not any(map(carving.holds_any, [*blobs, base64.b64encode(blobs[0][:3_000_000])]))
