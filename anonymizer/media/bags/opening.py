@@ -1,0 +1,70 @@
+"""Opening a bag's file, whatever its kind and compression; and the index of a ROS 2 folder."""
+
+import io
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from anonymizer.errors import PictureError
+from anonymizer.media.bags import MCAP, ROS_1, ZSTD
+from anonymizer.media.bags.storage import Bag, Mcap, Ros1, Sqlite
+
+
+def _check_libraries() -> None:
+    if not all(map(find_spec, ("rosbags", "mcap"))):
+        raise PictureError("a bag needs rosbags and mcap. In anonymizer's folder: pip install '.[ros]'")
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(16)
+
+
+def is_packed(path: Path) -> bool:
+    return _head(path).startswith(ZSTD)
+
+
+@contextmanager
+def opened(path: Path, scratch: Path) -> Iterator[Bag]:
+    """One that is compressed as a whole is unpacked into `scratch` for the while."""
+    _check_libraries()
+    import zstandard
+
+    plain = scratch / uuid.uuid4().hex if is_packed(path) else path
+    try:
+        if plain != path:
+            with path.open("rb") as source, plain.open("wb") as target:
+                zstandard.ZstdDecompressor().copy_stream(source, target)
+        head = _head(plain)
+        yield (Ros1 if head.startswith(ROS_1) else Mcap if head.startswith(MCAP) else Sqlite)(plain)
+    finally:
+        if plain != path:
+            plain.unlink(missing_ok=True)
+
+
+def pack(path: Path) -> None:
+    """Compress a written file as a whole."""
+    import zstandard
+
+    with path.open("rb") as source, (packed := path.with_suffix(".zstd")).open("wb") as target:
+        zstandard.ZstdCompressor().copy_stream(source, target)
+    packed.replace(path)
+
+
+def index_without(text: bytes, left_out: Callable[[str], bool]) -> bytes:
+    """A folder's `metadata.yaml`, less the topics that are left out."""
+    _check_libraries()
+    from ruamel.yaml import YAML
+
+    index = (whole := YAML().load(text))["rosbag2_bagfile_information"]
+    topics = index["topics_with_message_count"]
+    kept = [one for one in topics if not left_out(one["topic_metadata"]["name"])]
+    if len(kept) == len(topics):
+        return text
+    index["topics_with_message_count"], index["message_count"] = kept, sum(one["message_count"] for one in kept)
+    for file in index["files"] if len(index.get("files", ())) == 1 else ():
+        file["message_count"] = index["message_count"]
+    YAML().dump(whole, result := io.BytesIO())
+    return result.getvalue()
