@@ -23,6 +23,10 @@ class UsageError(AnonymizerError, ValueError):
     exit_code = ExitCode.WRONG_CALL
 
 
+class RegionError(UsageError):
+    """A region does not fit its file, and so is not remembered."""
+
+
 class ModelError(UsageError):
     """A model folder cannot be read, or cannot be made from the photos given."""
 

@@ -4,11 +4,13 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from anonymizer.errors import UsageError
 
 REPORT_VERSION = 1
+# The reason of a record for someone who is covered without a face. Their box holds much that is not.
+NO_FACE_IN_VIEW = "no face in view"
 
 Box = tuple[int, int, int, int]
 
@@ -37,16 +39,38 @@ class RegionKind(StrEnum):
 
 @dataclass(frozen=True)
 class Region:
-    """A box (x, y, width, height) in the picture as it is shown. Without a `frame`, it holds for every one."""
+    """A box (x, y, width, height) in the picture as it is shown.
+
+    Without a `frame`, it holds for every one. With a `last_frame` too, from the one to the other, both included.
+    """
 
     box: Box
     kind: str = RegionKind.FACE
     frame: int | None = None
+    last_frame: int | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in list(RegionKind) or len(self.box) != 4 or min(self.box[2:]) <= 0:
             raise UsageError(f"a region is a box (x, y, width, height) of the kind face, obscure or keep, not {self}")
+        if self.last_frame is not None and self.last_frame < (self.frame or 0):
+            raise UsageError(f"a region cannot end at frame {self.last_frame}, before it begins at {self.frame or 0}")
         object.__setattr__(self, "box", tuple(round(side) for side in self.box))
+
+    def holds_in(self, frame: int) -> bool:
+        if self.last_frame is None:
+            return self.frame in (None, frame)
+        return (self.frame or 0) <= frame <= self.last_frame
+
+    def to_json(self) -> dict[str, Any]:
+        return _present(asdict(self) | {"box": list(self.box), "kind": str(self.kind)})
+
+    @classmethod
+    def from_json(cls, row: dict[str, Any]) -> "Region":
+        return cls(row["box"], RegionKind(row["kind"]), row.get("frame"), row.get("last_frame"))
+
+
+def _path(text: str) -> Path | str:
+    return text if "://" in text else Path(text)
 
 
 def _present(values: dict[str, Any]) -> dict[str, Any]:
@@ -98,35 +122,78 @@ class Plate:
         return cls((x, y, width, height), float(row["score"]), *map(row.get, ("frame", "track", "frames", "place")))
 
 
+class Covered(NamedTuple):
+    """A box in one frame, with what it held and what became of that."""
+
+    frame: int
+    category: str  # face, head, person or plate
+    action: str
+    track: int | None
+    score: float
+    box: Box
+
+
+@dataclass
+class Timeline:
+    """All boxes of one picture or clip, frame by frame. `place` is where in its file it lies."""
+
+    size: tuple[int, int]
+    frames: int = 1
+    boxes: list[Covered] = field(default_factory=list)
+    place: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"size": self.size, "frames": self.frames, "boxes": self.boxes, "place": self.place}
+
+    @classmethod
+    def from_json(cls, row: dict[str, Any]) -> "Timeline":
+        return cls(tuple(row["size"]), row["frames"], [Covered(*one) for one in row["boxes"]], row["place"])
+
+
 @dataclass
 class Found:
     """What was found in a picture or a file."""
 
     faces: list[Face] = field(default_factory=list)
     plates: list[Plate] = field(default_factory=list)
+    areas: list[tuple[str, Box]] = field(default_factory=list)  # whole heads and people, each with its category
+    timelines: list[Timeline] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, other: "Found", **changes: Any) -> None:
         """Take in the records of `other`, with `changes` to their fields."""
         self.faces += [replace(face, **changes) for face in other.faces]
         self.plates += [replace(plate, **changes) for plate in other.plates]
+        self.areas += other.areas
+        self.timelines += [replace(one, place=changes.get("place", one.place)) for one in other.timelines]
+        self.warnings += other.warnings
+
+    def covered(self, frame: int) -> list[Covered]:
+        """Its boxes, if it is of one frame."""
+        faces = [face for face in self.faces if face.reason != NO_FACE_IN_VIEW]
+        return [
+            *(Covered(frame, "face", face.action, face.track, face.score, face.box) for face in faces),
+            *(Covered(frame, "plate", Action.OBSCURED, one.track, one.score, one.box) for one in self.plates),
+            *(Covered(frame, category, Action.OBSCURED, None, 1.0, box) for category, box in self.areas),
+        ]
 
 
 @dataclass(frozen=True)
 class FileResult:
     """One row of a report."""
 
-    input: Path
-    output: Path | None
+    input: Any  # a `Path`; for a file in a store, an object that gives its URL as text
+    output: Any  # the same, or None
     status: Status
     faces: tuple[Face, ...] = ()
     reason: str | None = None
     gps_removed: bool = False
     up_to_date: bool = False  # an earlier run made the output, from the same input and options
-    given_regions: tuple[Region, ...] = ()  # the caller's regions for this file
+    given_regions: tuple[Region, ...] = ()  # the regions that it was run with, remembered ones too
     plates: tuple[Plate, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
-        regions = [_present(asdict(region) | {"box": list(region.box)}) for region in self.given_regions]
+        regions = [region.to_json() for region in self.given_regions]
         plates = [plate.to_json() for plate in self.plates]
         optional = {"reason": self.reason, "gps_removed": self.gps_removed, "up_to_date": self.up_to_date}
         return {
@@ -140,14 +207,14 @@ class FileResult:
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "FileResult":
         return cls(
-            Path(row["input"]),
-            Path(row["output"]) if row.get("output") else None,
+            _path(row["input"]),
+            _path(row["output"]) if row.get("output") else None,
             Status(row["status"]),
             tuple(map(Face.from_json, row.get("faces", ()))),
             row.get("reason"),
             row.get("gps_removed", False),
             row.get("up_to_date", False),
-            tuple(Region(one["box"], one["kind"], one.get("frame")) for one in row.get("given_regions", ())),
+            tuple(map(Region.from_json, row.get("given_regions", ()))),
             tuple(map(Plate.from_json, row.get("plates", ()))),
         )
 
@@ -162,9 +229,10 @@ class Summary:
     skipped: list[FileResult] = field(default_factory=list)
     gps_removed: int = 0
     up_to_date: int = 0
-    orphans: list[Path] = field(default_factory=list)  # outputs of ours whose input is gone, and that are still there
-    pruned: list[Path] = field(default_factory=list)  # those that were removed
+    orphans: list[Any] = field(default_factory=list)  # outputs of ours whose input is gone, and that are still there
+    pruned: list[Any] = field(default_factory=list)  # those that were removed
     plates: int = 0
+    doubtful_orphans: list[Any] = field(default_factory=list)  # those `orphans` that `prune` leaves, to be safe
 
     def add(self, result: FileResult) -> None:
         self.files[result.status] += 1

@@ -2,11 +2,19 @@ import pytest
 from hypothesis import settings
 
 from anonymizer import Anonymizer
+from anonymizer.parallel import pool
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis.model import store
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_state_folder(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +25,9 @@ def model():
 @pytest.fixture(scope="session")
 def anonymizer():
     return Anonymizer()
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Batches with no workers, for tests that run many small ones or that watch a worker's calls."""
+    monkeypatch.setattr(pool, "as_done", lambda work, tasks, *_: ((0, work(task)) for task in tasks))

@@ -3,14 +3,15 @@
 import hashlib
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from anonymizer.batch.job import PersonInPicture
 from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.files import places
 from anonymizer.files.listing import Entry
+from anonymizer.files.places import Place
 from anonymizer.media import formats
 from anonymizer.options import Limits, Settings
 from anonymizer.parallel import pool
@@ -32,10 +33,10 @@ LEAD = 0.05
 MOST_FACES = 20_000
 
 
-def _faces(settings: Settings, limits: Limits, path: Path) -> list[tuple[Box, Identity]]:
+def _faces(settings: Settings, limits: Limits, source: Place) -> list[tuple[Box, Identity]]:
     """Those of a still picture. A bad file has none, and fails in its turn."""
     model, found = store.load(settings.model or DEFAULT_MODEL), []
-    with suppress(AnonymizerError), formats.mapped(path) as data:
+    with suppress(AnonymizerError, OSError), places.on_disk(source) as path, formats.mapped(path) as data:
         frames = formats.parse(data, limits).frames
         image = frames[0].shown()
         for face in Search(settings.threshold).faces(image) if len(frames) == 1 else ():
@@ -66,7 +67,7 @@ def find_people(
 ) -> dict[str, tuple[PersonInPicture, ...]]:
     """By output name: for each face, the clearest sight of its person, and the seed of their new face."""
     wanted = sorted((entry for entry in entries if entry.wanted), key=lambda entry: entry.name)
-    paths = [Path(entry.source).absolute() for entry in wanted]
+    paths = [places.place(entry.source).absolute() for entry in wanted]
     done = sorted(
         pool.as_done(partial(_faces, settings, limits), paths, jobs, lambda _: [], scheduler),
         key=lambda pair: pair[0],

@@ -3,25 +3,61 @@
 import hashlib
 import os
 import sys
+import tempfile
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from anonymizer.errors import UsageError
+from anonymizer.batch import documents
+from anonymizer.batch.ledger import Ledger
+from anonymizer.errors import NotAPictureError, PictureError, UsageError
+from anonymizer.files import places
 from anonymizer.files.listing import Entry
-from anonymizer.media import formats
+from anonymizer.files.places import Place
+from anonymizer.files.urls import Url
+from anonymizer.media import bags, formats, probe
 from anonymizer.media.video import codecs
 from anonymizer.options import VideoCodec
 
 
-def with_output_name(entry: Entry, codec: VideoCodec) -> Entry:
-    """A video that cannot stay in its container gains the ending of the one that it goes into."""
-    path = Path(entry.source)
-    if entry.wanted and not formats.PICTURE_ENDINGS.fullmatch(path.suffix):
-        with suppress(OSError):
-            if (container := formats.video_format(path)) and not codecs.stays(container, codec):
-                return entry._replace(name=entry.name + codecs.FALLBACK_ENDING)
+def _looked_at(entry: Entry, path: Path, codec: VideoCodec) -> Entry:
+    with suppress(OSError):
+        if not bags.is_part(path) and (container := formats.video_format(path)) and not codecs.stays(container, codec):
+            return entry._replace(name=entry.name + codecs.FALLBACK_ENDING)
     return entry
+
+
+def _remote(entry: Entry, source: Url, codec: VideoCodec, *, any_kind: bool) -> Entry:
+    """By its start alone, so that a large file of no use is never downloaded."""
+    with suppress(OSError), tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
+        head = source.read_bytes(probe.SEEN) if entry.size else b""
+        (start := Path(folder, source.name)).write_bytes(head)
+        try:
+            if not (any_kind or bags.is_part(start) or formats.video_format(start) or documents.is_document(start)):
+                formats.identify(start)
+        except NotAPictureError as error:
+            return entry._replace(skipped=str(error))
+        except PictureError:
+            return entry
+        return _looked_at(entry, start, codec)
+    return entry
+
+
+def with_output_name(entry: Entry, codec: VideoCodec, ledger: Ledger, any_kind: Callable[[Entry], bool]) -> Entry:
+    """A video that cannot stay in its container gains the ending of the one that it goes into.
+
+    `any_kind` says whether a file may be of use though it is no picture.
+    """
+    source = places.place(entry.source)
+    if not entry.wanted or formats.PICTURE_ENDINGS.fullmatch(source.suffix):
+        return entry
+    if not isinstance(source, Url):
+        return _looked_at(entry, source, codec)
+    for name in (entry.name, entry.name + codecs.FALLBACK_ENDING) if codec is VideoCodec.AUTO else ():
+        if (note := ledger.get(name)) and entry.stamp and note.input_stamp == entry.stamp:
+            return entry._replace(name=name)
+    return _remote(entry, source, codec, any_kind=any_kind(entry))
 
 
 def shard(entries: list[Entry], index: int, count: int) -> list[Entry]:
@@ -34,7 +70,11 @@ def shard(entries: list[Entry], index: int, count: int) -> list[Entry]:
     ]
 
 
-def check_targets(entries: list[Entry], output: Path) -> None:
+def _shown(entry: Entry) -> str:
+    return str(places.place(entry.source))
+
+
+def check_targets(entries: list[Entry], output: Place) -> None:
     """Refuse a batch in which outputs would meet, or one would land on an input."""
     # Their usual file systems take names for one that differ in letter case, or in how accents are coded.
     folded = sys.platform in ("win32", "darwin")
@@ -42,9 +82,11 @@ def check_targets(entries: list[Entry], output: Path) -> None:
     def key(name: str) -> str:
         return unicodedata.normalize("NFC", name).casefold() if folded else name
 
-    def identity(path: str | Path) -> int | None:
+    def identity(path: str | Place) -> int | str | None:
+        if places.is_remote(path):
+            return places.identity(places.place(path))
         try:
-            status = os.stat(path)  # noqa: PTH116
+            status = os.stat(str(path))  # noqa: PTH116
         except OSError:
             return None
         return status.st_dev << 128 | status.st_ino
@@ -53,13 +95,13 @@ def check_targets(entries: list[Entry], output: Path) -> None:
     taken: dict[str, Entry] = {}
     for entry in wanted:
         if (first := taken.setdefault(key(entry.name), entry)) is not entry:
-            raise UsageError(f"{first.source} and {entry.source} would both be written to {output / entry.name}")
+            raise UsageError(f"{_shown(first)} and {_shown(entry)} would both be written to {output / entry.name}")
     for entry in wanted:
         folder = key(entry.name)
         while folder := folder.rpartition("/")[0]:
             if folder in taken:
-                raise UsageError(f"{taken[folder].source} and {entry.source} would meet at {output / folder}")
+                raise UsageError(f"{_shown(taken[folder])} and {_shown(entry)} would meet at {output / folder}")
     originals = {identity(entry.source) for entry in entries} - {None}
     for entry in wanted:
-        if identity(f"{output}/{entry.name}") in originals:
+        if identity(output / entry.name) in originals:
             raise UsageError(f"{output / entry.name} is an original, and would be overwritten. Choose another output.")

@@ -1,5 +1,6 @@
 """Anonymizing the pictures inside a notebook, an Office file, or a text with data URIs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from anonymizer.batch.job import Job, Task
@@ -7,11 +8,13 @@ from anonymizer.documents import archives, data_uris, kinds, parts
 from anonymizer.documents.kinds import Kind
 from anonymizer.documents.parts import Part
 from anonymizer.errors import PictureError
+from anonymizer.gate.inspection import Inspection
+from anonymizer.gate.policy import Policy
 from anonymizer.media import formats
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.records import Found
+from anonymizer.records import Action, Found
 
-NAMES = {Kind.VIDEO: "a video or a sound", Kind.PDF: "a PDF", Kind.OTHER_PICTURE: "a picture of another format"}
+CURE = "take that part out, or put it in anew as a PNG or JPEG"
 
 
 def is_document(path: Path) -> bool:
@@ -30,7 +33,7 @@ class Rewriter:
         self.allowance, self.found, self.gps_removed = parts.Allowance(), Found(), False
 
     def rewritten(self, name: str, data: bytes, within: tuple[str, ...] = ()) -> bytes:
-        """Fails closed: a part that may show a face and cannot be rewritten fails the whole document."""
+        """A part that cannot be rewritten stays as it is."""
 
         def change(part: Part) -> bytes:
             try:
@@ -49,11 +52,6 @@ class Rewriter:
             return archives.rewritten_zip(data, change, self.allowance)
         if kind is Kind.PICTURE:
             return self._picture(name, data, " > ".join(within))
-        if kind is Kind.CARRIER:
-            self._refuse_faces(data)
-        elif kind is not None:
-            what = NAMES.get(kind, "an archive")
-            raise PictureError(f"{what} cannot be anonymized inside a document; take it out, or make it a PNG or JPEG")
         return data
 
     def _picture(self, name: str, data: bytes, place: str) -> bytes:
@@ -66,10 +64,16 @@ class Rewriter:
         self.gps_removed |= picture.tags.has_gps and not tags.has_gps
         return encoded
 
-    def _refuse_faces(self, data: bytes) -> None:
-        from anonymizer.media import hidden
-        from anonymizer.pipeline.search import Search
-
-        search = Search(CHECK_THRESHOLD)
-        if any(search.faces(frame.shown()) for _, frame in hidden.in_bytes("data", data, self.job.limits)):
-            raise PictureError("it shows a face, in a format that cannot be rewritten; make it a PNG or JPEG")
+    def checked(self, name: str, data: bytes) -> bytes:
+        """The document, rewritten and then searched as `check` would: programs keep second copies in odd places."""
+        result, settings = self.rewritten(name, data), self.job.settings
+        policy = Policy(Path(), (), Path(), frozenset(), max(settings.threshold, CHECK_THRESHOLD), settings.min_face)
+        inspection = Inspection(replace(policy, plates=settings.plates), self.job.limits, len(result))
+        kept = {face.place for face in self.found.faces if face.action is Action.KEPT}
+        for finding in inspection.findings(name, result, None):
+            if finding.place not in kept:
+                thing = "a number plate" if finding.plate else "a real face"
+                raise PictureError(f"{finding.place}: {thing} is in a part that cannot be rewritten; {CURE}")
+        if inspection.faults:
+            raise PictureError(f"{inspection.faults[0]}; {CURE}")
+        return result

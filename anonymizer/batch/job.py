@@ -1,13 +1,19 @@
-"""What a worker is given: the batch's options, and one file's task."""
+"""What a worker is given: the batch's options, and one file's task. And what it gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from anonymizer.batch.given import Candidates
 from anonymizer.batch.ledger import Note
+from anonymizer.batch.memory import Memo
+from anonymizer.files.journal import Journal
 from anonymizer.files.listing import Entry
+from anonymizer.files.places import Place
+from anonymizer.files.urls import Facts
 from anonymizer.options import Limits, Metadata, Settings, VideoOptions
-from anonymizer.records import Box, Region
+from anonymizer.records import Box, Region, Timeline
 
 if TYPE_CHECKING:
     from anonymizer.synthesis.draw.identity import Identity
@@ -23,7 +29,8 @@ class Job:
     seed: int
     recipe: bytes  # a digest of all that decides an output, besides its input
     base: Path  # what relative inputs are relative to
-    output: Path
+    output: Place
+    ledger: Journal
     staging: Path
     force: bool
     panorama: bool
@@ -36,6 +43,7 @@ class Job:
     documents: bool
     dry_run: bool
     guarded: bool  # the output folder lies inside an input, so a file in it may be an original
+    excluded: tuple[str, ...] = ()  # patterns, which leave out topics of a bag too
 
 
 class PersonInPicture(NamedTuple):
@@ -46,9 +54,32 @@ class PersonInPicture(NamedTuple):
     seed: int
 
 
+class Outcome(NamedTuple):
+    """Without a `note`, `entry` says why there is no output."""
+
+    entry: Entry
+    note: Note | None = None
+    staged: Path | None = None  # the output, until it is in its place
+    written: bool = False  # False if the output was up to date
+    outdated: bool = False  # the input has changed and gets no output, and one of ours from before is in its place
+    planned: str | None = None  # in a dry run, what would be done
+    content: str | None = None  # a short digest of the input
+    regions: tuple[Region, ...] = ()
+    memos: tuple[Memo, ...] = ()
+    timelines: Sequence[Timeline] = ()  # for the note's sidecar
+    warnings: Sequence[str] = ()
+
+
 class Task(NamedTuple):
     entry: Entry
-    earlier: Note | None
-    regions: tuple[Region, ...]
+    earlier: Note | None = None
+    candidates: Candidates = Candidates()
     people: tuple[PersonInPicture, ...] = ()
     copy: bool = False  # whether it is carried over if it is no picture
+    foreign: bool = False  # whether the earlier output is that of a file in another folder
+    stored: Facts | None = None  # what a store has in its output's place
+    # These are filled in on the way.
+    present: str | None = None  # the digest of that
+    local: Path | None = None  # a copy of a remote input
+    outcome: Outcome | None = None  # if it is known without the input
+    regions: tuple[Region, ...] = ()

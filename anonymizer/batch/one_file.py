@@ -11,8 +11,9 @@ from typing import IO, Any
 
 from anonymizer.batch.run import run_batch
 from anonymizer.errors import UsageError
-from anonymizer.files import listing, staging
+from anonymizer.files import listing, places, staging
 from anonymizer.files import report as reports
+from anonymizer.files.places import Place
 from anonymizer.media import formats
 from anonymizer.media.video import codecs
 from anonymizer.options import VideoCodec, choose
@@ -20,7 +21,7 @@ from anonymizer.records import FileResult, Status
 
 File = str | PathLike[str] | IO[bytes]
 STANDARD_NAME = Path("-")
-FOR_FOLDERS = ("files_from", "exclude", "copy", "prune", "shard", "scheduler", "progress")
+FOR_FOLDERS = ("files_from", "exclude", "copy", "prune", "shard", "scheduler", "progress", "forget_regions")
 
 
 def _is_stream(path: Path) -> bool:
@@ -28,12 +29,12 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not (path.is_file() or path.is_dir())
 
 
-def _check_target(source: Path, target: Path, codec: VideoCodec, *, force: bool) -> None:
+def _check_target(source: Path, target: Place, codec: VideoCodec, *, force: bool) -> None:
     if target.is_dir():
         raise UsageError(f"{target}: it is a folder; -o writes into one")
-    if target.exists() and target.samefile(source):
+    if isinstance(target, Path) and target.exists() and target.samefile(source):
         raise UsageError(f"{target}: the output is the input, and originals are never overwritten")
-    if target.is_file() and not force:
+    if target.exists() and not force:
         raise UsageError(f"{target}: it exists; --force overwrites it")
     with source.open("rb") as file:
         kind = formats.sniff(file.read(formats.HEAD))
@@ -49,10 +50,11 @@ def _check_target(source: Path, target: Path, codec: VideoCodec, *, force: bool)
 def _as_file(source: File) -> Iterator[Path]:
     """A stream is read into a folder that only this user can open, since videos and TIFFs are read out of order."""
     if isinstance(source, str | PathLike) and not _is_stream(Path(source)):
-        [path] = listing.as_paths(source)
-        if path.is_dir():
-            raise UsageError(f"{path}: it is a folder; -O takes one file, and -o any number")
-        yield path
+        [found] = listing.as_places(source)
+        if found.is_dir():
+            raise UsageError(f"{found}: it is a folder; -O takes one file, and -o any number")
+        with places.on_disk(found) as path:
+            yield path
         return
     with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder, Path(folder, "input").open("wb") as copy:
         with Path(source).open("rb") if isinstance(source, str | PathLike) else nullcontext(source) as stream:
@@ -63,7 +65,7 @@ def _as_file(source: File) -> Iterator[Path]:
 
 def _deliver(output: Path, target: File) -> None:
     if isinstance(target, str | PathLike) and not _is_stream(Path(target)):
-        output.replace(target)
+        places.put(output, places.place(target))
         return
     with Path(target).open("wb") if isinstance(target, str | PathLike) else nullcontext(target) as stream:
         with output.open("rb") as file:
@@ -71,26 +73,28 @@ def _deliver(output: Path, target: File) -> None:
         stream.flush()
 
 
-def _name(file: File) -> Path:
-    return Path(file) if isinstance(file, str | PathLike) else STANDARD_NAME
+def _name(file: File) -> Place:
+    return places.place(file) if isinstance(file, str | PathLike) else STANDARD_NAME
 
 
 def run_file(
     source: File, target: File, *, force: bool = False, report: str | PathLike[str] | None = None, **options: Any
 ) -> FileResult:
-    """Replace every face in one picture or video. `source` and `target` are paths, or open binary files.
+    """Replace every face in one picture or video. `source` and `target` are paths, URLs or open binary files.
 
     `options` are those of `run_batch` that mean something for one file. The format stays the input's. A wrong call
     raises `UsageError`. Unless the result has an `output`, nothing was written, and its `reason` says why.
     """
     if unfit := [name for name in FOR_FOLDERS if options.pop(name, None)]:
         raise UsageError(f"--{unfit[0].replace('_', '-')} is for an output folder, and means nothing with -O")
-    report_path, results = None if report is None else Path(report), list[FileResult]()
+    report_path, results = None if report is None else places.place(report), list[FileResult]()
     on_disk = isinstance(target, str | PathLike) and not _is_stream(Path(target))
     if report_path:
         reports.check_place(report_path)
-        if listing.real(report_path) in map(listing.real, (_name(source), _name(target))):
+        if places.identity(report_path) in map(places.identity, (_name(source), _name(target))):
             raise UsageError(f"{report_path}: the report needs a file of its own")
+    if places.is_remote(_name(target)) and places.identity(_name(target)) == places.identity(_name(source)):
+        raise UsageError(f"{_name(target)}: the output is the input, and originals are never overwritten")
     with _as_file(source) as path:
         if on_disk:
             _check_target(path, _name(target), choose(VideoCodec, options.get("video_codec", "auto")), force=force)

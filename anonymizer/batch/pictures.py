@@ -6,17 +6,15 @@ from itertools import islice
 import numpy as np
 
 from anonymizer.batch.job import Job, Task
-from anonymizer.errors import PictureError
 from anonymizer.media import mark
-from anonymizer.media.frame import Frame
 from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import Picture
-from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.parallel import cores
-from anonymizer.pipeline import boxes, marked, search
+from anonymizer.pipeline import boxes, layers, marked, search
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
+from anonymizer.pipeline.regions import check_frames
 from anonymizer.pipeline.search import Search
-from anonymizer.records import Action, Found, Region, RegionKind
+from anonymizer.records import Action, Found, Region, RegionKind, Timeline
 from anonymizer.synthesis.draw.pseudonym import pseudonyms
 from anonymizer.vision import network
 from anonymizer.vision.detect.panorama import Flat
@@ -29,41 +27,6 @@ ANIMATION_RATE = 10
 def pipeline_for(job: Job) -> Pipeline:
     cores.CORES.set(job.threads)
     return Pipeline(job.settings, map(np.array, job.consenting))
-
-
-def _anonymize_layer(pipeline: Pipeline, layer: Frame, request: Request) -> Found:
-    result = pipeline.run(request)
-    if result.faces or result.plates:
-        layer.replace(request.image, result.image)
-    return result.found
-
-
-def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request, seed: list[int]) -> Found:
-    """Cover the faces that a frame's alpha channel shows. What is known of its `colours` says nothing of those."""
-    alpha = frame.stencil()
-    # A cut-out's outline may faintly resemble a face, and a blur would spoil it; only a plain one counts there.
-    if not (alpha and Search(CHECK_THRESHOLD).faces(alpha.shown())):
-        return Found()
-    done = [region for region in colours.regions if region.kind == RegionKind.DONE]
-    rng = np.random.default_rng(seed)
-    request = Request(image=alpha.shown(), rng=rng, regions=done, panorama_top=colours.panorama_top)
-    found = _anonymize_layer(pipeline, alpha, request)
-    if alpha.changed is not None:
-        frame.touch(alpha.changed)
-    return found
-
-
-def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, found: Found) -> None:
-    """Cover what a deep picture shows only when it is brightened, and add it to what was `found` already."""
-    for view in frame.brighter():
-        regions = [region for region in usual.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
-        done = [face.box for face in found.faces] + [plate.box for plate in found.plates]
-        regions += [Region(box, RegionKind.DONE) for box in done if min(box[2:])]
-        request = Request(image=view.shown(), rng=usual.rng, regions=regions, panorama_top=usual.panorama_top)
-        more = _anonymize_layer(pipeline, view, request)
-        found.add(Found([face for face in more.faces if face.action is not Action.KEPT], more.plates))
-        if view.changed is not None:
-            frame.touch(view.changed)
 
 
 def _wipe_unseen(picture: Picture) -> None:
@@ -88,8 +51,7 @@ def _search_to_vouch_for(job: Job, task: Task, found: Found, earlier: mark.Searc
 def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[bytes, Found, Tags]:
     """The output file, what was found in it, and the metadata that it keeps."""
     pipeline, frames = pipeline_for(job), picture.frames
-    if any((region.frame or 0) >= len(frames) for region in task.regions):
-        raise PictureError(f"a region names a frame that it does not have: they count from 0 to {len(frames) - 1}")
+    check_frames(task.regions, len(frames))
     ours, earlier = mark.valid(picture), mark.searched(picture)
     regions = [*task.regions, *(Region(area.box, RegionKind.DONE, area.frame) for area in ours if min(area.box[2:]))]
     people = {one.box: pseudonyms(pipeline.model, one.identity, one.seed) for one in task.people}
@@ -104,20 +66,19 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
         if job.settings.plates:
             tracked_plates = list(islice(following.plates(clip), len(frames)))
 
-    everything = Found()
+    everything = Found(timelines=[timeline := Timeline(frames[0].size, len(frames))])
     for number, (frame, faces, plates) in enumerate(zip(frames, tracked, tracked_plates, strict=False)):
         request = Request(
             image=frame.shown(),
             rng=np.random.default_rng(seed),
-            regions=[region for region in regions if region.frame in (None, number)],
+            regions=[region for region in regions if region.holds_in(number)],
             panorama_top=picture.tags.panorama_top(frame.size, job.panorama),
             tracked=faces,
             tracked_plates=plates,
             pseudonyms=people,
         )
-        found = _anonymize_layer(pipeline, frame, request)
-        _anonymize_shadows(pipeline, frame, request, found)
-        found.add(_anonymize_alpha(pipeline, frame, request, seed))
+        found = layers.anonymize(pipeline, frame, request)
+        timeline.boxes += found.covered(number)
         areas = marked.areas_of(found.faces, frame.size, thorough=job.settings.thorough)
         areas += [part for plate in found.plates for part in boxes.split_at_seam(plate.box, frame.size[0])]
         ours += [mark.Area(number, box) for box in areas]

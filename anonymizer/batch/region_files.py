@@ -27,13 +27,15 @@ FIELDS = {
     "width": ("w",),
     "height": ("h",),
     "kind": ("action",),
-    "frame": (),
+    "frame": ("firstframe",),
+    "lastframe": (),
     "box": (),
 }
 KINDS = {kind.value: kind for kind in (RegionKind.FACE, RegionKind.OBSCURE, RegionKind.KEEP)}
 KINDS |= {"": RegionKind.FACE, "synthesized": RegionKind.FACE, "obscured": RegionKind.OBSCURE, "kept": RegionKind.KEEP}
 _NAMES = {name: field for field, others in FIELDS.items() for name in (field, *others)}
 SIDES = ("x", "y", "width", "height")
+CONTENT = re.compile(r"[0-9a-f]{16}-\d{1,18}")
 # Where cells are parted by semicolons, a point may group thousands too.
 GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
@@ -43,6 +45,8 @@ class Row(NamedTuple):
     file: str
     region: Region
     reported: bool = False
+    content: str | None = None  # of the file that it was drawn on, if the review page saved it
+    dropped: bool = False  # whether it takes back a cover that the output folder remembers
 
 
 def _field(name: object) -> str | None:
@@ -62,6 +66,14 @@ def _number(name: str, value: Any) -> float:
     return number
 
 
+def _frame(value: Any) -> int | None:
+    if str(value).strip() in ("None", ""):
+        return None
+    if (frame := _number("frame", value)) < 0 or frame % 1:
+        raise ValueError(f"frames count from 0, and there is no frame {frame:g}")
+    return int(frame)
+
+
 def _region(values: dict[str | None, Any]) -> Region:
     sides = values["box"] if "box" in values else [values.get(name, "") for name in SIDES]
     if not isinstance(sides, list) or len(sides) != 4:
@@ -72,12 +84,9 @@ def _region(values: dict[str | None, Any]) -> Region:
     kind = str(values.get("kind") or "").strip().lower()
     if kind not in KINDS:
         raise ValueError(f"the kind must be face, obscure or keep, not {kind!r}")
-    frame = None if str(values.get("frame")).strip() in ("None", "") else _number("frame", values["frame"])
-    if frame is not None and (frame < 0 or frame % 1):
-        raise ValueError(f"frames count from 0, and there is no frame {frame:g}")
     left, top = math.floor(x), math.floor(y)
     box = (left, top, math.ceil(x + width) - left, math.ceil(y + height) - top)
-    return Region(box, KINDS[kind], None if frame is None else int(frame))
+    return Region(box, KINDS[kind], _frame(values.get("frame")), _frame(values.get("lastframe")))
 
 
 def _row(place: str, values: dict[str | None, Any], reported: bool = False) -> Row:
@@ -149,7 +158,15 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
         ):  # of a video's whole track, or within a document
             continue
         if item.get("reason") != "no face in view":
-            yield _row(f"{place}, region {number}", values, "status" in lowered)
+            yield _tied(_row(f"{place}, region {number}", values, "status" in lowered), lowered)
+    for number, item in enumerate(dropped if isinstance(dropped := lowered.get("dropped"), list) else (), 1):
+        values = {_field(key): one for key, one in item.items()} if isinstance(item, dict) else {}
+        yield _tied(_row(f"{place}, dropped region {number}", values), lowered)._replace(dropped=True)
+
+
+def _tied(row: Row, whole: dict[str, Any]) -> Row:
+    content = whole["contents"].get(row.file) if isinstance(whole.get("contents"), dict) else None
+    return row._replace(content=content) if isinstance(content, str) and CONTENT.fullmatch(content) else row
 
 
 def read(path: Path) -> list[Row]:
@@ -172,34 +189,31 @@ def read(path: Path) -> list[Row]:
     return rows
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return os.path.normpath(unicodedata.normalize("NFC", name).replace("\\", "/")).replace("\\", "/")
 
 
-def assign(rows: list[Row], entries: list[Entry]) -> dict[str, list[Region]]:
-    """Regions by output name, or under EVERY_FILE. A row names a file by its path, or by the end of that.
+def assign(rows: list[Row], entries: list[Entry]) -> tuple[dict[str, list[Row]], list[Row]]:
+    """The rows by output name, or under EVERY_FILE; and those that name no input.
 
-    A region for no file is an error, since it would leave showing what someone meant to hide. Only a report may
-    tell of more files than the batch has.
+    A row names a file by its path, or by the end of that.
     """
     exact, endings = defaultdict(list), defaultdict(list)
     for entry in entries:
-        full = _plain(os.path.abspath(entry.source))  # noqa: PTH100 (links must stay as they are named)
+        full = plain(os.path.abspath(entry.source))  # noqa: PTH100 (links must stay as they are named)
         exact[full].append(entry)
         parts = full.casefold().split("/")
         for start in range(1, len(parts)):
             endings["/".join(parts[start:])].append(entry)
-    named = {_plain(entry.name): [entry] for entry in entries}
-    found: dict[str, list[Region]] = defaultdict(list)
+    named = {plain(entry.name): [entry] for entry in entries}
+    found, strays = defaultdict(list), []
     for row in rows:
-        name = _plain(row.file)
-        matches = exact.get(_plain(os.path.abspath(name))) or named.get(name) or endings.get(name.casefold(), [])  # noqa: PTH100
-        if len(matches) > 1:
-            raise UsageError(f"{row.place}: {row.file} may be {matches[0].source} or {matches[1].source}")
-        if matches or name == EVERY_FILE:
-            found[matches[0].name if matches else EVERY_FILE].append(row.region)
-        elif not row.reported:
-            raise UsageError(f"{row.place}: {row.file} is none of the inputs")
-    if rows and not found:
-        raise UsageError(f"{rows[0].place}: {rows[0].file} is none of the inputs, and nor is any other file there")
-    return dict(found)
+        name = plain(row.file)
+        matches = exact.get(plain(os.path.abspath(name))) or named.get(name) or endings.get(name.casefold(), [])  # noqa: PTH100
+        if len(matches) > 1 and not row.content:
+            raise UsageError(f"{row.place}: {row.file} may be {matches[0].name} or {matches[1].name}")
+        if len(matches) == 1 or name == EVERY_FILE:
+            found[matches[0].name if matches else EVERY_FILE].append(row)
+        else:
+            strays.append(row)
+    return dict(found), strays

@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -11,14 +11,19 @@ from os import PathLike
 from pathlib import Path
 
 from anonymizer import __version__
-from anonymizer.batch import capacity, discovery, orphans, region_files, selection, worker
-from anonymizer.batch.job import Job, Task
+from anonymizer.batch import coco, discovery, orphans, region_files, selection, transfer, worker
+from anonymizer.batch.given import Given
+from anonymizer.batch.job import Job, Outcome, Task
 from anonymizer.batch.ledger import Ledger
+from anonymizer.batch.memory import Memory
 from anonymizer.batch.progress import watched
+from anonymizer.batch.tally import Tally
 from anonymizer.errors import AnonymizerError, UsageError
-from anonymizer.files import listing, staging
+from anonymizer.files import capacity, ignored, listing, places, staging
 from anonymizer.files import report as reports
-from anonymizer.files.listing import Entry, Paths, real
+from anonymizer.files.listing import Entry, Paths
+from anonymizer.files.places import Place
+from anonymizer.files.urls import Url
 from anonymizer.options import (
     DEFAULT_MIN_FACE,
     DEFAULT_THRESHOLD,
@@ -33,7 +38,7 @@ from anonymizer.options import (
     choose,
 )
 from anonymizer.parallel import cluster, pool
-from anonymizer.records import FileResult, Region, Status, Summary
+from anonymizer.records import FileResult, Summary
 from anonymizer.resources import DEFAULT_MODEL
 
 
@@ -57,56 +62,45 @@ def _consenting(photo: Path) -> tuple[float, ...]:
         raise UsageError(f"{photo}: {error}") from None
 
 
-def _put_in_place(outcome: worker.Outcome, output: Path, ledger: Ledger) -> FileResult:
-    """Name a staged output. It is in the ledger first, so that a kill leaves no file of ours unknown."""
-    entry, note, staged, outdated, planned = outcome
-    source, target = Path(entry.source), output / entry.name
-    if planned:
-        return FileResult(source, target, Status.PLANNED, reason=planned)
-    if note and staged:
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            ledger.add(note)
-            staged.replace(target)
-        except OSError as error:
-            staged.unlink(missing_ok=True)
-            return FileResult(source, None, Status.FAILED, reason=f"its output cannot be written: {error.strerror}")
-    if note is None:
-        status = Status.SKIPPED if entry.skipped and not outdated else Status.FAILED
-        reason = entry.skipped or entry.failed
-        if outdated:
-            with suppress(OSError):
-                target.unlink()
-                reason = f"{reason}. It has changed, so its earlier output {target} was removed"
-        return FileResult(source, None, status, reason=reason)
-    return replace(note.result(source, target), up_to_date=not staged)
-
-
-def _handle_orphans(found: Iterable[Path], output: Path, summary: Summary, *, prune: bool) -> None:
-    for path in sorted(found):
-        if prune:
-            with suppress(OSError):
-                orphans.remove(path, output)
-        (summary.orphans if path.exists() else summary.pruned).append(path)
-
-
-def _read_regions(files: Paths | None, report: Path | None) -> list[list[region_files.Row]]:
+def _read_regions(files: Paths | None, written: list[Place]) -> list[list[region_files.Row]]:
     """The rows of each file."""
     paths = [] if files is None else [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
-    if report and real(report) in map(real, paths):
-        raise UsageError(f"{report}: the report would overwrite the regions that this run reads")
+    for target in written:
+        if places.identity(target) in map(places.identity, paths):
+            raise UsageError(f"{target}: the report would overwrite the regions that this run reads")
     return list(map(region_files.read, paths))
 
 
-def _regions_by_name(files: list[list[region_files.Row]], entries: list[Entry]) -> Callable[[str], tuple[Region, ...]]:
-    """A function that gives all files' regions for an output's name, each once."""
-    assigned = [region_files.assign(rows, entries) for rows in files if rows]
+def _check_call(inputs: list[Place], output: Place, written: list[Place], *, listed: bool) -> None:
+    if not inputs and not listed:
+        raise UsageError("no input was given")
+    if places.identity(output) in map(places.identity, inputs):
+        raise UsageError(f"{output}: the output is an input too, and originals are never overwritten")
+    if len(set(map(places.identity, written))) < len(written):
+        raise UsageError(f"{written[0]}: the report and the boxes each need a file of their own")
+    for one in written:
+        reports.check_place(one)
 
-    def regions_of(name: str) -> tuple[Region, ...]:
-        keys = (name, region_files.EVERY_FILE)
-        return tuple(dict.fromkeys(region for one in assigned for key in keys for region in one.get(key, ())))
 
-    return regions_of
+def _ignored(inputs: list[Place]) -> list[Path]:
+    return [path for one in inputs if isinstance(one, Path) and one.is_dir() for path in ignored.under(one)]
+
+
+def _size(entry: Entry) -> int:
+    return capacity.file_size(entry.source) if entry.size is None else entry.size
+
+
+def _outcomes(
+    tally: Tally, tasks: Iterable[Task], jobs: int, scheduler: str | None, *, remote: bool
+) -> Generator[Outcome, None, None]:
+    """Each task's outcome, with its output in place. With a store, threads download and upload while workers work."""
+    job, ahead = tally.job, (jobs + 1) * (remote and not scheduler)
+    if not scheduler:
+        tasks = places.overlapped(partial(transfer.fetch, job), tasks, ahead)
+    work = partial(transfer.on_cluster if scheduler else transfer.process, job)
+    with closing(pool.as_done(work, tasks, jobs, partial(worker.crashed, pool.DIED), scheduler)) as done:
+        outcomes = (tally.remember(outcome) for _, outcome in done)
+        yield from places.overlapped(partial(transfer.deliver, job), outcomes, ahead)
 
 
 def run_batch(
@@ -143,9 +137,13 @@ def run_batch(
     limits: Limits | None = None,
     progress: Callable[[FileResult, int], object] | None = None,
     steps: Callable[[str | None, int, int], object] | None = None,
+    forget_regions: bool = False,
+    boxes: str | PathLike[str] | None = None,
+    gitignore: bool = False,
 ) -> Summary:
     """Replace every face in the files and folders `inputs`, and write the pictures to the folder `output`.
 
+    Both may be URLs, given as strings.
     The arguments are those of `anonymizer run`. `progress` gets each file's result, and how many files there are.
     `steps` is for progress bars: it gets None, the files done and all files, from the start; and from another
     thread a video's path, its frames done and all its frames.
@@ -155,39 +153,46 @@ def run_batch(
     video = VideoOptions(choose(VideoCodec, video_codec), video_quality)
     if seed is not None and seed < 0:
         raise UsageError(f"the seed cannot be negative: {seed}")
-    paths, folder = listing.as_paths(inputs), Path(output)
+    paths, folder = listing.as_places(inputs), places.place(output)
     jobs = None if jobs is None else pool.job_count(jobs)
-    report_path = None if report is None else Path(report)
-    if not paths and files_from is None:
-        raise UsageError("no input was given")
-    if real(folder) in map(real, paths):
-        raise UsageError(f"{folder}: the output is an input too, and originals are never overwritten")
-    if report_path:
-        reports.check_place(report_path)
-    region_rows = _read_regions(regions, report_path)
+    report_path, boxes_path = (None if one is None else places.place(one) for one in (report, boxes))
+    written = [one for one in (report_path, boxes_path) if one]
+    _check_call(paths, folder, written, listed=files_from is not None)
+    if consistent and shard and seed is None:
+        raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
+    region_rows = _read_regions(regions, written)
     consenting = tuple(map(_consenting, listing.as_paths(keep)))
     recipe = _recipe(settings, level, seed, panorama, consenting, audio, video, consistent)
     copied, excluded = selection.Patterns(copy, "--copy"), selection.Patterns(exclude, "--exclude")
-    listed = selection.listed(paths, files_from, [folder, *filter(None, [report_path])], excluded, video.codec)
-    discovery.check_targets(listed, folder)
-    regions_of = _regions_by_name(region_rows, listed)
-    entries = [entry for entry in listed if entry.skipped != selection.EXCLUDED]
-    if consistent and shard and seed is None:
-        raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
-    everyone = entries
-    if shard:
-        entries = discovery.shard(entries, *shard)
 
-    summary = Summary()
+    part = "-{}-of-{}".format(*shard) if shard else ""
+    ledger = Ledger(folder.absolute(), part)
+    memory = Memory(folder.absolute(), ledger, part, forgets=forget_regions)
+    without = [folder, *written, *(_ignored(paths) if gitignore else ())]
+    name_output = partial(
+        discovery.with_output_name,
+        codec=video.codec,
+        ledger=ledger,
+        any_kind=lambda one: documents or copied.match(one),
+    )
+    listed = selection.listed(paths, files_from, without, excluded, name_output)
+    discovery.check_targets(listed, folder)
+    given = Given(region_rows, listed, ledger, memory)
+    everyone = [entry for entry in listed if entry.skipped != selection.EXCLUDED]
+    entries = discovery.shard(everyone, *shard) if shard else everyone
+    stored = folder.files() if isinstance(folder, Url) else {}
+    origins = orphans.Origins(listed, ledger, folder, stored)
+    remote = any(map(places.is_remote, (*paths, folder)))
+
     if steps:
         steps(None, 0, len(entries))
     with (
         cluster.connected(scheduler) if scheduler else nullcontext(),
-        nullcontext(folder) if dry_run else staging.folder_in(folder) as scratch,
+        staging.nowhere() if dry_run else staging.folder_in(folder) as scratch,
         reports.writer(None if dry_run else report_path) as write_row,
+        coco.writer(None if dry_run else boxes_path) as write_boxes,
         watched(scratch, None if dry_run else steps),
     ):
-        ledger = Ledger(folder, "-{}-of-{}".format(*shard) if shard else "")
         sources = [entry.source for entry in entries if entry.wanted]
         jobs = jobs or capacity.default_jobs(sources)
         job = Job(
@@ -198,6 +203,7 @@ def run_batch(
             recipe,
             Path.cwd(),
             folder.absolute(),
+            ledger.journal,
             scratch.absolute(),
             force,
             panorama,
@@ -209,46 +215,37 @@ def run_batch(
             consistent=consistent,
             documents=documents,
             dry_run=dry_run,
-            guarded=any(real(folder).is_relative_to(real(path)) for path in paths),
+            guarded=any(places.is_within(folder, path) for path in paths),
+            excluded=excluded.lines,
         )
-        people = {}
+        tally, people = Tally(job, folder, ledger, memory, given), {}
+        if not dry_run:
+            memory.take_over(scratch)
         if consistent and settings.synthesizes and not dry_run:
             from anonymizer.batch.consistent import find_people
 
             people = find_people(everyone, settings, job.limits, job.seed, jobs, scheduler)
-        unopened = (worker.Outcome(entry) for entry in entries if not entry.wanted)
+
+        def task_of(entry: Entry) -> Task:
+            earlier, candidates = ledger.get(entry.name), given.candidates(entry, _size(entry))
+            others = copied.match(entry), origins.is_foreign(entry, earlier), stored.get(entry.name)
+            return Task(entry, earlier, candidates, people.get(entry.name, ()), *others)
+
+        unopened = (Outcome(entry) for entry in entries if not entry.wanted)
         # Large files first, so that no worker is left alone with one at the end.
-        tasks = (
-            Task(
-                entry,
-                ledger.get(entry.name),
-                regions_of(entry.name),
-                people.get(entry.name, ()),
-                copied.match(entry),
-            )
-            for entry in sorted(entries, key=lambda entry: -capacity.file_size(entry.source))
-            if entry.wanted
-        )
-        with closing(
-            pool.as_done(
-                partial(worker.process, job),
-                tasks,
-                min(jobs, len(sources) or 1),
-                partial(worker.crashed, pool.DIED),
-                scheduler,
-            )
-        ) as done:
-            for outcome in chain(unopened, (outcome for _, outcome in done)):
-                result = _put_in_place(outcome, folder, ledger)
-                result = replace(result, given_regions=() if outcome.entry.skipped else regions_of(outcome.entry.name))
-                summary.add(result)
-                write_row(result)
+        tasks = (task_of(entry) for entry in sorted(entries, key=_size, reverse=True) if entry.wanted)
+        with closing(_outcomes(tally, tasks, min(jobs, len(sources) or 1), scheduler, remote=remote)) as done:
+            for outcome in chain(unopened, done):
+                write_row(result := tally.add(outcome))
+                if outcome.note and boxes_path and not dry_run:
+                    write_boxes(outcome.note.name, outcome.note.boxes(folder))
                 if progress:
                     progress(result, len(entries))
                 if steps:
-                    steps(None, summary.files.total(), len(entries))
-        _handle_orphans(orphans.find(paths, listed, ledger, folder), folder, summary, prune=prune and not dry_run)
+                    steps(None, tally.summary.files.total(), len(entries))
+        tally.finish_regions(listed, whole=not shard)
+        tally.finish_orphans(list(origins.orphans(paths, tally.seen)), prune=prune and not dry_run)
         with suppress(OSError):  # an untidy ledger serves as well
-            if not dry_run and staging.alone(scratch):
-                ledger.tidy(scratch / "ledger")
-    return summary
+            if not dry_run and (isinstance(folder, Url) or staging.alone(scratch)):
+                ledger.tidy(scratch)
+    return tally.summary

@@ -2,16 +2,15 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 
-from anonymizer.batch.discovery import with_output_name
 from anonymizer.errors import UsageError
-from anonymizer.files import listing
+from anonymizer.files import listing, places
 from anonymizer.files.listing import Entry
+from anonymizer.files.places import Place
 from anonymizer.media import text
-from anonymizer.options import VideoCodec
 
 STANDARD_STREAM = "-"
 EXCLUDED = "excluded"
@@ -23,8 +22,9 @@ class Patterns:
     def __init__(self, patterns: str | Iterable[str], flag: str) -> None:
         from pathspec import GitIgnoreSpec
 
+        self.lines = (patterns,) if isinstance(patterns, str) else tuple(patterns)
         try:
-            self.spec = GitIgnoreSpec.from_lines([patterns] if isinstance(patterns, str) else list(patterns))
+            self.spec = GitIgnoreSpec.from_lines(self.lines)
         except ValueError as error:
             raise UsageError(f"a pattern of {flag} is not valid: {error}") from None
 
@@ -32,7 +32,9 @@ class Patterns:
         if not self.spec.patterns:
             return False
         source = Path(entry.source)
-        paths = [entry.name] if source.is_absolute() else [entry.name, source.as_posix()]
+        paths = (
+            [entry.name] if source.is_absolute() or places.is_remote(entry.source) else [entry.name, source.as_posix()]
+        )
         answers = (self.spec.check_file(path).include for path in paths)
         return next((answer for answer in answers if answer is not None), False)
 
@@ -56,6 +58,11 @@ def _read_list(source: str | PathLike[str]) -> list[Path]:
         path = next((one for one in (line, tidied) if one and os.path.lexists(one)), None)
         if path:
             paths.append(Path(path))
+        elif any("\udc80" <= char <= "\udcff" for char in tidied):
+            raise UsageError(
+                f"{label}, line {number}: the text is not UTF-8, but in a legacy code page such as Windows-1252, "
+                "and names no file. Save it as UTF-8."
+            )
         elif tidied:
             raise UsageError(f"{label}, line {number}: there is no file {tidied}")
     return list(dict.fromkeys(paths))
@@ -84,18 +91,19 @@ def _of_list(paths: list[Path], without: list[Path]) -> list[Entry]:
 
 
 def listed(
-    inputs: list[Path],
+    inputs: list[Place],
     files_from: str | PathLike[str] | None,
-    without: list[Path],
+    without: list[Place],
     excluded: Patterns,
-    codec: VideoCodec,
+    name_output: Callable[[Entry], Entry],
 ) -> list[Entry]:
     """Every file, with its output's name. Those that are `excluded` are there too, skipped as EXCLUDED."""
     entries = listing.find(inputs, without)
     if files_from is not None:
-        given = {entry.source for entry in entries}
-        entries += [entry for entry in _of_list(_read_list(files_from), without) if entry.source not in given]
-    return [
-        Entry(entry.source, entry.name, EXCLUDED) if excluded.match(entry) else with_output_name(entry, codec)
-        for entry in entries
-    ]
+        given, local = {entry.source for entry in entries}, [one for one in without if isinstance(one, Path)]
+        entries += [entry for entry in _of_list(_read_list(files_from), local) if entry.source not in given]
+
+    def named(entry: Entry) -> Entry:
+        return Entry(entry.source, entry.name, EXCLUDED) if excluded.match(entry) else name_output(entry)
+
+    return list(places.overlapped(named, entries, places.REQUESTS * any(map(places.is_remote, inputs))))

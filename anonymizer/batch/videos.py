@@ -3,104 +3,82 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
-from itertools import repeat
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+import cv2
 import numpy as np
 
+from anonymizer.batch.clips import ClipRun
 from anonymizer.batch.job import Job
-from anonymizer.batch.pictures import pipeline_for
 from anonymizer.batch.progress import Counter
-from anonymizer.errors import PictureError
-from anonymizer.media.video.frames import rgb
+from anonymizer.media.video.frames import alpha_of, has_alpha, rgb
 from anonymizer.media.video.reading import FACES, PLATES, Stream, Video
 from anonymizer.media.video.writing import Part, Writer
-from anonymizer.options import Cover, VideoOptions
+from anonymizer.options import CHECK_THRESHOLD, Cover, VideoOptions
 from anonymizer.parallel import cores
 from anonymizer.pipeline import marked
-from anonymizer.pipeline.clip import following, painting
-from anonymizer.pipeline.picture import Anonymized, Request
-from anonymizer.records import Action, Face, Found, Plate, Region, RegionKind
+from anonymizer.pipeline.clip import following
+from anonymizer.pipeline.search import RunningSearch, Search
+from anonymizer.records import Action, Face, Found, Region
+from anonymizer.synthesis.cover import obscure
 from anonymizer.vision.detect import panorama
-
-Record = TypeVar("Record", Face, Plate)
-
-
-def _sum_up(records: dict[object, Record], key: object, record: Record, number: int) -> None:
-    """Count frame `number` for the track `key`, and keep the record of its likeliest frame."""
-    earlier = records.get(key, replace(record, frame=number, frames=0))
-    best = replace(record, frame=number) if record.score > earlier.score else earlier
-    records[key] = replace(best, frames=(earlier.frames or 0) + 1)
+from anonymizer.vision.detect.panorama import Flat
 
 
 class _MovingPicture:
-    """One stream's way. Afterwards, `found` has a record for each track: that of its likeliest frame."""
+    """One stream's way."""
 
     def __init__(self, job: Job, video: Video, stream: Stream, regions: tuple[Region, ...], counter: Counter) -> None:
-        self.job, self.video, self.stream, self.regions, self.counter = job, video, stream, regions, counter
-        self.pipeline, self.faces, self.plates = pipeline_for(job), dict[object, Face](), dict[object, Plate]()
+        self.video, self.stream, self.counter = video, stream, counter
         height, width = stream.orientation.shown(rgb(stream.first)).shape[:2]
-        self.top = stream.sphere.panorama_top(width) if stream.sphere else None
-        if self.top is None and job.panorama:
-            self.top = (width / 2 - height) / 2
+        top = stream.sphere.panorama_top(width) if stream.sphere else None
+        if top is None and job.panorama:
+            top = (width / 2 - height) / 2
         aspect = float(1 / stream.pixel_aspect if stream.orientation.swapped else stream.pixel_aspect)
-        views = panorama.views((height, width), self.top, aspect)
-        self.clip = following.Clip(self._frames, float(stream.rate), views, across_cuts=job.consistent)
-        self.tracks_plates = job.settings.plates and self.top is None  # in a panorama, each frame is searched
-        counter.expect(stream.length, passes=len(views) + self.tracks_plates + 1)
-
-    @property
-    def found(self) -> Found:
-        return Found(list(self.faces.values()), list(self.plates.values()))
+        views = panorama.views((height, width), top, aspect)
+        clip = following.Clip(self._frames, float(stream.rate), views, across_cuts=job.consistent)
+        # An outline may faintly resemble a face, and a blur would spoil it; only a plain one counts there.
+        self.in_alpha, self.faces_in_alpha = RunningSearch(Search(CHECK_THRESHOLD)), list[Face]()
+        self.run = ClipRun(job, clip, regions, top)
+        counter.expect(stream.length, self.run.passes)
 
     def _frames(self) -> Iterator[np.ndarray]:
         for frame in self.video.played(self.stream):
             yield self.stream.orientation.shown(rgb(frame))
             self.counter.step()
 
-    def _requests(self, seed: list[int], decoded: deque[tuple[Any, np.ndarray]]) -> Iterator[Request]:
-        """One for each frame. Each frame as it was decoded, and its stored RGB, go into `decoded`."""
-        faces = following.faces(self.pipeline, self.clip, np.random.default_rng(seed))
-        plates = following.plates(self.clip) if self.tracks_plates else repeat(None)
-        number = -1
-        for number, (tracked, tracked_plates, frame) in enumerate(zip(faces, plates, self.video.played(self.stream))):  # noqa: B905
-            decoded.append((frame, rgb(frame)))
-            yield Request(
-                image=self.stream.orientation.shown(decoded[-1][1]),
-                rng=np.random.default_rng([*seed, number]),
-                regions=[region for region in self.regions if region.frame in (None, number)],
-                panorama_top=self.top,
-                tracked=tracked,
-                tracked_plates=tracked_plates,
-            )
-        if any((region.frame or 0) > number for region in self.regions):
-            raise PictureError(f"a region names a frame that it does not have: they count from 0 to {number}")
-
-    def _note(self, result: Anonymized, number: int) -> None:
-        for face in result.faces:
-            untracked = None if face.reason == marked.NO_FACE_IN_VIEW else face.box
-            _sum_up(self.faces, (untracked if face.track is None else face.track, face.action), face, number)
-        for plate in result.plates:
-            _sum_up(self.plates, plate.track, plate, number)
+    def _alpha(self, frame: Any) -> np.ndarray | None:
+        """Its alpha channel with the faces in it hidden, or None if it shows none."""
+        image = cv2.cvtColor(alpha_of(frame), cv2.COLOR_GRAY2RGB)
+        faces = self.in_alpha.faces(image) if image.min() < image.max() else []
+        image = image.copy()
+        for face in faces:
+            obscure.soften(image, face.corners)
+        if faces and not self.faces_in_alpha:
+            self.faces_in_alpha = [
+                Face(Flat(image.shape).box(one), round(one.score, 3), Action.OBSCURED) for one in faces
+            ]
+        return image[..., 0] if faces else None
 
     def write(self, writer: Writer, seed: list[int], path: Path) -> Part:
         samples, decoded = writer.samples(self.stream), deque[tuple[Any, np.ndarray]]()
+        keeps_alpha = writer.keeps_alpha(self.stream)
+
+        def images() -> Iterator[np.ndarray]:
+            for frame in self.video.played(self.stream):
+                decoded.append((frame, rgb(frame)))
+                yield self.stream.orientation.shown(decoded[-1][1])
 
         def frames() -> Iterator[Any]:
-            for number, result in enumerate(painting.results(self.pipeline.run, self._requests(seed, decoded))):
-                self._note(result, number)
+            for result in self.run.results(images(), seed):
                 frame, before = decoded.popleft()
                 after = self.stream.orientation.stored(result.image) if result.faces or result.plates else None
-                yield samples.frame(frame, before, after)
+                yield samples.frame(frame, before, after, self._alpha(frame) if keeps_alpha else None)
                 self.counter.step()
 
-        part, settings = writer.encode(self.stream, frames(), path), self.job.settings
-        # The mark speaks for the whole stream, so only if nothing that the gate would find was let through.
-        faces_gone = settings.thorough and not any(face.action is Action.KEPT for face in self.faces.values())
-        plates_gone = settings.plates and not any(region.kind == RegionKind.KEEP for region in self.regions)
-        return part._replace(covered=[FACES] * faces_gone + [PLATES] * plates_gone)
+        part = writer.encode(self.stream, frames(), path)
+        return part._replace(covered=[FACES] * self.run.faces_gone + [PLATES] * self.run.plates_gone)
 
 
 def _is_done(job: Job, video: Video) -> bool:
@@ -121,6 +99,7 @@ def anonymize(
         ]
         writer.finish(own, staged, job.metadata, audio=job.audio, synthetic=True)
         return Found([Face((0, 0, 0, 0), 1.0, Action.KEPT, marked.ALREADY_ANONYMIZED)])
+    streams = [one._replace(flatten=has_alpha(one.first) and not writer.keeps_alpha(one)) for one in streams]
     pictures = [_MovingPicture(job, video, one, regions if one is streams[0] else (), counter) for one in streams]
     cores.CORES.set(job.video_threads)
     parts, found = [], Found()
@@ -129,6 +108,7 @@ def anonymize(
             path = staged.with_suffix(f".{place}")
             cleanup.callback(path.unlink, missing_ok=True)
             parts.append(picture.write(writer, [*seed, place], path))
-            found.add(picture.found, place=f"stream {picture.stream.number}" if place else None)
+            found.add(picture.run.found, place=f"stream {picture.stream.number}" if place else None)
+            found.add(Found(picture.faces_in_alpha, warnings=writer.losses(picture.stream)), place="alpha channel")
         writer.finish(parts, staged, job.metadata, audio=job.audio, synthetic=bool(found.faces or found.plates))
     return found

@@ -3,32 +3,29 @@
 import hashlib
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from anonymizer.batch import copying, documents, orphans, progress
-from anonymizer.batch.job import Job, Task
-from anonymizer.batch.ledger import Note, digest_of
+from anonymizer.batch.given import HeldBack, Settled
+from anonymizer.batch.job import Job, Outcome, Task
+from anonymizer.batch.ledger import BOXES, Note, digest_of
+from anonymizer.batch.memory import Memo
 from anonymizer.documents import parts
-from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError
-from anonymizer.files.listing import Entry
-from anonymizer.media import formats
+from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError, RegionError
+from anonymizer.files import places
+from anonymizer.media import bags, formats
 from anonymizer.options import Metadata
 from anonymizer.records import Found
 
+# With more frames than this, the boxes of a file get a file of their own beside the ledger.
+MANY_FRAMES = 8
 
-class Outcome(NamedTuple):
-    """Without a `note`, `entry` says why there is no output. With one and no `staged` file, it is up to date."""
-
-    entry: Entry
-    note: Note | None = None
-    staged: Path | None = None
-    outdated: bool = False  # the input has changed and gets no output, and one of ours from before is in its place
-    planned: str | None = None  # in a dry run, what would be done
+Work = Callable[[Task, list[int], Path], tuple[Found, bool]]
 
 
-Work = Callable[[list[int], Path], tuple[Found, bool]]
+def _path(job: Job, task: Task) -> Path:
+    return task.local or job.base / task.entry.source
 
 
 @contextmanager
@@ -37,16 +34,26 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
     Only that work imports the networks, so a file that is refused or up to date costs little.
     """
-    path = job.base / task.entry.source
+    path = _path(job, task)
+    if bags.is_part(path):
+
+        def on_bag(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
+            from anonymizer.batch.bags import anonymize
+
+            with closing(progress.Counter(staged, str(places.place(task.entry.source)))) as counter:
+                return anonymize(job, path, task.regions, seed, staged, counter), False
+
+        yield on_bag
+        return
     if formats.video_format(path):
         from anonymizer.media.video.reading import Video
 
         video = Video(path, job.limits)
 
-        def on_video(seed: list[int], staged: Path) -> tuple[Found, bool]:
+        def on_video(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
             from anonymizer.batch.videos import anonymize
 
-            with closing(progress.Counter(staged, task.entry.source)) as counter:
+            with closing(progress.Counter(staged, str(places.place(task.entry.source)))) as counter:
                 found = anonymize(job, video, task.regions, seed, staged, counter)
             return found, bool(video.metadata["location"]) and job.metadata is Metadata.MINIMAL
 
@@ -54,9 +61,9 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
         return
     if job.documents and documents.is_document(path):
 
-        def on_document(seed: list[int], staged: Path) -> tuple[Found, bool]:
+        def on_document(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
             rewriter = documents.Rewriter(job, task, seed)
-            _write(staged, rewriter.rewritten(path.name, path.read_bytes()))
+            _write(staged, rewriter.checked(path.name, path.read_bytes()))
             return rewriter.found, rewriter.gps_removed
 
         parts.Allowance().spend(path.stat().st_size)
@@ -65,16 +72,18 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
     if _is_copied(job, task):
         unchanged = copying.checked_bytes(path)
 
-        def copy(_: list[int], staged: Path) -> tuple[Found, bool]:
+        def copy(_: Task, __: list[int], staged: Path) -> tuple[Found, bool]:
             _write(staged, unchanged)
             return Found(), False
 
         yield copy
         return
+    if not job.documents and documents.is_document(path):
+        raise NotAPictureError("a document; --documents anonymizes the pictures in it")
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
 
-        def work(seed: list[int], staged: Path) -> tuple[Found, bool]:
+        def work(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
             from anonymizer.batch.pictures import anonymize
 
             encoded, found, tags = anonymize(job, picture, task, seed)
@@ -86,8 +95,13 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
 def _is_copied(job: Job, task: Task) -> bool:
     """A picture, a video or a document that a pattern names is anonymized like any other."""
-    path = job.base / task.entry.source
-    if not task.copy or formats.video_format(path) or (job.documents and documents.is_document(path)):
+    path = _path(job, task)
+    if (
+        not task.copy
+        or bags.is_part(path)
+        or formats.video_format(path)
+        or (job.documents and documents.is_document(path))
+    ):
         return False
     with path.open("rb") as file:
         return not formats.sniff(file.read(formats.HEAD)) or bool(formats.RAW_ENDINGS.fullmatch(path.suffix))
@@ -101,7 +115,7 @@ def _write(staged: Path, data: bytes) -> None:
 
 
 def _content(job: Job, task: Task) -> bytes:
-    with (job.base / task.entry.source).open("rb") as file:
+    with _path(job, task).open("rb") as file:
         return hashlib.file_digest(file, "sha256").digest()
 
 
@@ -109,61 +123,121 @@ def _short(content: bytes) -> str:
     return content.hex()[:16]
 
 
+def _present(job: Job, task: Task) -> str | None:
+    """The digest of what is in the output's place."""
+    return digest_of(job.output / task.entry.name) if isinstance(job.output, Path) else task.present
+
+
 def _is_outdated(job: Job, task: Task) -> bool:
     """Whether an output of ours is in place, and its input is known to have changed since."""
     earlier = task.earlier
     try:
-        if not (earlier and earlier.content and earlier.covers(digest_of(job.output / task.entry.name))):
+        if task.foreign or not (earlier and earlier.content and earlier.covers(_present(job, task))):
             return False
         return _short(_content(job, task)) != earlier.content
     except OSError:
         return False
 
 
-def _process(job: Job, task: Task, staged: Path) -> Outcome:
-    entry, earlier = task.entry, task.earlier
-    present = digest_of(job.output / entry.name)
-    ours = earlier is not None and earlier.covers(present)
+def _described(job: Job, task: Task, content: str, size: int) -> Memo:
+    entry = task.entry
+    absolute = entry if places.is_remote(entry.source) else entry._replace(source=str(job.base / entry.source))
+    return Memo(entry.name, content, size, orphans.origin(absolute), ())
+
+
+def _recipe(job: Job, task: Task, file: Memo, settled: Settled) -> str:
+    topics = job.excluded if bags.NAMES.fullmatch(Path(file.name).name) else ()
+    asked = repr((file.content, settled.regions, [person.seed for person in task.people], topics))
+    return hashlib.sha256(job.recipe + asked.encode()).hexdigest()[:32]
+
+
+def _up_to_date(job: Job, task: Task, file: Memo, settled: Settled, present: str | None) -> Outcome | None:
+    note = task.earlier
+    if job.force or not note or (note.recipe, note.digest) != (_recipe(job, task, file, settled), present):
+        return None
+    if note.sidecar and isinstance(job.output, Path) and not (job.output / note.sidecar).exists():
+        return None
+    if not task.foreign:  # its folder may have moved, or a store may have given it a new stamp
+        stamp = task.stored.stamp if task.stored else None
+        note = note._replace(origin=file.origin, input_stamp=task.entry.stamp, output_stamp=stamp)
+    return Outcome(task.entry, note, content=file.content, regions=settled.regions, memos=settled.memos)
+
+
+def without_work(job: Job, task: Task, content: str, size: int) -> Outcome | None:
+    """The outcome for an input with this content, if its output is up to date."""
+    file = _described(job, task, content, size)
+    with suppress(HeldBack, RegionError):
+        return _up_to_date(job, task, file, task.candidates.settle(file), _present(job, task))
+    return None
+
+
+def _check_place(job: Job, task: Task, content: str | None, present: str | None) -> None:
+    earlier = task.earlier
+    if present and not (earlier and earlier.covers(present)) and (job.guarded or not job.force):
+        cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
+        raise PictureError(f"its output's place holds a file that we did not write; {cure}")
+    if present and earlier and task.foreign and earlier.content != content and not job.force:
+        raise PictureError(
+            "its output's place holds the output of a file from another folder. "
+            "Choose another output folder, or overwrite it with --force"
+        )
+
+
+def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcome:
+    """What a failure must not lose is put into `known`."""
+    entry, earlier, present = task.entry, task.earlier, _present(job, task)
     with _opened(job, task) as work:
         content = _content(job, task)
-        asked = repr(task.regions) + "".join(str(person.seed) for person in task.people)
-        recipe = hashlib.sha256(content + job.recipe + asked.encode()).hexdigest()[:32]
-        if earlier and (earlier.recipe, earlier.digest) == (recipe, present) and not job.force:
-            return Outcome(entry, earlier)
-        if present and not ours and (job.guarded or not job.force):
-            cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
-            raise PictureError(f"its output's place holds a file that we did not write; {cure}")
+        file = _described(job, task, _short(content), _path(job, task).stat().st_size)
+        known[0] = known[0]._replace(content=file.content)
+        _check_place(job, task, file.content, present)
+        settled = task.candidates.settle(file)
+        if outcome := _up_to_date(job, task, file, settled, present):
+            return outcome
+        known[0] = outcome = known[0]._replace(regions=settled.regions, memos=settled.memos)
+        lapsed = ["the keep at {}, {} has lapsed, as it was not given again".format(*one.box) for one in settled.lapsed]
         if job.dry_run:
-            return Outcome(entry, planned="copy" if _is_copied(job, task) else "anonymize")
+            return outcome._replace(planned="copy" if _is_copied(job, task) else "anonymize", warnings=lapsed[:3])
         # By content, so that neither a file's name nor its place in the batch matters.
-        found, gps_removed = work([job.seed, int.from_bytes(content)], staged)
+        found, gps_removed = work(task._replace(regions=settled.regions), [job.seed, int.from_bytes(content)], staged)
+    digest, long = str(digest_of(staged)), sum(one.frames for one in found.timelines) > MANY_FRAMES
+    sidecar = hashlib.sha256(f"{digest} {entry.name!a}".encode()).hexdigest()[:32]
     note = Note(
         name=entry.name,
-        recipe=recipe,
-        digest=str(digest_of(staged)),
-        former=present if ours else None,
+        recipe=_recipe(job, task, file, settled),
+        digest=digest,
+        former=present if earlier and earlier.covers(present) else None,
         faces=[face.to_json() for face in found.faces],
         plates=[plate.to_json() for plate in found.plates],
         gps_removed=gps_removed,
-        content=_short(content),
-        origin=orphans.origin(entry._replace(source=str(job.base / entry.source))),
+        content=file.content,
+        origin=file.origin,
         copied=_is_copied(job, task),
+        size=file.size,
+        regions=[one.to_json() for one in settled.regions],
+        timelines=() if long else [one.to_json() for one in found.timelines],
+        sidecar=f"{BOXES}/{sidecar}.json" if long else None,
+        input_stamp=entry.stamp,
     )
-    return Outcome(entry, note, staged)
+    timelines, warnings = found.timelines if long else (), [*lapsed[:3], *found.warnings]
+    return outcome._replace(note=note, staged=staged, written=True, timelines=timelines, warnings=warnings)
 
 
 def process(job: Job, task: Task) -> Outcome:
     """Never raises for a fault of the file."""
-    staged = job.staging / uuid.uuid4().hex
+    staged, known = job.staging / uuid.uuid4().hex, [Outcome(task.entry)]
     try:
         with formats.explained():
-            return _process(job, task, staged)
+            return _process(job, task, staged, known)
+    except HeldBack as error:
+        return known[0]._replace(entry=task.entry._replace(failed=str(error)))
     except NotAPictureError as error:
-        entry = task.entry._replace(skipped=str(error))
+        outcome = known[0]._replace(entry=task.entry._replace(skipped=str(error)))
     except AnonymizerError as error:
         staged.unlink(missing_ok=True)
-        entry = task.entry._replace(failed=str(error))
-    return Outcome(entry, outdated=not job.dry_run and _is_outdated(job, task))
+        memos = () if isinstance(error, RegionError) else known[0].memos
+        outcome = known[0]._replace(entry=task.entry._replace(failed=str(error)), memos=memos)
+    return outcome._replace(outdated=not job.dry_run and _is_outdated(job, task))
 
 
 def crashed(reason: str, task: Task) -> Outcome:

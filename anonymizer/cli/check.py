@@ -40,7 +40,7 @@ class Format(StrEnum):
 
 
 def check(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files and folders, read recursively.")],
+    paths: Annotated[list[str], Argument(metavar="PATH...", help="Files, folders and URLs, read recursively.")],
     form: Annotated[Format, Option("--format", help="How findings are printed.")] = Format.TEXT,
     exclude: Annotated[list[str] | None, Option(metavar="PATTERN", help="As in .gitignore. Repeatable.")] = None,
     allow: Annotated[Path | None, Option(metavar="FILE", help="SHA-256 digests of approved pictures.")] = None,
@@ -63,7 +63,7 @@ def check(
     policy = Policy.load(exclude or [], allow, threshold, min_face, gitignore, plates)
     limits = Limits(megapixels=max_megapixels, frames=max_frames, metadata_mb=max_metadata)
     with console.progress() as show:
-        verdicts = run.verdicts_for(paths, policy, limits, jobs, show)
+        verdicts, others = run.verdicts_for(paths, policy, limits, jobs, show)
     problems = [problem for verdict in verdicts for problem in output.problems(verdict, policy.allow_file)]
     if form is Format.JSON:
         print(output.as_json(verdicts, policy.allow_file))
@@ -75,13 +75,15 @@ def check(
         elif form is Format.TEXT:
             # A CI runner takes a line that begins with colons for a command.
             console.result(f"{'./' * problem.path.lstrip().startswith((':', '#'))}{problem.path}: {problem.message}")
-            console.result(f"  fix: {problem.fix}")
+            console.result(f"  fix: {problem.fix}{problem.then and f'   # {problem.then}'}")
     faces, with_plates = (
         sum(any(one.plate == kind for one in verdict.findings) for verdict in verdicts) for kind in (False, True)
     )
     counts = [f"{faces:,} with a real face", *[f"{with_plates:,} with a number plate"] * policy.plates]
     counts.append(f"{sum(bool(one.fault) for one in verdicts):,} not inspected")
     console.aside(f"Checked {counted(len(verdicts), 'picture')}: {', '.join(counts)}.")
+    if others:
+        console.aside(f"{counted(others, 'other file')} had no sign of a picture.")
     if faces or with_plates:
         console.aside(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
     if not policy.gitignore and (folder := run.installed_folder(verdicts)):

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 
 from anonymizer.cli import console, flags, help, summary
 from anonymizer.errors import ExitCode, PictureError, UsageError
+from anonymizer.files import places
 from anonymizer.media import formats
 from anonymizer.options import (
     DEFAULT_MIN_FACE,
@@ -23,13 +24,13 @@ from anonymizer.options import (
 )
 from anonymizer.records import FileResult, Status, Summary
 
-STREAM = Path("-")
+STREAM = "-"
 HELP: dict[str, Any] = {
     "cls": help.grouped(
         {
-            "Inputs": "inputs files_from exclude copy documents",
-            "Outputs": "output output_file report metadata force prune dry_run quiet",
-            "What is covered": "cover plates regions keep panorama threshold min_face",
+            "Inputs": "inputs files_from exclude gitignore copy documents",
+            "Outputs": "output output_file report boxes metadata force prune dry_run quiet",
+            "What is covered": "cover plates regions forget_regions keep panorama threshold min_face",
             "How": "method seed consistent model verify",
             "Video": "audio video_codec video_quality",
             "Speed and limits": "jobs scheduler shard max_megapixels max_frames max_metadata",
@@ -46,7 +47,7 @@ HELP: dict[str, Any] = {
 }
 
 
-def _to_file(inputs: list[Path], target: Path, options: dict[str, Any]) -> None:
+def _to_file(inputs: list[str], target: str, options: dict[str, Any]) -> None:
     from anonymizer.batch.one_file import run_file
 
     if len(inputs) != 1:
@@ -62,22 +63,24 @@ def _to_file(inputs: list[Path], target: Path, options: dict[str, Any]) -> None:
             **options,
         )
     if not result.output:
-        raise PictureError(f"{'standard input' if inputs[0] == STREAM else inputs[0]}: {result.reason}")
+        raise PictureError(f"{'standard input' if inputs[0] == STREAM else result.input}: {result.reason}")
     if options["dry_run"]:
         summary.planned(result)
     elif target != STREAM:
         done = Summary()
         done.add(result)
-        summary.finished(done, target, options, one_file=True)
+        summary.finished(done, places.place(target), options, one_file=True)
 
 
-def _to_folder(inputs: list[Path], folder: Path, options: dict[str, Any]) -> None:
+def _to_folder(inputs: list[str], output: str, options: dict[str, Any]) -> None:
     from anonymizer.batch.run import run_batch
+    from anonymizer.review import commands
 
-    if STREAM in inputs and not STREAM.exists():
+    folder = places.place(output)
+    if STREAM in inputs and not Path(STREAM).exists():
         raise UsageError("a picture from standard input needs -O FILE; --files-from - reads a list of files from there")
     endings = (formats.PICTURE_ENDINGS, formats.VIDEO_ENDINGS)
-    if not folder.is_dir() and (folder == STREAM or any(one.fullmatch(folder.suffix) for one in endings)):
+    if (output == STREAM or any(one.fullmatch(folder.suffix) for one in endings)) and not folder.is_dir():
         console.note(f"warning: -o names a folder, so {folder} will be one. For one file, use -O {folder}")
     done, total = 0, None
 
@@ -94,7 +97,7 @@ def _to_folder(inputs: list[Path], folder: Path, options: dict[str, Any]) -> Non
 
     try:
         with nullcontext(console.Bars()) if options["dry_run"] else console.progress() as show:
-            results = run_batch(inputs, folder, progress=advance, steps=step, **options)
+            results = run_batch(inputs, output, progress=advance, steps=step, **options)
     except KeyboardInterrupt:
         if not options["dry_run"]:
             summary.interrupted(done, total, folder, force=options["force"])
@@ -102,6 +105,7 @@ def _to_folder(inputs: list[Path], folder: Path, options: dict[str, Any]) -> Non
     if options["dry_run"]:
         summary.dry_run(results, prune=options["prune"])
     else:
+        commands.note(inputs, output, options)
         summary.finished(results, folder, options)
     if results.failed:
         raise Exit(ExitCode.SOME_FAILED)
@@ -117,13 +121,13 @@ def _shard(text: str | None) -> tuple[int, int] | None:
 
 def run(
     inputs: Annotated[
-        list[Path] | None, Argument(metavar="INPUT...", help="Files and folders, read recursively.")
+        list[str] | None, Argument(metavar="INPUT...", help="Files, folders and URLs, read recursively.")
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="DIR", help="The folder to write to. It mirrors the inputs.")
+        str | None, Option("--output", "-o", metavar="DIR", help="The folder or URL. It mirrors the inputs.")
     ] = None,
     output_file: Annotated[
-        Path | None, Option("--output-file", "-O", metavar="FILE", help="One input to one file. `-` is a pipe.")
+        str | None, Option("--output-file", "-O", metavar="FILE", help="One input to one file. `-` is a pipe.")
     ] = None,
     files_from: Annotated[str | None, Option(metavar="FILE", help="More inputs, one a line. `-` is a pipe.")] = None,
     exclude: Annotated[list[str] | None, Option(metavar="PATTERN", help="As in .gitignore. Repeatable.")] = None,
@@ -133,7 +137,12 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would be done, and write nothing.")] = False,
     jobs: flags.Jobs = None,
     seed: flags.Seed = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write JSON Lines, one row a file.")] = None,
+    report: Annotated[str | None, Option(metavar="FILE", help="Write JSON Lines, one row a file.")] = None,
+    boxes: Annotated[str | None, Option(metavar="FILE", help="Write all boxes, frame by frame, as COCO JSON.")] = None,
+    gitignore: Annotated[bool, Option("--gitignore", help="Pass over what Git ignores.")] = False,
+    forget_regions: Annotated[
+        bool, Option("--forget-regions", help="Drop the covers that the output folder remembers.")
+    ] = False,
     method: Annotated[Method, Option(help="What takes a face's place.")] = Method.SYNTHESIZE,
     metadata: Annotated[Metadata, Option(help="`mapping` also keeps GPS, time and camera.")] = Metadata.MINIMAL,
     threshold: Annotated[float, Option(metavar="X", help="The least score of a face, 0 to 1.")] = DEFAULT_THRESHOLD,
@@ -170,6 +179,9 @@ def run(
         "jobs": jobs,
         "seed": seed,
         "report": report,
+        "boxes": boxes,
+        "gitignore": gitignore,
+        "forget_regions": forget_regions,
         "method": method,
         "metadata": metadata,
         "threshold": threshold,

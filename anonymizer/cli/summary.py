@@ -6,11 +6,13 @@ from typing import Any
 
 from anonymizer.cli import console
 from anonymizer.cli.console import counted
+from anonymizer.files.places import Place
 from anonymizer.options import Cover, Method
 from anonymizer.records import Action, FileResult, Status, Summary
 
 # Beyond this many, skipped files are only counted; the report lists them all.
 SKIPS_SHOWN = 20
+IN_DOUBT = "its input may be in another folder or on a drive that is not mounted, so --prune leaves it to you"
 
 
 def _file_counts(summary: Summary) -> str:
@@ -25,19 +27,25 @@ def _left_out(summary: Summary) -> None:
         console.aside(f"skipped: {len(summary.skipped) - SKIPS_SHOWN:,} more; --report lists them")
 
 
+def _orphans(summary: Summary) -> list[tuple[Place, bool]]:
+    """Each with whether its input is surely gone."""
+    doubtful = set(summary.doubtful_orphans)
+    return [(path, path not in doubtful) for path in summary.orphans]
+
+
 def _warn_of_no_picture(summary: Summary) -> None:
     if summary.files.total() == summary.files[Status.SKIPPED] + summary.files[Status.COPIED]:
         console.note("warning: the inputs hold no picture or video, so nothing was anonymized")
 
 
-def finished(summary: Summary, output: Path, options: dict[str, Any], *, one_file: bool = False) -> None:
+def finished(summary: Summary, output: Place, options: dict[str, Any], *, one_file: bool = False) -> None:
     """`options` are the run's."""
     _left_out(summary)
     _warn_of_no_picture(summary)
     for path in summary.pruned:
         console.aside(f"removed: {path}: its input is gone")
-    for path in summary.orphans:
-        console.note(f"left over: {path}: its input is gone; --prune removes it")
+    for path, sure in _orphans(summary):
+        console.note(f"left over: {path}: {'its input is gone; --prune removes it' if sure else IN_DOUBT}")
     faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
     console.told(_file_counts(summary))
     console.told(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
@@ -55,7 +63,8 @@ def finished(summary: Summary, output: Path, options: dict[str, Any], *, one_fil
         console.told(f"Wrote {output}. A face can be missed, so look at it before you publish it.")
     elif summary.files[Status.ANONYMIZED] or summary.files[Status.NO_FACES]:
         console.told(f"The outputs are in {output}. A face can be missed, so look before you publish:")
-        console.told(f"  anonymizer review {shlex.quote(str(output))}")
+        folder = shlex.quote(str(output)) if isinstance(output, Path) else "A_LOCAL_COPY"
+        console.told(f"  anonymizer review {folder}")
 
 
 def planned(result: FileResult) -> None:
@@ -67,15 +76,16 @@ def planned(result: FileResult) -> None:
 def dry_run(summary: Summary, *, prune: bool) -> None:
     _left_out(summary)
     _warn_of_no_picture(summary)
-    for path in summary.orphans:
-        console.result(f"{'would remove' if prune else 'left over'}: {path}: its input is gone")
+    for path, sure in _orphans(summary):
+        cause = "its input is gone" if sure else IN_DOUBT
+        console.result(f"{'would remove' if prune and sure else 'left over'}: {path}: {cause}")
     counts = {"to do": summary.files[Status.PLANNED], "up to date": summary.up_to_date}
     counts |= {"skipped": len(summary.skipped), "that would fail": len(summary.failed)}
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
     console.told(f"{counted(summary.files.total(), 'file')}{kinds and ': '}{kinds}. Nothing was written.")
 
 
-def interrupted(done: int, total: int | None, output: Path, *, force: bool) -> None:
+def interrupted(done: int, total: int | None, output: Place, *, force: bool) -> None:
     where = "before the first file" if total is None else f"after {done:,} of {counted(total, 'file')}"
     again = "The same command without --force" if force else "The same command"
     console.note(f"Stopped {where}. What is in {output} is whole. {again} resumes from there.")

@@ -11,7 +11,6 @@ from copy import copy
 from pathlib import PurePath
 from typing import IO
 
-from anonymizer.documents import kinds
 from anonymizer.documents.parts import Allowance, OverLimit, Part
 from anonymizer.errors import PictureError
 from anonymizer.media import formats
@@ -20,20 +19,23 @@ ENCRYPTED = 1  # among a zip member's flags
 OPENERS: dict[bytes, Callable] = {b"\x1f": gzip.open, b"B": bz2.open, b"\xfd": lzma.open}
 
 
-def _read(name: str, file: IO[bytes], allowance: Allowance, *, always: bool = False) -> bytes:
-    """A member's bytes, or none if it is of no kind that holds pictures. Its stated size is not trusted."""
-    head = file.read(kinds.HEAD)
-    data = head + file.read(allowance.size + 1) if always or kinds.of(name, head) else b""
+def is_zip(data: bytes) -> bool:
+    return zipfile.is_zipfile(io.BytesIO(data))
+
+
+def _read(file: IO[bytes], allowance: Allowance) -> bytes:
+    """A member's bytes. Its stated size is not trusted."""
+    data = file.read(allowance.size + 1)
     allowance.spend(len(data))
     return data
 
 
-def _zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, allowance: Allowance, *, always: bool) -> Part:
+def _zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, allowance: Allowance) -> Part:
     if member.flag_bits & ENCRYPTED:
         return Part(member.filename, fault="it is encrypted")
     try:
         with formats.explained(), archive.open(member) as file:
-            return Part(member.filename, _read(member.filename, file, allowance, always=always))
+            return Part(member.filename, _read(file, allowance))
     except OverLimit:
         raise
     except PictureError as error:
@@ -50,7 +52,7 @@ def _open_zip(file: IO[bytes]) -> zipfile.ZipFile:
 def zip_parts(file: IO[bytes], allowance: Allowance) -> Iterator[Part]:
     with _open_zip(file) as archive:
         for member in archive.infolist():
-            part = _zip_member(archive, member, allowance, always=False)
+            part = _zip_member(archive, member, allowance)
             if part.fault or part.data:
                 yield part
 
@@ -60,7 +62,7 @@ def tar_parts(file: IO[bytes], allowance: Allowance) -> Iterator[Part]:
         with tarfile.open(fileobj=file, mode="r:") as archive:
             for member in archive:
                 content = archive.extractfile(member) if member.isfile() else None
-                data = _read(member.name, content, allowance) if content else b""
+                data = _read(content, allowance) if content else b""
                 if data:
                     yield Part(member.name, data)
     except tarfile.TarError:
@@ -73,7 +75,7 @@ def decompressed(name: str, file: IO[bytes], allowance: Allowance) -> Part:
     file.seek(0)
     inner = path.stem + {".tgz": ".tar", ".svgz": ".svg", ".emz": ".emf", ".wmz": ".wmf"}.get(path.suffix.lower(), "")
     with opener(file) as content:
-        return Part(inner, _read(inner, content, allowance))
+        return Part(inner, _read(content, allowance))
 
 
 def rewritten_zip(data: bytes, change: Callable[[Part], bytes], allowance: Allowance) -> bytes:
@@ -82,6 +84,6 @@ def rewritten_zip(data: bytes, change: Callable[[Part], bytes], allowance: Allow
     with _open_zip(io.BytesIO(data)) as archive, zipfile.ZipFile(result, "w") as new:
         new.comment = archive.comment
         for member in archive.infolist():
-            part = _zip_member(archive, member, allowance, always=True)
+            part = _zip_member(archive, member, allowance)
             new.writestr(copy(member), change(part))
     return result.getvalue()

@@ -17,7 +17,9 @@ _URI = rb"data(?::|%3A)[\w.+/\\%;=&#-]{0,120}?(?:;|%3B)base64(?:,|%2C)"
 _RAW_URI = rb"data:image/(?!svg)[\w.+-]+,(?P<raw>(?:%[0-9a-f]{2}|[\w.~!$*+,;=:@/?-]){40,})"
 _OUTPUT = rb'"(?:image\\?/(?!svg)[\w.+-]+|video\\?/\w+|application\\?/pdf)"\s*:\s*(?P<lines>\[\s*)?"'
 _XML = rb"<(?:office:binary-data|pkg:binaryData|w:binData)\b[^>]{0,300}>"
-_START = re.compile(b"|".join([_URI, _RAW_URI, _OUTPUT, _XML]), re.IGNORECASE)
+# draw.io's URIs and the buffers of a notebook's widgets do not say that they are Base64. A JPEG's or PNG's start does.
+_UNNAMED = rb'(?:data:image/\w+,|"data"\s*:\s*")(?=/9j/|iVBORw0KGgo)'
+_START = re.compile(b"|".join([_URI, _UNNAMED, _RAW_URI, _OUTPUT, _XML]), re.IGNORECASE)
 # One of these stands in every text that has such a file. Looking for them is far quicker.
 _HINTS = (
     b"base64",
@@ -33,7 +35,9 @@ _HINTS = (
 )
 _SYMBOLS = rb"(?:[A-Za-z0-9+/_-]++|\\/|%2[BF]|\\u002[BF]|&#(?:43|47|x2B|x2F);)++"
 _RUN = re.compile(_SYMBOLS + rb"(?P<padding>(?:=|%3D|\\u003D|&#(?:61|x3D);){0,2})", re.IGNORECASE)
-_BREAK = re.compile(rb'(?:\\n",\s*"|\s|\\[nrt]|%0[AD]|%20|&#(?:1[03]|x0?[AD]);)*', re.IGNORECASE)
+_BREAK = re.compile(
+    rb'(?:(?:\\\\)?\\n",\s*"|\\\r?\n|\\\\\\n|\s|\\[nrt]|%0[AD]|%20|&#(?:1[03]|x0?[AD]);)*', re.IGNORECASE
+)
 _LINE_BREAK = re.compile(rb'(?:\\[nr])*(?:"\s*,\s*")?')
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*\n")
 # A run this long after a break is a further line of the file, and no word. A shorter file is no picture.
@@ -107,6 +111,13 @@ def _embedded(text: bytes | mmap.mmap) -> Iterator[tuple[str, Embedded]]:
 
 def parts(text: bytes | mmap.mmap) -> Iterator[Part]:
     return (Part(place, found.data) for place, found in _embedded(as_utf_8(text)))
+
+
+def without_parts(text: bytes | mmap.mmap) -> bytes | mmap.mmap:
+    """As UTF-8, less the files that `parts` gives."""
+    plain = as_utf_8(text)
+    ends = [0, *(end for _, found in _embedded(plain) for end in (found.start, found.end)), len(plain)]
+    return b"".join(plain[start:end] for start, end in zip(ends[::2], ends[1::2], strict=True)) if ends[2:] else plain
 
 
 def rewritten(text: bytes, change: Callable[[Part], bytes]) -> bytes:

@@ -5,7 +5,7 @@ import re
 from enum import Enum, auto
 from pathlib import PurePath
 
-from anonymizer.media import formats
+from anonymizer.media import bags, formats
 
 # The bytes of a file's start that `of` needs.
 HEAD = 1024
@@ -20,13 +20,29 @@ class Kind(Enum):
     COMPRESSED = auto()
     PDF = auto()
     TEXT = auto()  # which may have data URIs
-    CARRIER = auto()  # whose pictures are found by how they begin: sound with cover art, mail, RTF, metafiles
+    MAIL = auto()  # MHT pages too
+    DATABASE = auto()
+    BAG = auto()
+    ARRAY = auto()  # of NumPy, in a shape that pictures have
+    CARRIER = auto()  # whose pictures are found by how they begin: sound with cover art, RTF, metafiles
+    POSTSCRIPT = auto()
+    OPAQUE = auto()  # is a picture, and can be searched only if it has one of another format within it
     CLOSED = auto()  # may hold pictures, and cannot be opened
 
 
-OTHER_PICTURE_ENDINGS = re.compile(r"\.(ps[bd]|xcf|jp2|j2k|jxl|tga|exr|hdr|p[bgpnfa]m|dds|qoi|ico|icns|pcx)", re.I)
+OTHER_PICTURE_ENDINGS = re.compile(
+    r"\.(ps[bd]|xcf|jp2|j2k|jxl|tga|exr|hdr|p[bgpnfa]m|dds|qoi|ico|icns|pcx|jxr|wdp)", re.I
+)
 SIGNATURES = {
-    Kind.OTHER_PICTURE: rb"8BPS|\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|qoif|gimp xcf|\x76\x2f\x31\x01",
+    Kind.OTHER_PICTURE: rb"8BPS|\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|qoif|gimp xcf|\x76\x2f\x31\x01"
+    rb"|II\xbc\x01|DDS \x7c\0|\x01\xda[\0\1][\1\2]\0[\1-\3]|\x59\xa6\x6a\x95|SIMPLE  = |#\?RADIANCE"
+    rb"|P[1-6]\s+(#[^\n]*\s+)*\d+\s+\d+\s|P7\s+WIDTH",
+    Kind.MAIL: rb"(From \S+ [^\n]*\n)?(?=([!-9;-~]+:[^\n]*\n([ \t][^\n]*\n)*){0,30}?"
+    rb"(?i:mime-version|received|message-id):)",
+    Kind.DATABASE: rb"SQLite format 3\0",
+    Kind.ARRAY: rb"\x93NUMPY.{0,40}(u[12]|f[48])'.{0,40}\((\d+, ){0,2}\d\d+, \d\d+(, [134])?\)",
+    Kind.POSTSCRIPT: rb"%!PS|\xc5\xd0\xd3\xc6",
+    Kind.OPAQUE: rb".{128}DICM|.{344}n[i+]1\0|NRRD000|SDPX|XPDS|\x80\x2a\x5f\xd7",  # medical scans, and film
     Kind.ZIP: rb"PK\x03\x04",
     Kind.TAR: rb".{257}ustar",
     Kind.COMPRESSED: rb"\x1f\x8b\x08|BZh[1-9]1AY|\xfd7zXZ\0",
@@ -36,7 +52,8 @@ SIGNATURES = {
     rb"|\0\x05\x16\x07",  # the note that the Finder keeps of a file, under that file's own ending
     Kind.CLOSED: rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|AT&TFORM",
 }
-ENDINGS = {".eml": Kind.CARRIER, ".mht": Kind.CARRIER, ".mhtml": Kind.CARRIER, ".wmf": Kind.CARRIER, ".pdf": Kind.PDF}
+ENDINGS = dict.fromkeys((".eml", ".mht", ".mhtml", ".mbox"), Kind.MAIL)
+ENDINGS |= {".wmf": Kind.CARRIER, ".pdf": Kind.PDF, ".dcm": Kind.OPAQUE}
 # Named so and not opened as such, a file is damaged, or a pointer to Git LFS.
 PACKED_ENDINGS = re.compile(r"\.(zip|tar|tgz|(doc|ppt|xls)[xm]|od[tpsg]|epub)", re.I)
 # What `run --documents` takes, besides any text that has a data URI.
@@ -51,6 +68,8 @@ def of(name: str, head: bytes) -> Kind | None:
     ending = PurePath(name).suffix
     if formats.sniff(head) or formats.RAW_ENDINGS.fullmatch(ending):
         return Kind.PICTURE
+    if bags.is_bag(PurePath(name).name, head):
+        return Kind.BAG
     if formats.any_video_format(name, head):
         return Kind.VIDEO
     for kind, signature in SIGNATURES.items():

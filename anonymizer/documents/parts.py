@@ -9,6 +9,7 @@ from anonymizer.errors import PictureError
 DEEPEST = 5
 MOST_BYTES = 1_000_000_000
 MOST_PARTS = 50_000
+USUAL_GROWTH = 3
 
 
 class Part(NamedTuple):
@@ -29,6 +30,10 @@ class Allowance:
 
     size: int = MOST_BYTES
     parts: int = MOST_PARTS
+
+    def grant(self, size: int) -> None:
+        """For a file of this size. What is large by itself, such as a network's weights, is no bomb."""
+        self.size += USUAL_GROWTH * size * (size > MOST_BYTES / 10)
 
     def spend(self, size: int) -> None:
         self.size -= size

@@ -2,17 +2,20 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 from anonymizer.errors import UsageError
+from anonymizer.files import places
+from anonymizer.files.places import Place
+from anonymizer.files.urls import Url
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 OWN_PREFIX = ".anonymizer"
 # Our ledgers and staging folders, and the gate's allow file, are nobody's input.
-OWN_NAMES = re.compile(r"\.anonymizer-(ledger.*\.jsonl|partial-.*|allow)")
+OWN_NAMES = re.compile(r"\.anonymizer-((ledger|regions).*\.jsonl|boxes|partial-.*|allow)")
 
 
 class Entry(NamedTuple):
@@ -22,6 +25,8 @@ class Entry(NamedTuple):
     name: str  # of its output, relative to the output folder, with forward slashes
     skipped: str | None = None  # why it is not opened
     failed: str | None = None
+    size: int | None = None  # of a remote file, as it was listed
+    stamp: str | None = None  # of a remote file: it changes when the content does
 
     @property
     def wanted(self) -> bool:
@@ -39,6 +44,17 @@ def as_paths(inputs: Paths) -> list[Path]:
     return paths
 
 
+def as_places(inputs: Paths) -> list[Place]:
+    """As `as_paths`, and URLs too."""
+    found = [places.place(one) for one in ([inputs] if isinstance(inputs, str | PathLike | Url) else inputs)]
+    for one in found:
+        try:
+            one.facts() if isinstance(one, Url) else one.stat()
+        except OSError as error:
+            raise UsageError(f"{one}: {error.strerror}") from None
+    return found
+
+
 def real(path: str | Path) -> Path:
     """With links resolved, whether or not it exists, and whether or not they loop."""
     return Path(os.path.realpath(path))
@@ -51,6 +67,25 @@ def _link_fault(link: str, root: Path) -> str | None:
     if not target.is_relative_to(root):
         return "a link that leads out of the input folder"
     return None if target.is_file() else "a link to a folder, which is not followed"
+
+
+def _is_no_input(name: str) -> bool:
+    return name == ".git" or bool(OWN_NAMES.fullmatch(name))
+
+
+def _walk_store(folder: Url, prefix: str, without: list[Url], own: bool) -> Iterator[Entry]:
+    top = f"{folder.identity}/"
+    left_out = [f"{one.identity.removeprefix(top)}/" for one in without if one.identity.startswith(top)]
+    try:
+        files = folder.files()
+    except OSError as error:
+        raise UsageError(f"{folder}: {error.strerror}") from None
+    for name, facts in sorted(files.items()):
+        steps = re.split(r"[/\\]", name)
+        if f"{name}/".startswith(tuple(left_out)) or (not own and any(map(_is_no_input, steps))):
+            continue
+        odd = "its name would lead out of the output folder" if {"", ".", ".."} & set(steps) else None
+        yield Entry((folder / name).text, prefix + name, failed=odd, size=facts.size, stamp=facts.stamp)
 
 
 def _walk(folder: Path, prefix: str, without: set[Path], own: bool) -> Iterator[Entry]:
@@ -66,7 +101,7 @@ def _walk(folder: Path, prefix: str, without: set[Path], own: bool) -> Iterator[
             continue
         for child in children:
             name = prefix + child.name
-            if (without and resolved / child.name in without) or (not own and OWN_NAMES.fullmatch(child.name)):
+            if (without and resolved / child.name in without) or (not own and _is_no_input(child.name)):
                 continue
             if child.is_symlink():
                 yield Entry(child.path, name, _link_fault(child.path, root))
@@ -76,15 +111,21 @@ def _walk(folder: Path, prefix: str, without: set[Path], own: bool) -> Iterator[
                 yield Entry(child.path, name, None if child.is_file() else "not a regular file")
 
 
-def find(inputs: list[Path], without: Collection[Path] = (), *, own: bool = False) -> list[Entry]:
+def find(inputs: Sequence[Place], without: Collection[Place] = (), *, own: bool = False) -> list[Entry]:
     """Every file of `inputs`, less the files and folders `without`. With several inputs, folders keep their names.
 
     What we keep for ourselves in a folder is listed only with `own`.
     """
-    left_out = {real(path) for path in without}
+    left_out = {real(path) for path in without if isinstance(path, Path)}
     entries: list[Entry] = []
     for path in dict.fromkeys(inputs):
-        if path.is_dir():
+        if isinstance(path, Url) and path.is_dir():
+            remote = [one for one in without if isinstance(one, Url)]
+            entries += _walk_store(path, f"{path.name}/" * (len(inputs) > 1), remote, own)
+        elif isinstance(path, Url):
+            size, stamp, _ = path.facts()
+            entries.append(Entry(path.text, path.name, size=size, stamp=stamp))
+        elif path.is_dir():
             name = path.name if path.name not in ("", "..") else real(path).name
             entries += _walk(path, f"{name}/" if len(inputs) > 1 and name else "", left_out, own)
         else:

@@ -1,11 +1,15 @@
 """The report: JSON Lines, one row an input file."""
 
 import json
+import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import IO
 
 from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.files.places import Place
+from anonymizer.files.urls import Url
 from anonymizer.media import text
 from anonymizer.records import REPORT_VERSION, FileResult
 
@@ -24,27 +28,43 @@ def read(path: Path) -> Iterator[FileResult]:
         yield result
 
 
-def check_place(path: Path) -> None:
-    """Refuse to write over anything but an earlier report, so that a slip of the hand loses no original."""
+def check_place(path: Place, what: str = "report") -> None:
+    """Refuse to write over anything but text, so that a slip of the hand loses no original."""
+    head = b""
     with suppress(OSError):
-        if path.is_file():
+        if isinstance(path, Url):
+            head = path.read_bytes(256)
+        elif path.is_file():
             with path.open("rb") as file:
                 head = file.read(256)
-            if b"\0" in head or (not head.isascii() and not head.startswith(b"{")):
-                raise UsageError(f"{path}: the report would overwrite a file that is no report")
+    if b"\0" in head or (not head.isascii() and not head.startswith(b"{")):
+        raise UsageError(f"{path}: the {what} would overwrite a file that is no {what}")
 
 
 @contextmanager
-def writer(path: Path | None) -> Iterator[Callable[[FileResult], object]]:
+def opened(target: Place, what: str) -> Iterator[IO[bytes]]:
+    """A file that is written as the run goes on. One for a store goes there at the end."""
+    with tempfile.TemporaryDirectory() if isinstance(target, Url) else nullcontext("") as scratch:
+        path = Path(scratch, what) if isinstance(target, Url) else target
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = path.open("wb", buffering=0)
+        except OSError as error:
+            raise UsageError(f"{target}: cannot write the {what}: {error.strerror}") from None
+        try:
+            with file:
+                yield file
+        finally:
+            if isinstance(target, Url):
+                target.upload(path)
+
+
+@contextmanager
+def writer(path: Place | None) -> Iterator[Callable[[FileResult], object]]:
     """A function that writes a row at once."""
     if path is None:
         yield lambda _: None
         return
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("wb", buffering=0)
-    except OSError as error:
-        raise UsageError(f"{path}: cannot write the report: {error.strerror}") from None
 
     def write(result: FileResult) -> None:
         try:
@@ -52,5 +72,5 @@ def writer(path: Path | None) -> Iterator[Callable[[FileResult], object]]:
         except OSError as error:
             raise AnonymizerError(f"{path}: cannot write the report: {error.strerror}. The batch stopped.") from None
 
-    with file:
+    with opened(path, "report") as file:
         yield write

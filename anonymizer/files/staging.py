@@ -12,6 +12,7 @@ from pathlib import Path
 
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import OWN_PREFIX
+from anonymizer.files.places import Place
 
 PREFIX = f"{OWN_PREFIX}-partial"
 # Another machine's folder counts as abandoned after this many seconds without a change.
@@ -40,8 +41,12 @@ def alone(staging: Path) -> bool:
 
 
 @contextmanager
-def folder_in(output: Path) -> Iterator[Path]:
+def folder_in(output: Place) -> Iterator[Path]:
     """A new staging folder, for as long as the run lasts. Those that killed runs left are removed."""
+    if not isinstance(output, Path):
+        with folder_in(Path(tempfile.gettempdir())) as staging:
+            yield staging
+        return
     try:
         output.mkdir(parents=True, exist_ok=True)
         for old in output.glob(f"{PREFIX}-*"):
@@ -56,3 +61,10 @@ def folder_in(output: Path) -> Iterator[Path]:
         yield staging
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def nowhere() -> Iterator[Path]:
+    """For a dry run, which must leave the output folder alone, and may have to download what it looks at."""
+    with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
+        yield Path(folder)

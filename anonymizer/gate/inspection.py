@@ -2,11 +2,16 @@
 
 import hashlib
 import io
+import json
+import re
+import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path, PurePath
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from anonymizer.documents import archives, data_uris, kinds, parts
 from anonymizer.documents.kinds import Kind
@@ -14,7 +19,8 @@ from anonymizer.documents.parts import Part
 from anonymizer.errors import AnonymizerError, PictureError
 from anonymizer.gate.findings import Finding, Remedy, Verdict
 from anonymizer.gate.policy import Policy
-from anonymizer.media import formats
+from anonymizer.media import carving, formats, probe
+from anonymizer.media.carving import Carved, Sign
 from anonymizer.options import Limits
 
 if TYPE_CHECKING:
@@ -23,36 +29,59 @@ if TYPE_CHECKING:
 
 # Of the parts of a file that could not be inspected, this many are named.
 FAULTS_NAMED = 3
-REMEDIES: dict[Kind | None, Remedy] = {Kind.OTHER_PICTURE: Remedy.CONVERT_PICTURE}
-REMEDIES |= dict.fromkeys((Kind.PICTURE, Kind.VIDEO), Remedy.RUN)
+# The most pictures that are cut out of one file of no known kind.
+MOST_CARVED = 2000
+REMEDIES: dict[Kind | None, Remedy] = dict.fromkeys((Kind.OTHER_PICTURE, Kind.ARRAY), Remedy.CONVERT_PICTURE)
+REMEDIES |= dict.fromkeys((Kind.PICTURE, Kind.VIDEO, Kind.BAG), Remedy.RUN)
 REMEDIES |= dict.fromkeys((Kind.ZIP, Kind.TAR, Kind.COMPRESSED), Remedy.REPACK)
+_DRAWS_PIXELS = re.compile(rb"(?<![\w/])(color)?image(mask)?(?!\w)")
+_LIBRARY_FILE = re.compile(r".*\.library\.(pictures|codes)\.npy")
+
+
+def _is_in_our_model(path: Path) -> bool:
+    """Its faces are blends, and nobody's."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        if _LIBRARY_FILE.fullmatch(path.name):
+            return json.loads(path.with_name("manifest.json").read_bytes())["format"] == "anonymizer-model"
+    return False
+
+
+def _kind_of(name: str, data: "Data") -> Kind | None:
+    """As `kinds.of`, and a video that only FFmpeg knows, as `run` would take it."""
+    kind = kinds.of(name, data[: kinds.HEAD])
+    return Kind.VIDEO if kind is None and probe.container_of(data[: probe.SEEN]) else kind
 
 
 def may_hold_picture(path: Path) -> bool:
-    """By content or by name. What cannot be opened may hold one."""
+    """By its kind, or by a sign of one in its bytes. What cannot be opened may hold one."""
     try:
         if not path.is_file():
             return kinds.of(path.name, b"\0") is not None
         with formats.mapped_file(path) as data:
-            kind = kinds.of(path.name, data[: kinds.HEAD])
-            return any(data_uris.parts(data)) if kind is Kind.TEXT else kind is not None
+            if (kind := _kind_of(path.name, data)) not in (None, Kind.TEXT):
+                return not _is_in_our_model(path)
+            if kind and any(data_uris.parts(data)):
+                return True
+            return carving.holds_any(data_uris.as_utf_8(data) if kind else data) and not _is_in_our_model(path)
     except (OSError, ValueError):
         return True
 
 
-def _remedy(name: str, head: bytes) -> Remedy:
-    kind = kinds.of(name, head)
-    if kind is Kind.TEXT or (kind is Kind.ZIP and kinds.DOCUMENT_ENDINGS.fullmatch(PurePath(name).suffix)):
+def _remedy(name: str, data: "Data") -> Remedy:
+    kind = _kind_of(name, data)
+    is_document = kind in (Kind.ZIP, Kind.TEXT) and kinds.DOCUMENT_ENDINGS.fullmatch(PurePath(name).suffix)
+    if is_document or (kind is Kind.TEXT and any(data_uris.parts(data))):
         return Remedy.RUN_ON_DOCUMENTS
     return REMEDIES.get(kind, Remedy.REMAKE)
 
 
-class _Inspection:
+class Inspection:
     """Of one file. A part that cannot be inspected is noted in `faults`, and the others are still searched."""
 
-    def __init__(self, policy: Policy, limits: Limits) -> None:
+    def __init__(self, policy: Policy, limits: Limits, size: int) -> None:
         self.policy, self.limits = policy, limits
         self.allowance, self.faults = parts.Allowance(), list[str]()
+        self.allowance.grant(size)
 
     @cached_property
     def pixels(self) -> "PixelSearch":
@@ -66,64 +95,130 @@ class _Inspection:
 
     def findings(self, name: str, data: "Data", path: Path | None, within: tuple[str, ...] = ()) -> Iterator[Finding]:
         """The faces in a file that lies at `path`, or in a part that lies `within` these places."""
-        kind = kinds.of(name, data[: kinds.HEAD])
+        kind = _kind_of(name, data)
         if kind is Kind.PICTURE:
             formats.identify_head(name, data[: formats.HEAD])
             yield from self.pixels.in_picture(data)
         elif kind is Kind.OTHER_PICTURE:
             yield from self.pixels.in_other_picture(data)
+        elif kind is Kind.ARRAY:
+            yield from self.pixels.in_array(data)
+            yield from self._in_bytes(data, within)
         elif kind is Kind.VIDEO:
             from anonymizer.media.video.reading import Video
 
-            container = formats.any_video_format(name, data[: kinds.HEAD])
+            container = formats.any_video_format(name, data[: kinds.HEAD]) or probe.container_of(data[: probe.SEEN])
             yield from self.pixels.in_video(Video(path or data[:], self.limits, container), data)
-        elif kind is Kind.CARRIER:
-            yield from self.pixels.in_bytes(data)
+        elif kind is Kind.BAG:
+            yield from self._in_bag(name, data, path, within)
+        elif kind is Kind.PDF:
+            yield from self._in_pdf(data[:], within)
         elif kind is Kind.CLOSED:
             raise PictureError("this kind of archive cannot be opened; zip and tar can")
-        elif kind is not None:
-            with path.open("rb") if path else io.BytesIO(data) as file:
-                for part in self._parts(kind, name, data, file):
-                    yield from self._in_part(part, within)
+        elif kind in (None, Kind.TEXT, Kind.CARRIER, Kind.POSTSCRIPT, Kind.OPAQUE):
+            yield from self._in_any_other(kind, data, within)
+        else:
+            for part in self._parts(kind, name, data, path):
+                yield from self._in_part(part, within)
 
-    def _parts(self, kind: Kind, name: str, data: "Data", file: IO[bytes]) -> Iterator[Part]:
+    def _parts(self, kind: Kind | None, name: str, data: "Data", path: Path | None) -> Iterator[Part]:
+        from anonymizer.documents import databases, mail
+
+        if kind in (Kind.MAIL, Kind.DATABASE):
+            yield from (mail if kind is Kind.MAIL else databases).parts(data[:], self.allowance)
+            return
+        with path.open("rb") if path else io.BytesIO(data) as file:
+            if kind is Kind.COMPRESSED:
+                yield archives.decompressed(name, file, self.allowance)
+            else:
+                yield from (archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, self.allowance)
+
+    def _in_any_other(self, kind: Kind | None, data: "Data", within: tuple[str, ...]) -> Iterator[Finding]:
         if kind is Kind.TEXT:
-            return data_uris.parts(data)
-        if kind is Kind.PDF:
-            from anonymizer.documents import pdf
+            for part in data_uris.parts(data):
+                yield from self._in_part(part, within)
+            data = data_uris.without_parts(data)
+        yield from self._in_bytes(data, within)
+        if kind is Kind.POSTSCRIPT and _DRAWS_PIXELS.search(data):
+            raise PictureError("it is PostScript that draws a picture; make it a PDF or a PNG")
+        if kind is Kind.OPAQUE and not carving.holds_any(data):
+            raise PictureError("it is of a kind that holds pictures, and cannot be opened")
 
-            return pdf.parts(file, self.limits, self.allowance)
-        if kind is Kind.COMPRESSED:
-            return iter([archives.decompressed(name, file, self.allowance)])
-        return (archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, self.allowance)
+    def _in_bytes(self, data: "Data", within: tuple[str, ...]) -> Iterator[Finding]:
+        """What is cut out of bytes of no known layout."""
+        found, containers = carving.find(data), set[int]()
+        for number, carved in enumerate(islice(found, MOST_CARVED), 1):
+            place = f"text that spells out file {number}" if carved.spelt else f"data at byte {carved.start}"
+            if carved.sign in (Sign.PICTURE, Sign.BITMAP):
+                yield from self._guarded(self.pixels.in_carved(carved), place, within)
+            elif (
+                id(carved.blob) not in containers or carved.sign is Sign.VIDEO
+            ):  # an archive has a start for each member
+                containers.add(id(carved.blob))
+                yield from self._in_carved_file(carved, place, within)
+        if next(found, None):
+            raise PictureError(f"it holds more than {MOST_CARVED:,} pictures")
+
+    def _in_carved_file(self, carved: Carved, place: str, within: tuple[str, ...]) -> Iterator[Finding]:
+        if archives.is_zip(data := carved.data()) or not data.startswith(b"PK"):
+            yield from self._in_part(Part(place, data), within)
+
+    def _in_pdf(self, data: bytes, within: tuple[str, ...]) -> Iterator[Finding]:
+        from anonymizer.documents import pdf
+
+        pages = set[str]()
+        for part in pdf.stored(data, self.limits, self.allowance):
+            for finding in self._in_part(part, within):
+                pages.add(part.place.partition(",")[0])
+                yield finding
+        for part in pdf.drawn(data, lambda number: f"page {number}" in pages, self.is_allowed):
+            yield from self._in_part(part, within)
+
+    def _in_bag(self, name: str, data: "Data", path: Path | None, within: tuple[str, ...]) -> Iterator[Finding]:
+        from anonymizer.media.bags.opening import opened
+
+        with tempfile.TemporaryDirectory(prefix="anonymizer-") as scratch:
+            if path is None:
+                (path := Path(scratch, "bag" + "".join(PurePath(name).suffixes[-2:]))).write_bytes(data)
+            with opened(path, Path(scratch)) as bag:
+                yield from self.pixels.in_bag(bag, self.faults)
+                for place, attachment in bag.attachments():
+                    yield from self._in_part(Part(place, attachment), within)
 
     def _in_part(self, part: Part, within: tuple[str, ...]) -> Iterator[Finding]:
+        def findings() -> Iterator[Finding]:
+            if part.fault:
+                raise PictureError(part.fault)
+            parts.check_depth(len(within))
+            if part.data and not self.is_allowed(part.data):
+                yield from self.findings(part.place, part.data, None, (*within, part.place))
+
+        return self._guarded(findings(), part.place, within)
+
+    def _guarded(self, findings: Iterator[Finding], place: str, within: tuple[str, ...]) -> Iterator[Finding]:
+        """The findings of a part, with its place. Its fault is noted."""
         try:
             with formats.explained():
-                if part.fault:
-                    raise PictureError(part.fault)
-                parts.check_depth(len(within))
-                if part.data and not self.is_allowed(part.data):
-                    for finding in self.findings(part.place, part.data, None, (*within, part.place)):
-                        yield replace(finding, place=" > ".join(filter(None, (part.place, finding.place))))
+                for finding in findings:
+                    yield replace(finding, place=" > ".join(filter(None, (place, finding.place))))
         except parts.OverLimit:
             raise
         except AnonymizerError as error:
-            self.faults.append(f"{' > '.join((*within, part.place))}: {error}")
+            self.faults.append(f"{' > '.join((*within, place))}: {error}")
 
 
 def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
     """Never raises for a fault of the file."""
-    path, inspection = base / source, _Inspection(policy, limits)
-    findings, remedy = list[Finding](), Remedy.RUN
+    path, findings, faults, remedy = base / source, list[Finding](), list[str](), Remedy.RUN
     try:
         with formats.explained(), formats.mapped_file(path) as data:
+            inspection = Inspection(policy, limits, len(data))
             if inspection.is_allowed(data):
                 return Verdict(source, allowed=True)
-            remedy = _remedy(path.name, data[: kinds.HEAD])
+            faults, remedy = inspection.faults, _remedy(path.name, data)
             findings.extend(inspection.findings(path.name, data, path))
     except AnonymizerError as error:
-        inspection.faults.insert(0, str(error))
-    named, others = inspection.faults[:FAULTS_NAMED], len(inspection.faults) - FAULTS_NAMED
+        faults.insert(0, str(error))
+    named, others = faults[:FAULTS_NAMED], len(faults) - FAULTS_NAMED
     fault = "; ".join(named + [f"and {others:,} more"] * (others > 0))
     return Verdict(source, tuple(dict.fromkeys(findings)), fault or None, remedy=remedy)

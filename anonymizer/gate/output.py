@@ -13,6 +13,7 @@ from anonymizer import __version__
 from anonymizer.gate.findings import Remedy, Verdict
 
 JSON_VERSION = 1
+REPLACE = "then replace the original with it"
 
 
 class Rule(NamedTuple):
@@ -58,6 +59,15 @@ class Problem(NamedTuple):
     message: str
     fix: str
 
+    @property
+    def then(self) -> str:
+        """What is left to do after the fix, if anything."""
+        return "" if self.fix.startswith("sha256sum") else REPLACE
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.message}. {self.then and f'Make a new file, and {self.then}. '}Fix: {self.fix}"
+
 
 def _argument(path: str) -> str:
     return shlex.quote(f"./{path}" if path.startswith("-") else path)
@@ -65,7 +75,7 @@ def _argument(path: str) -> str:
 
 def _anonymize(path: str) -> str:
     folder = PurePath(path).parent
-    folder = PurePath() if folder.is_absolute() or ".." in folder.parts else folder
+    folder = PurePath() if folder.is_absolute() or ".." in folder.parts or "://" in path else folder
     return f"anonymizer run {_argument(path)} -o {_argument(str('anonymized' / folder))}"
 
 
@@ -76,7 +86,11 @@ def _cure(verdict: Verdict) -> str:
 
 
 def approve(path: str, allow_file: Path) -> str:
-    return f"sha256sum {_argument(path)} >> {_argument(os.path.relpath(allow_file))}"
+    try:
+        shown = os.path.relpath(allow_file)
+    except ValueError:  # on another drive
+        shown = str(allow_file)
+    return f"sha256sum {_argument(path)} >> {_argument(shown)}"
 
 
 def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
@@ -117,13 +131,15 @@ def as_json(verdicts: list[Verdict], allow_file: Path) -> str:
 
 def as_sarif(found: list[Problem]) -> str:
     def uri(path: str) -> str:
+        if "://" in path:
+            return path
         return Path(path).as_uri() if Path(path).is_absolute() else quote(os.fsencode(Path(path).as_posix()))
 
     results = [
         {
             "ruleId": problem.rule,
             "level": "error",
-            "message": {"text": f"{problem.message}. Fix: {problem.fix}"},
+            "message": {"text": problem.sentence},
             "locations": [
                 {"physicalLocation": {"artifactLocation": {"uri": uri(problem.path)}, "region": {"startLine": 1}}}
             ],
@@ -151,6 +167,6 @@ def as_annotation(problem: Problem) -> str:
     def escaped(text: str, characters: str) -> str:
         return "".join(quote(char) if char in characters else char for char in text)
 
-    message = escaped(f"{problem.message}. Fix: {problem.fix}", "%\r\n")
+    message = escaped(problem.sentence, "%\r\n")
     path = escaped(Path(problem.path).as_posix(), "%\r\n:,")
     return f"::error file={path},title={RULES[problem.rule].title}::{message}"

@@ -1,7 +1,7 @@
 """Searching pictures and videos for real faces, in what they show and in what they hide."""
 
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +10,18 @@ from PIL import Image, ImageSequence
 from anonymizer.errors import PictureError
 from anonymizer.gate.findings import Finding
 from anonymizer.media import formats, hidden, mark
+from anonymizer.media.bags.storage import Bag
+from anonymizer.media.carving import Carved
 from anonymizer.media.frame import Colour, Frame
-from anonymizer.media.picture import Data
+from anonymizer.media.picture import Data, Picture
 from anonymizer.media.video.reading import FACES, PLATES, Video
 from anonymizer.options import Limits
 from anonymizer.pipeline import marked
 from anonymizer.pipeline.search import VERSION, RunningSearch, Search
 from anonymizer.records import Box
+
+# In a picture, neighbours differ by less than this share of the values' spread. In noise it is 1.13.
+SMOOTH = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,20 @@ class PixelSearch:
                     yield Finding(view.box(plate), round(plate.score, 3), place, plate=True)
 
     def _in_frame(
-        self, frame: Frame, place: str | None, search: Search | RunningSearch, ours: Sequence[Box], top: float | None
+        self,
+        frame: Frame,
+        place: str | None,
+        search: Search | RunningSearch,
+        ours: Sequence[Box],
+        top: float | None,
+        in_alpha: RunningSearch | None = None,
     ) -> Iterator[Finding]:
         seen = list(ours)
         alpha = frame.stencil()
         for layer in filter(None, (frame, *frame.brighter(), alpha)):
-            found = (search if layer is frame else self.search).boxes(layer.shown(), top)
+            found = (search if layer is frame else (layer is alpha and in_alpha) or self.search).boxes(
+                layer.shown(), top
+            )
             for box, score in found:
                 if not marked.is_ours(box, ours if layer is alpha else seen, frame.size[0]):
                     yield Finding(box, round(score, 3), "alpha channel" if layer is alpha else place, layer is alpha)
@@ -55,6 +68,59 @@ class PixelSearch:
 
     def in_picture(self, data: Data) -> Iterator[Finding]:
         picture = formats.parse(data, self.limits)
+        yield from self._in_frames(picture)
+        yield from self._in_hidden(hidden.frames(picture, self.limits))
+
+    def in_carved(self, carved: Carved) -> Iterator[Finding]:
+        """Its thumbnails are carved by themselves, and what follows it is no trailer of its own."""
+        if formats.sniff(data := carved.data()):
+            yield from self._in_frames(formats.parse(data, self.limits))
+        else:
+            for frame in hidden.carved_frames(carved, self.limits):
+                yield from self._in_frame(frame, None, self.search, (), None)
+
+    def in_array(self, data: Data) -> Iterator[Finding]:
+        """Only where neighbours are alike, as pixels are and weights are not."""
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+        array = np.moveaxis(array, -3, -1) if array.ndim > 2 and array.shape[-3] == 3 and array.shape[-1] > 4 else array
+        array = array if array.shape[-1] <= 4 else array[..., None]
+        for number, samples in enumerate(array.reshape(-1, *array.shape[-3:])):
+            corner = np.nan_to_num(samples[:: 1 + len(samples) // 64, :, 0].astype(float))
+            if np.abs(np.diff(corner)).mean() < SMOOTH * corner.std():
+                self.limits.check_size(samples[..., 0].size)
+                top = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
+                frame = Frame(samples, Colour.RGB if samples.shape[2] > 2 else Colour.GREY, top=top)
+                if found := list(self._in_frame(frame, f"picture {number}", self.search, (), None)):
+                    yield from found
+                    return
+
+    def in_bag(self, bag: Bag, faults: list[str]) -> Iterator[Finding]:
+        """Every photo that its mark does not vouch for, up to each camera's first with a finding."""
+        from anonymizer.media.bags import survey
+
+        found = survey.Survey.of(bag)
+        faults += [f"topic {name} ({kind}) holds pictures that cannot be read" for name, kind in found.others.items()]
+        vouched = found.vouched(bag.mark())
+        for name in () if vouched >= {"faces", "plates" if self.plates else "faces"} else found.cameras:
+            frames = (survey.opened_photo(one, self.limits).frame for one in survey.photos(bag, name))
+            try:
+                yield from self._in_clip(
+                    frames, f"topic {name}, frame {{}}".format, "faces" in vouched, "plates" in vouched
+                )
+            except PictureError as error:
+                faults.append(str(error))
+
+    def _in_clip(
+        self, frames: Iterable[Frame], place: Callable[[int], str], faces_gone: bool, plates_gone: bool
+    ) -> Iterator[Finding]:
+        running, in_alpha = RunningSearch(self.search), RunningSearch(self.search)
+        for number, frame in enumerate(frames):
+            everything = self._in_frame(frame, place(number), running, (), None, in_alpha)
+            if found := [one for one in everything if not (plates_gone if one.plate else faces_gone)]:
+                yield from found
+                return
+
+    def _in_frames(self, picture: Picture) -> Iterator[Finding]:
         ours, running = mark.valid(picture), RunningSearch(self.search)
         earlier = mark.searched(picture)
         vouched = earlier and earlier.includes(mark.Searched(VERSION, self.search.threshold, self.search.min_face))
@@ -65,10 +131,12 @@ class PixelSearch:
                 yield from self._in_frame(frame, place, running, boxes, top)
             elif self.plates:
                 yield from self._plates(frame, place, boxes, top)
-        yield from self._in_hidden(hidden.frames(picture, self.limits))
 
     def in_other_picture(self, data: Data) -> Iterator[Finding]:
         """A kind of picture that only Pillow reads: what it shows, and any picture that lies whole in its bytes."""
+        if not data[:4].startswith(b"\xff\x4f") and (frame := hidden.by_codec(data, self.limits)):
+            yield from self._in_frame(frame, None, self.search, (), None)
+            return
         Image.MAX_IMAGE_PIXELS = None  # the limits do that job
         try:
             image = Image.open(io.BytesIO(data))
@@ -81,10 +149,7 @@ class PixelSearch:
             for number, other in enumerate(ImageSequence.Iterator(image) if count > 1 else ()):
                 yield from self._in_frame(_frame_of(other), f"frame {number}", self.search, (), None)
         if image.format not in ("ICO", "ICNS", "JPEG2000"):  # their bytes are the pictures that were just searched
-            yield from self.in_bytes(data)
-
-    def in_bytes(self, data: Data) -> Iterator[Finding]:
-        return self._in_hidden(hidden.in_bytes("data", data[:], self.limits))
+            yield from self._in_hidden(hidden.in_bytes("data", data[:], self.limits))
 
     def in_video(self, video: Video, data: Data) -> Iterator[Finding]:
         """Every coded frame of every stream that the mark does not vouch for, up to the first with a finding."""
@@ -92,13 +157,9 @@ class PixelSearch:
             vouched = video.vouched(index)
             if FACES in vouched and (PLATES in vouched or not self.plates):
                 continue
-            running = RunningSearch(self.search)
-            for number, image in enumerate(video.frames(index, trimmed=False)):
-                place = f"frame {number}" if index in video.moving[:1] else f"stream {index}"
-                everything = self._in_frame(Frame(image, Colour.RGB), place, running, (), None)
-                if found := [one for one in everything if (PLATES if one.plate else FACES) not in vouched]:
-                    yield from found
-                    break
+            frames = (Frame(samples, Colour.RGB) for samples in video.coded_frames(index))
+            named = "frame {}" if index in video.moving[:1] else f"stream {index}"
+            yield from self._in_clip(frames, named.format, FACES in vouched, PLATES in vouched)
         for place, blob in video.extras(data):
             yield from self._in_hidden(hidden.in_bytes(place, blob, self.limits))
         if video.attachments:

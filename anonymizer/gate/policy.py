@@ -106,5 +106,5 @@ class Policy:
     def excludes(self, source: str, name: str) -> bool:
         """By a file's path within the project; for one outside it, by its `name` within its input."""
         path = Path(source).absolute()
-        inside = path.is_relative_to(self.root) and ".." not in path.parts
+        inside = path.is_relative_to(self.root) and ".." not in path.parts and "://" not in source
         return bool(self.patterns) and self._spec.match_file(path.relative_to(self.root).as_posix() if inside else name)

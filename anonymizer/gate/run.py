@@ -1,13 +1,18 @@
 """Checking files and folders."""
 
+import shutil
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from anonymizer.errors import ExitCode
-from anonymizer.files import listing
-from anonymizer.gate import ignored
+from anonymizer.files import ignored, listing, places, staging
+from anonymizer.files.listing import Entry
+from anonymizer.files.urls import Url
 from anonymizer.gate.findings import Verdict
 from anonymizer.gate.inspection import inspect, may_hold_picture
 from anonymizer.gate.policy import Policy
@@ -16,31 +21,66 @@ from anonymizer.options import Limits
 INSTALLED = (".venv", "venv", "node_modules", ".tox", "site-packages")
 
 
+class Checked(NamedTuple):
+    verdicts: list[Verdict]  # for each file that may hold a picture, by path
+    others: int  # files with no sign of one
+
+
+def _shown(entry: Entry) -> str:
+    return str(places.place(entry.source)) if places.is_remote(entry.source) else entry.source
+
+
+def _at_hand(scratch: Path, entry: Entry) -> tuple[Entry, Path]:
+    """An entry and its file, which for a store is a copy."""
+    source = places.place(entry.source)
+    try:
+        return entry, places.fetch(source, scratch) if isinstance(source, Url) else source.absolute()
+    except OSError as error:
+        return entry._replace(failed=error.strerror), scratch
+
+
+def _verdict(policy: Policy, limits: Limits, item: tuple[Entry, Path]) -> Verdict | None:
+    entry, path = item
+    name, remote = _shown(entry), places.is_remote(entry.source)
+    if entry.failed:
+        return Verdict(name, fault=entry.failed)
+    try:
+        if remote and not may_hold_picture(path):
+            return None
+        return replace(inspect(policy, limits, path.parent, path.name), path=name)
+    finally:
+        if remote:
+            shutil.rmtree(path.parent, ignore_errors=True)
+
+
 def verdicts_for(
     paths: listing.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
-) -> list[Verdict]:
-    """A verdict for each file that may hold a picture, by path. With no such file, no library is loaded."""
-    inputs = listing.as_paths(paths)
-    folders = [path for path in inputs if path.is_dir()]
+) -> Checked:
+    """With no file that may hold a picture, no library is loaded."""
+    inputs = listing.as_places(paths)
+    folders = [path for path in inputs if isinstance(path, Path) and path.is_dir()]
     left_out = [folder / ".git" for folder in folders if not (folder / ".git").is_symlink()]
     if policy.gitignore:
         left_out += [path for folder in folders for path in ignored.under(folder)]
-    entries = listing.find(inputs, left_out, own=True)
-    entries = [entry for entry in entries if not policy.excludes(entry.source, entry.name)]
-    entries = [entry for entry in entries if entry.failed or may_hold_picture(Path(entry.source))]
-    verdicts = [Verdict(entry.source, fault=entry.failed or entry.skipped) for entry in entries if not entry.wanted]
-    if sources := list(dict.fromkeys(entry.source for entry in entries if entry.wanted)):
-        from anonymizer.batch import capacity
+    found = listing.find(inputs, left_out, own=True)
+    found = list({entry.source: entry for entry in found if not policy.excludes(entry.source, entry.name)}.values())
+    entries = [one for one in found if one.failed or places.is_remote(one.source) or may_hold_picture(Path(one.source))]
+    verdicts = [Verdict(_shown(one), fault=one.failed or one.skipped) for one in entries if not one.wanted]
+    if wanted := [entry for entry in entries if entry.wanted]:
+        from anonymizer.files import capacity
         from anonymizer.parallel import pool
 
-        progress("Checking", 0, len(sources))
-        jobs = capacity.default_jobs(sources) if jobs is None else pool.job_count(jobs)
-        work = partial(inspect, policy, limits, Path.cwd())
-        done = pool.as_done(work, sources, jobs, lambda source: Verdict(source, fault=pool.DIED))
-        for number, (_, verdict) in enumerate(done, 1):
-            verdicts.append(verdict)
-            progress("Checking", number, len(sources))
-    return sorted(verdicts, key=lambda verdict: verdict.path)
+        progress("Checking", 0, len(wanted))
+        jobs = capacity.default_jobs([one.source for one in wanted]) if jobs is None else pool.job_count(jobs)
+        remote = any(map(places.is_remote, inputs))
+        with staging.nowhere() if remote else nullcontext(Path()) as scratch:
+            files = places.overlapped(partial(_at_hand, scratch), wanted, (jobs + 1) * remote)
+            work = partial(_verdict, policy, limits)
+            done = pool.as_done(work, files, jobs, lambda item: Verdict(_shown(item[0]), fault=pool.DIED))
+            for number, (_, verdict) in enumerate(done, 1):
+                verdicts += filter(None, [verdict])
+                progress("Checking", number, len(wanted))
+    return Checked(sorted(verdicts, key=lambda verdict: verdict.path), len(found) - len(verdicts))
 
 
 def check(
@@ -55,14 +95,14 @@ def check(
     jobs: int | None = None,
     limits: Limits | None = None,
 ) -> list[Verdict]:
-    """Look for real faces in files and folders, and give a verdict for each file that may hold a picture, by path.
+    """Look for real faces in files, folders and URLs, and give a verdict for each file that may hold a picture.
 
     The arguments are those of `anonymizer check`; what is None comes from the nearest `pyproject.toml`, as there.
     Everything may be published if every verdict has `passed`. A wrong call raises `UsageError`.
     """
     patterns = [exclude] if isinstance(exclude, str) else list(exclude)
     policy = Policy.load(patterns, None if allow is None else Path(allow), threshold, min_face, gitignore, plates)
-    return verdicts_for(paths, policy, limits or Limits(), jobs, lambda *_: None)
+    return verdicts_for(paths, policy, limits or Limits(), jobs, lambda *_: None).verdicts
 
 
 def installed_folder(verdicts: list[Verdict]) -> str | None:

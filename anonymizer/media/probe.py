@@ -14,12 +14,17 @@ NO_VIDEO = re.compile(
 
 def container(path: Path) -> str | None:
     """FFmpeg's name for the container of a file in which it finds a moving picture. None without PyAV too."""
+    with path.open("rb") as file:
+        return container_of(file.read(SEEN))
+
+
+def container_of(head: bytes) -> str | None:
+    """As `container`, by the first SEEN bytes."""
     try:
         import av
     except ImportError:
         return None
-    with path.open("rb") as file:
-        start = io.BytesIO(file.read(SEEN))
+    start = io.BytesIO(head)
     try:
         with av.open(start, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace") as found:
             name = found.format.name.partition(",")[0]

@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -31,6 +32,16 @@ def job_count(jobs: int | None) -> int:
     return jobs or joblib.cpu_count()
 
 
+def _wait_for_end(parent: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps its parent's number
+        import _winapi
+
+        _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+        return
+    while os.getppid() == parent:
+        time.sleep(0.25)
+
+
 def _start_worker(parent: int) -> None:
     """Ctrl-C is the parent's to handle, and a worker ends by itself if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -38,8 +49,7 @@ def _start_worker(parent: int) -> None:
     _FRESH.set()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.25)
+        _wait_for_end(parent)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anonymizer.options import Cover, Settings
-from anonymizer.pipeline.marked import NO_FACE_IN_VIEW
-from anonymizer.records import Action, Face
+from anonymizer.records import NO_FACE_IN_VIEW, Action, Face, Found
 from anonymizer.synthesis.cover import obscure
 from anonymizer.synthesis.paint.canvas import NO_POINTS
 from anonymizer.vision.detect.panorama import Flat
@@ -49,6 +48,7 @@ class Area(NamedTuple):
     mask: np.ndarray
     faces: list[int]  # the faces that it belongs to, by their number
     score: float = 0
+    is_head: bool = False
 
     @property
     def corners(self) -> np.ndarray:
@@ -132,7 +132,7 @@ def _head(image: np.ndarray, face: Detection, number: int) -> Area:
     generous = _around(face, WITH_HAIR)
     place, outline, believed = _outline(image, generous, 1.25, _quarters(face.roll))
     mask = _oval(generous, place) & (outline | (not believed))
-    return Area(place, mask | _oval(_around(face, SKULL), place), [number])
+    return Area(place, mask | _oval(_around(face, SKULL), place), [number], is_head=True)
 
 
 def _body_box(image: np.ndarray, face: Detection, number: int) -> Area:
@@ -169,17 +169,18 @@ def areas(image: np.ndarray, faces: Sequence[Detection], cover: Cover) -> Iterat
 
 def cover_all(
     image: np.ndarray, result: np.ndarray, view: Flat, faces: Sequence[tuple[Detection, bool]], settings: Settings
-) -> list[Face]:
-    """Cover the heads or people of `image` in `result`, and return records for those with no face.
+) -> Found:
+    """Cover the heads or people of `image` in `result`, and give their boxes, and records for those with no face.
 
     Each of `faces` comes with whether it is kept, in which case its owner is too.
     """
-    records = []
+    found = Found()
     for area in areas(image, [face for face, _ in faces], settings.cover):
         kept = area.faces and all(faces[number][1] for number in area.faces)
         if area.mask.any() and not kept:
             obscure.hide_area(result[area.place], area.mask, settings.method)
+            box = view.box(Detection(area.corners, NO_POINTS, area.score))
+            found.areas.append((Cover.HEAD if area.is_head else settings.cover, box))
             if not area.faces:
-                box = view.box(Detection(area.corners, NO_POINTS, area.score))
-                records.append(Face(box, round(area.score, 3), Action.OBSCURED, NO_FACE_IN_VIEW))
-    return records
+                found.faces.append(Face(box, round(area.score, 3), Action.OBSCURED, NO_FACE_IN_VIEW))
+    return found

@@ -41,10 +41,11 @@ class Anonymized(_ImageAndFaces):
     """A pair of the new picture and its faces' records. `plates` is no part of the pair, which unpacks into two."""
 
     plates: Sequence[Plate] = ()
+    _areas: Sequence[tuple[str, Box]] = ()
 
     @property
     def found(self) -> Found:
-        return Found(list(self.faces), list(self.plates))
+        return Found(list(self.faces), list(self.plates), list(self._areas))
 
 
 class FoundFace(NamedTuple):
@@ -110,7 +111,7 @@ class Pipeline:
         return result
 
     def _find_and_cover(self, request: Request) -> Anonymized:
-        image, result, records = request.image, request.image.copy(), []
+        image, result, records, areas = request.image, request.image.copy(), list[Face](), list[tuple[str, Box]]()
         regions = Regions.of(request.regions, image.shape, wraps=request.panorama_top is not None)
         for view, found in _find(request, self.search, regions):
             source, canvas = view.render(image), view.render(result)
@@ -122,7 +123,8 @@ class Pipeline:
                 from anonymizer.pipeline import bodies
 
                 faces = [(plan.found.detection, plan.record.action is Action.KEPT) for plan in plans]
-                records += bodies.cover_all(source, canvas, view, faces, self.settings)
+                people = bodies.cover_all(source, canvas, view, faces, self.settings)
+                records, areas = records + people.faces, areas + people.areas
             if before is not None:
                 view.paste(result, before, canvas)
         for box in regions.obscure:
@@ -131,7 +133,9 @@ class Pipeline:
         # Heads and bodies are covered with no regard to who is in front, so a consenting face gets its box back.
         consenting = [one.box for one in records if one.reason == consent.CONSENTING]
         regions.restore(result, image, records, consenting if self.settings.cover is not Cover.FACE else [])
-        return Anonymized(result, records)
+        done = Anonymized(result, records)
+        done._areas = areas
+        return done
 
     def _plan(
         self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace

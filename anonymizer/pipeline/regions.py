@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anonymizer.errors import UsageError
+from anonymizer.errors import RegionError
 from anonymizer.pipeline import boxes, marked
 from anonymizer.records import Action, Box, Face, Region, RegionKind
 from anonymizer.vision.detect import detector
@@ -30,8 +30,18 @@ def _cut_to_picture(box: Box, shape: tuple[int, ...], wraps: bool) -> list[Box]:
     right = min(x + width, 2 * picture_width if wraps else picture_width)
     bottom = min(y + height, picture_height)
     if right <= left or bottom <= top or x >= picture_width:
-        raise UsageError(f"the region at {x}, {y} lies outside the picture, which is {shape[1]} x {shape[0]}")
+        raise RegionError(f"the region at {x}, {y} lies outside the picture, which is {shape[1]} x {shape[0]}")
     return boxes.split_at_seam((left, top, right - left, bottom - top), picture_width)
+
+
+def named_face(image: np.ndarray, box: Box) -> Detection:
+    face = Detection(boxes.corners(box), box[:2] + TYPICAL_POINTS * box[2:], 1.0)
+    return replace(face, unconfirmed=not detector.shows_face(image, face))
+
+
+def check_frames(regions: Sequence[Region], count: int) -> None:
+    if any((region.frame or 0) >= count for region in regions):
+        raise RegionError(f"a region names a frame that it does not have: they count from 0 to {count - 1}")
 
 
 @dataclass(frozen=True)
@@ -59,8 +69,7 @@ class Regions:
         for box in self.faces:
             if not self._is_found(box, [Sighting(flat, faces), *others]):
                 faces = [face for face in faces if not self._is_part(face, flat.box(face), box)]
-                named = Detection(boxes.corners(box), box[:2] + TYPICAL_POINTS * box[2:], 1.0)
-                faces.append(replace(named, unconfirmed=not detector.shows_face(image, named)))
+                faces.append(named_face(image, box))
         return [Sighting(flat, faces), *others]
 
     def _is_found(self, box: Box, sightings: list[Sighting]) -> bool:

@@ -74,7 +74,8 @@ def test_a_region_names_one_input_or_is_an_error():
     entries = [Entry(f"in/{name}", name) for name in ("x/a.jpg", "y/a.jpg", "y/b.jpg")]
 
     def assigned(name):
-        return list(regions.assign([regions.Row("here", name, WANTED[0][1])], entries))
+        found, strays = regions.assign([regions.Row("here", name, WANTED[0][1])], entries)
+        return [*found, *(f"no {row.file}" for row in strays)]
 
     assert [assigned(name) for name in ("in/x/a.jpg", "y\\a.jpg", "B.JPG", "*")] == [
         ["x/a.jpg"],
@@ -82,9 +83,9 @@ def test_a_region_names_one_input_or_is_an_error():
         ["y/b.jpg"],
         ["*"],
     ]
-    for name, message in (("a.jpg", "may be"), ("c.jpg", "none of the inputs")):
-        with pytest.raises(UsageError, match=message):
-            assigned(name)
+    assert assigned("c.jpg") == ["no c.jpg"]
+    with pytest.raises(UsageError, match="may be"):
+        assigned("a.jpg")
 
 
 def pair():

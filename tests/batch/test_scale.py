@@ -7,7 +7,7 @@ from distributed import LocalCluster
 from support import command, contents, portrait, save, scenery
 
 from anonymizer import AnonymizerError, run_batch
-from anonymizer.batch import capacity
+from anonymizer.files import capacity
 from anonymizer.parallel import cluster, pool
 
 

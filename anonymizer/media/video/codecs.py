@@ -21,6 +21,8 @@ FALLBACK = "mp4"
 FALLBACK_ENDING = ".mp4"
 # An input's codec stays if it is one of these. AV1 would take several times as long as all the rest of the work.
 KEPT_CODECS = ("hevc", "vp9")
+# The containers that can keep an alpha channel, each with the codec and the layout for that.
+WITH_ALPHA = {"webm": ("vp9", "yuva420p"), "matroska": ("vp9", "yuva420p"), "mov": ("prores", "yuva444p10le")}
 
 
 class Encoder(NamedTuple):
@@ -36,7 +38,9 @@ class Encoder(NamedTuple):
         end, step_there = (1, lowest) if quality < DEFAULT_VIDEO_QUALITY else (100, best)
         share = (quality - DEFAULT_VIDEO_QUALITY) / (end - DEFAULT_VIDEO_QUALITY)
         step = str(round(usual + share * (step_there - usual)))
-        return self.settings | ({"qmin": step, "qmax": step} if self.plain else {"crf": step})
+        return self.settings | (
+            {"qmin": step, "qmax": step} if self.plain or self.name == "prores_ks" else {"crf": step}
+        )
 
 
 # At the default quality a second generation of loss hardly shows.
@@ -47,6 +51,7 @@ ENCODERS = {
     ),
     "vp9": Encoder("libvpx-vp9", (58, 24, 6), {"b": "0", "deadline": "realtime", "cpu-used": "6"}),
     "av1": Encoder("libsvtav1", (60, 26, 8), {"preset": "10", "svtav1-params": "lp=1"}),
+    "prores": Encoder("prores_ks", (24, 5, 1), {"profile": "4444"}),
     "mpeg2video": Encoder("mpeg2video", (24, 3, 1), {}, plain=True),
     "wmv2": Encoder("wmv2", (24, 3, 1), {}, plain=True),
 }

@@ -15,6 +15,8 @@ FIRST_FIELD = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 # A display matrix counts in fixed point.
 ONE = 1 << 16
 PERSPECTIVE_ONE = 1 << 30
+# Frames whose shapes differ by less than this share are only scaled.
+SAME_SHAPE = 0.02
 
 
 def side_data(frame: Any, name: str) -> list[int] | None:
@@ -56,6 +58,33 @@ def rgb(frame: Any) -> np.ndarray:
     return frame.to_ndarray(format="rgb24", threads=1)
 
 
+def has_alpha(frame: Any) -> bool:
+    return not frame.format.has_palette and any(one.is_alpha for one in frame.format.components)
+
+
+def alpha_of(frame: Any) -> np.ndarray:
+    return np.ascontiguousarray(frame.to_ndarray(format="rgba", threads=1)[..., 3])
+
+
+def flattened(frame: Any) -> Any:
+    """On black, so that what was transparent does not show."""
+    opacity = cv2.merge([alpha_of(frame)] * 3)
+    flat = av.VideoFrame.from_ndarray(cv2.multiply(rgb(frame), opacity, scale=1 / 255), "rgb24")
+    flat.pts, flat.duration, flat.time_base = frame.pts, frame.duration, frame.time_base
+    return flat
+
+
+def _boxed(frame: Any, width: int, height: int, layout: str) -> Any:
+    """A frame of another shape, whole and undistorted between black bars."""
+    scale = min(width / frame.width, height / frame.height)
+    across, down = (max(1, round(side * scale)) for side in (frame.width, frame.height))
+    left, top = (width - across) // 2, (height - down) // 2
+    small = frame.to_ndarray(width=across, height=down, format="rgb24", threads=1)
+    whole = np.pad(small, ((top, height - down - top), (left, width - across - left), (0, 0)))
+    colours = {"dst_colorspace": frame.colorspace, "dst_color_range": frame.color_range}
+    return av.VideoFrame.from_ndarray(whole, "rgb24").reformat(format=layout, threads=1, **colours)
+
+
 def in_step(frames: Iterable[Any], time_base: Fraction, rate: Fraction) -> Iterator[Any]:
     """The frames at the first one's size and at rising times. Streams lack some times, or start them anew."""
     usual, first, last, offset = max(1, round(1 / (rate * time_base))), None, None, 0
@@ -65,7 +94,10 @@ def in_step(frames: Iterable[Any], time_base: Fraction, rate: Fraction) -> Itera
             offset = sum(last) - frame.pts
         time = frame.pts + offset if frame.pts is not None else sum(last or ())
         last = (time, frame.duration or usual)
-        fitted = frame.reformat(*first, threads=1)
+        fitted = (
+            _boxed(frame, *first) if abs(frame.width * first[1] / (frame.height * first[0]) - 1) > SAME_SHAPE else frame
+        )
+        fitted = fitted.reformat(*first, threads=1)
         (fitted.pts, fitted.duration), fitted.time_base = last, time_base
         yield fitted
 
@@ -112,9 +144,16 @@ class Samples(NamedTuple):
         colours = {"dst_colorspace": self.colorspace, "dst_color_range": self.color_range}
         return _planes(frame if same else frame.reformat(format=self.format, threads=1, **colours))
 
-    def frame(self, decoded: Any, before: np.ndarray | None = None, after: np.ndarray | None = None) -> Any:
+    def frame(
+        self,
+        decoded: Any,
+        before: np.ndarray | None = None,
+        after: np.ndarray | None = None,
+        alpha: np.ndarray | None = None,
+    ) -> Any:
         """`decoded`, with the pixels in which the RGB picture `after` differs from `before`. No other is touched.
 
+        `alpha`, in 8 bits, takes the place of its own.
         It is a new frame, since a decoded one carries side data, which the encoder would pass on.
         """
         fresh = av.VideoFrame(decoded.width, decoded.height, self.format)
@@ -122,6 +161,8 @@ class Samples(NamedTuple):
         planes = _planes(fresh)
         for plane, own in zip(planes, self._converted(decoded), strict=True):
             plane[:] = own
+        if alpha is not None:
+            planes[3][:] = (alpha * (((1 << fresh.format.components[3].bits) - 1) / 255)).round()
         if before is not None and after is not None:
             self._put_changes(planes, before, after)
         return fresh
@@ -136,7 +177,7 @@ class Samples(NamedTuple):
         box = np.s_[top : (y + height + 5) // 2 * 2, left : ((x + width) // 3 + 6) // 2 * 2]
         mask = cv2.dilate(~cv2.inRange(differences[box], (0, 0, 0), (0, 0, 0)), np.ones((5, 5)))
         old, new = (self._converted(av.VideoFrame.from_ndarray(one[box].copy(), "rgb24")) for one in (before, after))
-        for plane, was, part in zip(planes, old, new, strict=True):
+        for plane, was, part in zip(planes[:3], old, new, strict=False):
             step = len(planes[0]) // len(plane)
             place = plane[top // step :, left // step :][: len(part), : part.shape[1]]
             # The way to RGB and back darkens by about a grey level, which would show around what is painted.

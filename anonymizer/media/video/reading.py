@@ -3,6 +3,7 @@
 import hashlib
 import io
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -28,6 +29,8 @@ FACES = (0, 0, 0, 0)
 PLATES = (0, 0, 0, 1)
 # These may begin and end anywhere, as a dashcam's files do, so a broken frame is left out and fails nothing.
 ENDLESS = ("mpegts", "mpeg", "mpegvideo", "h264", "hevc")
+# These store no time of showing, so frames are shown at the times at which they are stored, whatever their order.
+UNTIMED = ("avi", "asf")
 USUAL_RATE = Fraction(25)
 
 
@@ -46,6 +49,13 @@ def open_file(source: Path | bytes, container: str | None, *, trimmed: bool = Tr
     options = {"protocol_whitelist": "file"} | ({} if trimmed else {"ignore_editlist": "1"})
     opened = f"file:{source}" if isinstance(source, Path) else io.BytesIO(source)
     return library().open(opened, format=container, options=options, metadata_errors="replace")
+
+
+def _alpha_decoder(stream: Any) -> Any:
+    """For VP8 and VP9 with alpha, which FFmpeg's own decoders pass over."""
+    name = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(stream.codec_context.name)
+    has_alpha = {key.lower(): value for key, value in stream.metadata.items()}.get("alpha_mode") == "1"
+    return library().CodecContext.create(name, "r") if name and has_alpha else None
 
 
 def packets_digest(source: Path | bytes, container: str | None, index: int) -> bytes:
@@ -68,6 +78,7 @@ class Stream(NamedTuple):
     orientation: "Orientation"
     sphere: Sphere | None
     first: Any  # frame
+    flatten: bool = False  # whether its alpha has to go
 
 
 class Video:
@@ -99,11 +110,11 @@ class Video:
     def open(self, *, trimmed: bool = True) -> Any:
         return open_file(self.source, self.format, trimmed=trimmed)
 
-    def _frames_in(self, packet: Any) -> list[Any]:
-        if packet.is_corrupt and not self.lenient:
+    def _frames_in(self, packet: Any, decoder: Any) -> list[Any]:
+        if packet.is_corrupt and self.format not in ENDLESS:  # where recordings are joined, a whole one is so flagged
             raise PictureError("the file is cut short, or damaged")
         try:
-            return packet.decode()
+            return decoder.decode(packet) if decoder else packet.decode()
         except library().InvalidDataError:
             if self.lenient:
                 return []
@@ -111,10 +122,14 @@ class Video:
 
     def _decoded(self, file: Any, index: int) -> Iterator[Any]:
         stream, packets, end = file.streams[index], 0, 0.0
-        stream.thread_count = 1
+        stream.thread_count, decoder = 1, _alpha_decoder(stream)
+        stored_times = deque[int | None]()
         for packet in file.demux(stream):
             packets += packet.size > 0
-            for frame in self._frames_in(packet):
+            stored_times += [packet.dts] * (packet.size > 0 and self.format in UNTIMED)
+            for frame in self._frames_in(packet, decoder):
+                frame.time_base = stream.time_base
+                frame.pts = stored_times.popleft() if stored_times else frame.pts
                 self.limits.check_size(frame.width * frame.height)
                 end = max(end, (frame.time or 0) + float((frame.duration or 0) * stream.time_base))
                 yield frame
@@ -127,6 +142,16 @@ class Video:
     def _untrimmed_packets(self, index: int) -> int:
         with self.open(trimmed=False) as file:
             return sum(packet.size > 0 for packet in file.demux(file.streams[index]))
+
+    def coded_frames(self, index: int) -> Iterator[np.ndarray]:
+        """RGB or RGBA, with all that a player leaves out: trimmed frames, and rows that are cropped away."""
+        from anonymizer.media.video.frames import Orientation, has_alpha
+
+        with self.open(trimmed=False) as file:
+            file.streams[index].codec_context.options = {"flags2": "+ignorecrop", "apply_cropping": "0"}
+            for frame in self._decoded(file, index):
+                samples = frame.to_ndarray(format="rgba" if has_alpha(frame) else "rgb24", threads=1)
+                yield Orientation.of(frame).shown(samples)
 
     def frames(self, index: int | None = None, *, trimmed: bool = True) -> Iterator[np.ndarray]:
         """RGB, the way they are shown. Unless `trimmed`, also those that an edit list keeps from being played."""
@@ -157,12 +182,13 @@ class Video:
 
     def played(self, stream: Stream) -> Iterator[Any]:
         """PyAV's frames as they are to be written: progressive, of one size, and at rising times."""
-        from anonymizer.media.video.frames import in_step, progressive
+        from anonymizer.media.video.frames import flattened, in_step, progressive
 
         with self.open() as file:
             header = file.streams[stream.number]
             frames = in_step(self._decoded(file, stream.number), header.time_base, stream.rate)
-            yield from progressive(frames, header.codec_context.field_order)
+            frames = progressive(frames, header.codec_context.field_order)
+            yield from map(flattened, frames) if stream.flatten else frames
 
     def extras(self, data: Data) -> Iterator[tuple[str, bytes]]:
         """All that the file's bytes `data` hold besides coded pictures and sound, by where it is."""

@@ -15,11 +15,11 @@ import numpy as np
 from anonymizer.errors import PictureError
 from anonymizer.media import mark
 from anonymizer.media.metadata import xmp
-from anonymizer.media.video import codecs, padding
+from anonymizer.media.video import codecs, hdr, padding
 from anonymizer.media.video import sphere as video_sphere
-from anonymizer.media.video.frames import Orientation, Samples
+from anonymizer.media.video.frames import Orientation, Samples, has_alpha
 from anonymizer.media.video.reading import Stream, Video, claims, open_file, packets_digest
-from anonymizer.options import DEFAULT_VIDEO_QUALITY, Metadata, VideoOptions
+from anonymizer.options import DEFAULT_VIDEO_QUALITY, Metadata, VideoCodec, VideoOptions
 
 MAPPING = {
     "location": r"[+-][\d.]+[+-][\d.]+([+-][\d.]+)?/?",
@@ -54,7 +54,20 @@ class Writer:
         self.converted = not codecs.stays(str(video.format), options.codec)
         self.container = codecs.FALLBACK if self.converted else str(video.format)
 
+    def keeps_alpha(self, stream: Stream) -> bool:
+        codec, _ = codecs.WITH_ALPHA.get(self.container, (None, None))
+        is_even = not (stream.first.width | stream.first.height) % 2
+        return bool(has_alpha(stream.first) and codec and is_even and self.options.codec in (VideoCodec.AUTO, codec))
+
+    def losses(self, stream: Stream) -> list[str]:
+        """What the output cannot have."""
+        lost = ["its transparency is lost, and what was transparent is black"] * stream.flatten
+        no_mastering = hdr.is_in(stream.first) and self._codec(stream) not in hdr.SETTINGS
+        return lost + ["its HDR mastering data is lost; --video-codec hevc or av1 keeps it"] * no_mastering
+
     def _codec(self, stream: Stream) -> str:
+        if self.keeps_alpha(stream):
+            return codecs.WITH_ALPHA[self.container][0]
         return codecs.choose(self.container, stream.codec, self.options.codec)
 
     def samples(self, stream: Stream) -> Samples:
@@ -65,7 +78,8 @@ class Writer:
             raise PictureError(f"{codec} needs an even width and height; --video-codec h264 does not")
         deep = first.format.components[0].bits > 8 and not plain
         layout = f"yuv{444 if odd else 420}p{'10le' if deep else ''}"
-        if first.format.is_rgb or first.format.has_palette or first.colorspace == RGB_MATRIX:
+        layout = codecs.WITH_ALPHA[self.container][1] if self.keeps_alpha(stream) else layout
+        if stream.flatten or first.format.is_rgb or first.format.has_palette or first.colorspace == RGB_MATRIX:
             return Samples(layout, BT709, LIMITED)
         return Samples(layout, first.colorspace, LIMITED if plain else first.color_range)
 
@@ -91,7 +105,7 @@ class Writer:
 
     def _encoder(self, out: Any, stream: Stream, time_base: Fraction) -> Any:
         codec, samples, first = self._codec(stream), self.samples(stream), stream.first
-        options = codecs.ENCODERS[codec].options(self.options.quality)
+        options = hdr.with_mastering(codecs.ENCODERS[codec].options(self.options.quality), codec, first)
         if self.container == "avi":  # which has no way to say that frames are stored out of order
             options["bf"] = "0"
         os.environ.setdefault("SVT_LOG", "1")  # or the AV1 encoder prints its settings
@@ -146,8 +160,13 @@ class Writer:
 
     def _copy(self, source: Any, out: Any) -> Iterator[Any]:
         copy = out.add_stream_from_template(source, opaque=True)
+        if any(key.lower() == "alpha_mode" for key in source.metadata):
+            copy.metadata["alpha_mode"] = "1"
         if source.codec_context.name == "hevc" and self.container in BOXED:
             copy.codec_context.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's own choice
+        if source.codec_context.codec.canonical_name == "mp3" and self.container == "avi":
+            copy.codec_context.options = {"block_align": "0"}  # or the header times the sound by bytes, not by frames
+            copy.codec_context.open()
         return _packets(source, copy)
 
 

@@ -49,6 +49,8 @@ JOLT = 0.94
 OTHER_PERSON = 0.45
 # Two faces can hide each other once their boxes share this much of the smaller one.
 CROSSING = 0.2
+# A box with this share inside that of a hidden face is what shows of it.
+PART_OF_HIDDEN = 0.75
 # A hidden face moves on at its median speed over this many frames.
 STEADY_FRAMES = 5
 # Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its least and most size.
@@ -266,6 +268,8 @@ class Tracker:
             return self._described(frame, step, end.track)
 
         steps = {end: step_of(end) for end in moves}
+        hidden = np.reshape([step.face.corners for end, step in steps.items() if end.behind], (-1, 4))
+        found = [one for one in found if overlaps(one.corners, hidden)[1].max(initial=0) < PART_OF_HIDDEN]
         return steps, _without(found, [step.face for step in steps.values() if step.state is State.SEEN])
 
     def _take(self, searched: Searched) -> Iterator[Track]:

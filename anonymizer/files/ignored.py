@@ -1,12 +1,16 @@
-"""The files and folders that Git ignores, for `check --gitignore`."""
+"""The files and folders that Git ignores, for `--gitignore`."""
 
+import logging
 import os
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from anonymizer.files.listing import real
 from anonymizer.media import text
+
+_LOG = logging.getLogger("anonymizer")
 
 
 def _by_git(folder: Path) -> list[Path] | None:
@@ -36,7 +40,15 @@ def _by_patterns(folder: Path, rules: list[tuple[Path, Any]]) -> Iterator[Path]:
 
 
 def under(folder: Path) -> list[Path]:
-    """As Git says; outside a repository, or without Git, as the `.gitignore` files under `folder` say."""
+    """As Git says; outside a repository, as the `.gitignore` files under `folder` say."""
     found = _by_git(folder)
+    if found is None and any(os.path.lexists(one / ".git") for one in (real(folder), *real(folder).parents)):
+        # The patterns alone would pass over a file that is tracked in spite of them.
+        _LOG.warning(
+            "%s: Git cannot say what it tracks here, so --gitignore passes over nothing. If another user owns "
+            "the repository, `git config --global --add safe.directory FOLDER` lets it",
+            folder,
+        )
+        return []
     # A link is left out by its own name, and must not take what it leads to with it.
     return [path for path in (_by_patterns(folder, []) if found is None else found) if not path.is_symlink()]

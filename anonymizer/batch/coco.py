@@ -1,0 +1,54 @@
+"""All that a run covered, frame by frame, as COCO JSON."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import IO
+
+from anonymizer.files import report
+from anonymizer.files.places import Place
+from anonymizer.records import Timeline
+
+VERSION = 1
+CATEGORIES = {"face": 1, "head": 2, "person": 3, "plate": 4}
+
+
+def _write_item(file: IO[bytes], number: int, item: dict[str, object]) -> None:
+    file.write(b",\n" * (number > 1) + json.dumps({"id": number} | item).encode())
+
+
+@contextmanager
+def writer(target: Place | None) -> Iterator[Callable[[str, Iterable[Timeline]], None]]:
+    """A function that takes an output's name and its boxes. Annotations wait on disk until all images are written."""
+    if target is None:
+        yield lambda *_: None
+        return
+    images, annotations = count(1), count(1)
+    categories = [{"id": number, "name": name} for name, number in CATEGORIES.items()]
+    head = {"info": {"description": "What anonymizer covered", "version": VERSION}, "categories": categories}
+    with report.opened(target, "boxes") as file, tempfile.TemporaryFile() as later:
+
+        def write(name: str, timelines: Iterable[Timeline]) -> None:
+            for timeline in timelines:
+                ids, (width, height) = [next(images) for _ in range(timeline.frames)], timeline.size
+                image = {"file_name": Path(name).as_posix(), "width": width, "height": height}
+                image |= {"place": timeline.place} if timeline.place else {}
+                for frame, number in enumerate(ids):
+                    _write_item(file, number, image | ({"frame": frame} if timeline.frames > 1 else {}))
+                for frame, category, action, track, score, box in timeline.boxes:
+                    item = {"image_id": ids[frame], "category_id": CATEGORIES[category], "bbox": box, "iscrowd": 0}
+                    item |= {"area": box[2] * box[3], "score": score, "action": action, "track_id": track}
+                    _write_item(later, next(annotations), item)
+
+        file.write(json.dumps(head)[:-1].encode() + b', "images": [\n')
+        try:
+            yield write
+        finally:  # a run that is stopped leaves valid JSON too
+            file.write(b'\n], "annotations": [\n')
+            later.seek(0)
+            shutil.copyfileobj(later, file)
+            file.write(b"\n]}\n")

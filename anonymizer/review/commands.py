@@ -1,0 +1,78 @@
+"""The command that last wrote an output folder, so that the review page can give it again.
+
+It names inputs and a seed, so it is kept among the user's own files, and not in a folder that may be published.
+"""
+
+import hashlib
+import json
+import os
+import shlex
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from anonymizer.files import places
+from anonymizer.options import Limits
+
+VERSION = 1
+MOST_KEPT = 200
+# These are for one run alone. The page's own file takes the place of the regions.
+ONCE = ("force", "dry_run", "prune", "forget_regions", "regions", "shard", "limits")
+LIMITS = {"megapixels": "--max-megapixels", "frames": "--max-frames", "metadata_mb": "--max-metadata"}
+REGIONS = "regions.json"
+
+
+def _path(output: Path) -> Path:
+    state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local/state"
+    return Path(state, "anonymizer", hashlib.sha256(os.fsencode(places.identity(output))).hexdigest()[:16] + ".json")
+
+
+def _flags(options: dict[str, Any]) -> list[str]:
+    from anonymizer.batch.run import run_batch
+
+    defaults, words = run_batch.__kwdefaults__ or {}, []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if name in ONCE or value == defaults[name]:
+            continue
+        if isinstance(value, bool):
+            words.append(flag if value else flag.replace("--", "--no-"))
+        else:
+            for one in value if isinstance(value, list) else [value]:
+                words += [flag, _shown(str(one))]
+    for name, flag in LIMITS.items():
+        if (value := getattr(options["limits"], name)) != getattr(Limits, name):
+            words += [flag, str(value)]
+    return words
+
+
+def _shown(word: str) -> str:
+    """Without a URL's credentials."""
+    return str(places.place(word)) if places.is_remote(word) else word
+
+
+def note(inputs: list[str], output: str, options: dict[str, Any]) -> None:
+    """`options` are those of `run_batch`. Where nothing can be written, the page gives a general command."""
+    if places.is_remote(output):
+        return
+    words = ["anonymizer", "run", *map(_shown, inputs), "-o", output, *_flags(options)]
+    with suppress(OSError, RuntimeError):
+        path = _path(Path(places.place(output)))  # type: ignore[arg-type]
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.write_text(json.dumps({"version": VERSION, "folder": str(Path.cwd()), "words": words}), "utf-8")
+        for old in sorted(path.parent.iterdir(), key=lambda one: one.stat().st_mtime)[:-MOST_KEPT]:
+            old.unlink()
+
+
+def for_rerun(output: Path | None) -> dict[str, str]:
+    """The command with the page's regions, and where to give it."""
+    joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    with suppress(OSError, RuntimeError, ValueError, LookupError, TypeError):
+        if output and (noted := json.loads(_path(output).read_bytes()))["version"] == VERSION:
+            where = f"Put {REGIONS} into {noted['folder']}, and there run:"
+            return {"where": where, "command": joined([*noted["words"], "--regions", REGIONS])}
+    return {
+        "where": "Repeat your first command with all its options, or untouched pictures are done again:",
+        "command": joined(["anonymizer", "run", "INPUT", "-o", str(output or "DIR"), "--regions", REGIONS]),
+    }
