@@ -2,20 +2,15 @@
 
 from collections.abc import Iterable
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
-from anonymizer.errors import UsageError
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Method, Settings
-from anonymizer.pipeline import consent
+from anonymizer.pipeline import consent, layers
+from anonymizer.pipeline.held import Held, as_rgb
 from anonymizer.pipeline.picture import Anonymized, Pipeline, Request
 from anonymizer.records import Region
-
-
-def checked_rgb(image: np.ndarray) -> np.ndarray:
-    if not (isinstance(image, np.ndarray) and image.dtype == np.uint8 and image.shape[2:] == (3,) and image.size):
-        raise UsageError("the image must be a uint8 array of shape (height, width, 3), in RGB order")
-    return np.ascontiguousarray(image)
 
 
 class Anonymizer:
@@ -23,7 +18,7 @@ class Anonymizer:
 
     `method` is "synthesize", "blur", "pixelate" or "solid". Detections that score under `threshold`, or are
     under `min_face` pixels on their longer side, are left alone. `model` is a folder that `train` made.
-    Without `verify`, a new face is not checked with the recogniser. `keep` are RGB photos, each of one person
+    Without `verify`, a new face is not checked with the recogniser. `keep` are photos, each of one person
     who is to stay as they are. With `plates`, number plates are covered too, and listed in the result's `plates`.
     `cover` is "face", or "head" or "person" to hide that much by `method`, with no new face.
     """
@@ -36,27 +31,33 @@ class Anonymizer:
         min_face: int = DEFAULT_MIN_FACE,
         model: str | PathLike[str] | None = None,
         verify: bool = True,
-        keep: Iterable[np.ndarray] = (),
+        keep: Iterable[Any] = (),
         plates: bool = False,
         cover: str = Cover.FACE,
     ) -> None:
         settings = Settings.of(method, threshold, min_face, model, verify, plates, cover)
-        self._pipeline = Pipeline(settings, (consent.embed_portrait(checked_rgb(photo)) for photo in keep))
+        self._pipeline = Pipeline(settings, (consent.embed_portrait(as_rgb(photo)) for photo in keep))
 
     def anonymize(
         self,
-        image: np.ndarray,
+        image: Any,
         *,
         seed: int | np.random.Generator | None = None,
         regions: Iterable[Region] = (),
         panorama: bool = False,
     ) -> Anonymized:
-        """A copy of `image` (height, width, 3; RGB uint8) with its faces replaced, and a record of each.
+        """A copy of `image` with its faces replaced, and a record of each.
+
+        It is a PIL image, or an array of 8 or 16 bits that is grey, RGB or RGBA, and comes back as the same kind.
 
         No detected face comes back as it was, unless its record says "kept". The same `seed` and picture give the
         same result. A `panorama` is equirectangular, goes all the way round, and has its horizon in the middle.
         """
-        image = checked_rgb(image)
+        held = Held.of(image)
+        image = held.frame.shown()
         top = (image.shape[1] / 2 - len(image)) / 2 if panorama else None
         request = Request(image=image, rng=np.random.default_rng(seed), regions=list(regions), panorama_top=top)
-        return self._pipeline.run(request)
+        found = layers.anonymize(self._pipeline, held.frame, request)
+        result = Anonymized(held.back(), found.faces)
+        result.plates = found.plates or ()
+        return result

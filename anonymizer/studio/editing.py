@@ -12,7 +12,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.zones import ramp
 from anonymizer.options import Mood, choose
-from anonymizer.pipeline.library import checked_rgb
+from anonymizer.pipeline.held import as_rgb, like
 from anonymizer.studio import bilinear, parts, puppet, retouching
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging
@@ -119,7 +119,7 @@ def _restyle(
 
 def _move(face: Portrait, start: np.ndarray, end: np.ndarray, amount: float) -> np.ndarray:
     try:
-        first, second = (Portrait.of(one, head_in(one), face.template) for one in map(checked_rgb, (start, end)))
+        first, second = (Portrait.of(one, head_in(one), face.template) for one in map(as_rgb, (start, end)))
     except UsageError as error:
         raise UsageError(f"a prototype to move from or to: {error}") from None
     moves, where = (second.head.shape - first.head.shape)[: mesh.VERTICES], face.template.zones(FULL)
@@ -127,6 +127,46 @@ def _move(face: Portrait, start: np.ndarray, end: np.ndarray, amount: float) -> 
     share = ramp(where.depth, 0.3, 1.5) * np.maximum(where.skin, 1 - where.core)
     logs = face.logs + amount * (second.logs - first.logs) * share[..., None]
     return face.render(logs, face.head.shape[: mesh.VERTICES] + amount * (moves + mesh.mirrored(moves)) / 2)
+
+
+def _edited(
+    image: np.ndarray,
+    expression: str | None,
+    style: str | None,
+    between: tuple[np.ndarray, np.ndarray] | None,
+    dials: Mapping[str, float] | None,
+    face: np.ndarray | Literal["generated"] | None,
+    amount: float,
+    seed: int | None,
+    model: str | PathLike[str] | None,
+) -> np.ndarray:
+    (faces, extra), rng = parts.both(model), np.random.default_rng(seed)
+    if sum(one is not None for one in (expression, style, between, dials, face)) != 1:
+        raise UsageError("give one of an expression, a style, two prototypes to move between, dials, or a face")
+    if style is not None and style not in (known := sorted({*STYLES, BEARD_STYLE, *extra.styles})):
+        raise UsageError(f"there is no style {style!r}; the model has {', '.join(known)}")
+    if not 0 <= amount <= 2:
+        raise UsageError(f"the amount must lie between 0 and 2, not {amount}")
+    if dials is not None:
+        puppet.check_dials(dials)
+        return puppet.Puppet(faces, puppet.tensor_of(extra), image, rng).dialled(dials)
+    if face is not None:
+        generated = isinstance(face, str) and face == "generated"
+        return puppet.exchange(faces, image, None if generated else as_rgb(face), rng)
+    head = head_in(image)
+    if style == BEARD_STYLE and style not in extra.styles:
+        portrait = Portrait.of(image, head, (view := faces.view(head.pose.yaw)).template)
+        return portrait.render(retouching.bearded(view, portrait, rng))
+    if style is not None:
+        return _restyle(faces, extra, image, head, style, rng)
+    if head.pose.yaw > MOST_YAW:
+        raise UsageError(f"its face is turned more than {MOST_YAW} degrees, which is too far for this edit")
+    portrait = Portrait.of(image, head, faces.views[0].template)
+    if between is not None:
+        return _move(portrait, *between, amount)
+    if extra.expressions is None:
+        raise ModelError("the model has learnt no expressions; `train --pairs` teaches them")
+    return _express(faces, extra.expressions, portrait, choose(Mood, str(expression)), amount, rng)
 
 
 def edit(
@@ -147,30 +187,4 @@ def edit(
     whose difference the face is moved. `amount` scales an expression or a move. `dials` set expressions, visemes
     and attributes in 3D, by name. `face` is a photo whose face is to take this one's place, or "generated".
     """
-    image, (faces, extra), rng = checked_rgb(image), parts.both(model), np.random.default_rng(seed)
-    if sum(one is not None for one in (expression, style, between, dials, face)) != 1:
-        raise UsageError("give one of an expression, a style, two prototypes to move between, dials, or a face")
-    if style is not None and style not in (known := sorted({*STYLES, BEARD_STYLE, *extra.styles})):
-        raise UsageError(f"there is no style {style!r}; the model has {', '.join(known)}")
-    if not 0 <= amount <= 2:
-        raise UsageError(f"the amount must lie between 0 and 2, not {amount}")
-    if dials is not None:
-        puppet.check_dials(dials)
-        return puppet.Puppet(faces, puppet.tensor_of(extra), image, rng).dialled(dials)
-    if face is not None:
-        generated = isinstance(face, str) and face == "generated"
-        return puppet.exchange(faces, image, None if generated else checked_rgb(np.asarray(face)), rng)
-    head = head_in(image)
-    if style == BEARD_STYLE and style not in extra.styles:
-        portrait = Portrait.of(image, head, (view := faces.view(head.pose.yaw)).template)
-        return portrait.render(retouching.bearded(view, portrait, rng))
-    if style is not None:
-        return _restyle(faces, extra, image, head, style, rng)
-    if head.pose.yaw > MOST_YAW:
-        raise UsageError(f"its face is turned more than {MOST_YAW} degrees, which is too far for this edit")
-    portrait = Portrait.of(image, head, faces.views[0].template)
-    if between is not None:
-        return _move(portrait, *between, amount)
-    if extra.expressions is None:
-        raise ModelError("the model has learnt no expressions; `train --pairs` teaches them")
-    return _express(faces, extra.expressions, portrait, choose(Mood, str(expression)), amount, rng)
+    return like(image, _edited(as_rgb(image), expression, style, between, dials, face, amount, seed, model))

@@ -14,7 +14,7 @@ from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.template import remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.pipeline.library import checked_rgb
+from anonymizer.pipeline.held import as_rgb, like
 from anonymizer.studio import parts
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
 from anonymizer.synthesis import imaging, poisson
@@ -88,9 +88,10 @@ def inpaint(
 
     No pixel outside the mask changes. `guide` is the photo with a rough painting of what should be there.
     """
-    image, (faces, _) = checked_rgb(image), parts.both(model)
-    hole, rng = _hole(mask, image.shape), np.random.default_rng(seed)
-    if count < 1 or (guide is not None and checked_rgb(guide).shape != image.shape):
+    given, image, (faces, _) = image, as_rgb(image), parts.both(model)
+    hole, rng = _hole(np.asarray(mask), image.shape), np.random.default_rng(seed)
+    guide = None if guide is None else as_rgb(guide)
+    if count < 1 or (guide is not None and guide.shape != image.shape):
         raise UsageError("the guide must have the picture's size" if count > 0 else "the count must be at least 1")
     filled = imaging.to_bytes(poisson.fill(image.astype(np.float32), (~hole).astype(np.float32)))
     # What is under the mask is a flaw in a face, which landmarks are best read on, or a blot, which misleads them.
@@ -139,4 +140,4 @@ def inpaint(
         pixels += camera.grain(image, pixels, raster.mask & ~hole, head.pose.scale, rng)[..., None] * 0.7
         on_face = ramp(imaging.blur(raster.mask.astype(np.float32), 0.3 * head.pose.scale), 0.5, 1)[..., None]
         results.append(np.where(hole[..., None], imaging.to_bytes(filled + (pixels - filled) * on_face), image))
-    return results
+    return [like(given, one) for one in results]

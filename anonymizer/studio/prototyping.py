@@ -9,7 +9,7 @@ from anonymizer.errors import UsageError
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.options import Blend, choose
-from anonymizer.pipeline.library import checked_rgb
+from anonymizer.pipeline.held import as_rgb
 from anonymizer.studio import wavelets
 from anonymizer.studio.portrait import head_in
 from anonymizer.synthesis import framing, imaging
@@ -86,7 +86,7 @@ def prototype(images: Iterable[np.ndarray], *, method: str = Blend.MRF) -> np.nd
     `method` is "mrf", "magnitude" or "average". A prototype of few people can still resemble them.
     """
     how, found = choose(Blend, method), []
-    for image in map(checked_rgb, images):
+    for image in map(as_rgb, images):
         try:
             head = head_in(image)
         except UsageError:

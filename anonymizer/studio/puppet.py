@@ -13,7 +13,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head, smile_of
 from anonymizer.geometry.pose import Pose
 from anonymizer.geometry.zones import ramp
-from anonymizer.pipeline.library import checked_rgb
+from anonymizer.pipeline.held import as_rgb
 from anonymizer.studio import morphable, parts, retouching
 from anonymizer.studio.morphable import EXPRESSIONS, VISEMES, Fit, ShapeTensor
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
@@ -196,7 +196,7 @@ def _performance(tensor: ShapeTensor, frames: Iterable[np.ndarray]) -> Iterator[
     last, first = None, None
     for image in frames:
         try:
-            head: Head = head_in(checked_rgb(image))
+            head: Head = head_in(as_rgb(image))
         except UsageError:
             yield last
             continue
@@ -229,7 +229,7 @@ def perform(
     if pose is None and expression is None and viseme is None:
         raise UsageError("give a clip for at least one of pose, expression and viseme")
     faces, extra = parts.both(model)
-    puppet = Puppet(faces, tensor := tensor_of(extra), checked_rgb(image), np.random.default_rng(seed))
+    puppet = Puppet(faces, tensor := tensor_of(extra), as_rgb(image), np.random.default_rng(seed))
     sources = [repeat(None) if clip is None else _performance(tensor, clip) for clip in (pose, expression, viseme)]
     mirror = np.array([-1, 1, -1]) if puppet.face.head.mirrored else 1
     return (

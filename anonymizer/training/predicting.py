@@ -57,8 +57,12 @@ class Trial(NamedTuple):
 
 
 def blank(library: PatchLibrary, shape: ShapeModel) -> Prediction:
-    sizes = ((len(Part), len(library)), (len(shape.modes),), (CONDITIONS + 1,))
-    return Prediction(*(np.zeros((*size, EMBEDDING), np.float32) for size in sizes), np.zeros((TERMS, CONDITIONS)))
+    return Prediction(
+        donors=np.zeros((len(Part), len(library), EMBEDDING), np.float32),
+        shape=np.zeros((len(shape.modes), EMBEDDING), np.float32),
+        typical=np.zeros((CONDITIONS + 1, EMBEDDING), np.float32),
+        drift=np.zeros((TERMS, CONDITIONS)),
+    )
 
 
 def typical(steps: np.ndarray, embeddings: np.ndarray) -> np.ndarray:

@@ -184,7 +184,9 @@ def test_a_microphone_stays_in_front(anonymizer):
     assert np.median(after[y + 1 : y + 12, x + 1 : x + 12]) < 45
 
 
-@pytest.mark.parametrize("image", [scenery()[..., 0], scenery().astype(float), np.zeros((0, 4, 3), np.uint8), "a.jpg"])
+@pytest.mark.parametrize(
+    "image", [scenery().transpose(2, 0, 1), scenery().astype(float), np.zeros((0, 4, 3), np.uint8), "a.jpg"]
+)
 def test_a_wrong_array_is_refused(anonymizer, image):
     with pytest.raises(UsageError, match="uint8 array"):
         anonymizer.anonymize(image)

@@ -50,9 +50,8 @@ def test_a_viseme_is_recovered_on_any_face(tensor, viseme):
     for identity in np.random.default_rng(0).normal(size=(8, len(tensor.core) - 1)):
         shapes = [tensor.instance(identity, np.array([1.0, 0, 0]), np.eye(4)[one]) for one in (0, viseme)]
         closed, said = fits = [morphable.fit_landmarks(tensor, Head.of(shape * 8 + 100)) for shape in shapes]
-        planted, found = (
-            [Expression.of(one).gap for one in pair] for pair in (shapes, [f.shape(tensor) for f in fits])
-        )
+        planted = [Expression.of(shape).gap for shape in shapes]
+        found = [Expression.of(fit.shape(tensor)).gap for fit in fits]
         assert np.diff(found) == pytest.approx(np.diff(planted), abs=0.1)
         assert viseme == 1 or (said.viseme - closed.viseme).argmax() == viseme
 

@@ -22,7 +22,8 @@ def beside(image: np.ndarray, head: Head) -> np.ndarray:
     matrix = crop.square(np.add(*mesh.bounds(head.points)) / 2, SPAN * head.pose.scale, 0, SIZE)
     grey = cv2.cvtColor(crop.sample(image, matrix, SIZE), cv2.COLOR_RGB2GRAY)
     found = cv2.createLineSegmentDetector(cv2.LSD_REFINE_STD, 1.0).detect(grey)[0]
-    points, outline = [], cv2.convexHull(head.points[:, :2].astype(np.float32))
+    points: list[list[float]] = []
+    outline = cv2.convexHull(head.points[:, :2].astype(np.float32))
     for start, end in crop.transform(matrix, np.reshape([] if found is None else found, (-1, 2, 2))):
         if (length := np.linalg.norm(end - start) / head.pose.scale) >= SHORTEST:
             along = np.linspace(start, end, int(length / STEP) + 1).tolist()
