@@ -1,10 +1,13 @@
 import json
+import re
+import shlex
 import shutil
 
 import numpy as np
 import pytest
+from batch.test_video_formats import film, frames_of
 from playwright.sync_api import expect, sync_playwright
-from support import command, portrait, read, save, scenery
+from support import command, portrait, read, save, scenery, shows_astronaut
 
 from anonymizer import run_batch
 
@@ -77,6 +80,10 @@ def test_a_second_round_saves_the_first_one_s_regions_too_and_a_click_keeps_a_wr
     command("review", "r.jsonl", cwd=batch)
     page.goto((batch / "review.html").as_uri())
     page.locator(".card", has_text="face.tif").click()
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    page.locator("#stage .box.synthesized").click()
+    expect(page.locator("#stage .box.added.keep")).to_have_count(0)
+    page.once("dialog", lambda dialog: dialog.accept())
     page.locator("#stage .box.synthesized").click()
     expect(page.locator("#stage .box.added.keep")).to_have_count(1)
     page.click("#close")
@@ -88,3 +95,73 @@ def test_a_second_round_saves_the_first_one_s_regions_too_and_a_click_keeps_a_wr
         summary = run_batch(batch / "in", batch / "out", regions=[batch / name for name in files])
         assert summary.faces == {"kept": 1, "obscured": 1}
     assert (read(batch / "out/face.tif") == portrait()).all()
+
+
+def saved_regions(page, path):
+    page.click("#close")
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(path)
+    return json.loads(path.read_text())["regions"]
+
+
+def test_a_reviewer_corrects_a_clip_with_the_command_that_the_page_gives(page, tmp_path):
+    film(tmp_path / "in/late.avi", [scenery(224, 256)] * 6 + [portrait()] * 8, codec="mpeg4")
+    save(tmp_path / "in/other.png", portrait())
+    command("run", "in", "-o", "out", "--method", "solid", cwd=tmp_path)
+    command("review", "out", cwd=tmp_path)
+    page.goto((tmp_path / "review.html").as_uri())
+    page.locator(".card", has_text=re.compile("late.avi.*1 face")).click()
+    expect(page.locator("#stage video")).to_have_js_property("videoWidth", 256)
+    expect(page.locator("#stage .box")).to_have_count(0)
+    page.click("#play")
+    expect(page.locator("#stage .box.obscured")).to_have_count(1)
+
+    page.locator("#scrubber").fill("10")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.locator("#stage .box.obscured").click()
+    page.locator("#scrubber").fill("1")
+    page.select_option("#kind", "obscure")
+    area = page.locator("#stage video").bounding_box()
+    assert area["height"] > 1.5 * 224
+    page.mouse.move(area["x"] + 1, area["y"] + 1)
+    page.mouse.down()
+    page.mouse.move(area["x"] + area["width"] / 8, area["y"] + area["height"] / 7)
+    page.mouse.up()
+    page.locator("#scrubber").fill("3")
+    page.click("#until")
+    saved_regions(page, tmp_path / "regions.json")
+
+    other = (tmp_path / "out/other.png").stat().st_mtime_ns
+    words = shlex.split(page.locator("#rerun code").inner_text())
+    assert command(*words[1:], cwd=tmp_path).returncode == 0
+    frames = frames_of(tmp_path / "out/late.avi")
+    assert [number for number, frame in enumerate(frames[:6]) if frame[6:26, 6:26].max() < 30] == [1, 2, 3]
+    assert shows_astronaut(frames[7]) and shows_astronaut(frames[-1])
+    assert (tmp_path / "out/other.png").stat().st_mtime_ns == other
+
+
+def test_the_page_of_a_folder_offers_a_lapsed_keep_with_its_frame(page, tmp_path):
+    film(tmp_path / "in/clip.mp4", [portrait()] * 3)
+    keep = {"file": "clip.mp4", "box": [60, 30, 140, 170], "kind": "keep", "frame": 1}
+    (tmp_path / "keep.json").write_text(json.dumps([keep]))
+    run_batch(tmp_path / "in", tmp_path / "out", regions=tmp_path / "keep.json", method="solid")
+    run_batch(tmp_path / "in", tmp_path / "out", method="solid")
+    command("review", "out", cwd=tmp_path)
+    page.goto((tmp_path / "review.html").as_uri())
+    page.locator(".card", has_text="1 lapsed keep").click()
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.click("#renew")
+    assert saved_regions(page, tmp_path / "regions.json") == [keep]
+
+
+def test_the_page_remembers_what_was_seen_and_where_one_was(page, batch):
+    command("review", "r.jsonl", cwd=batch)
+    page.goto((batch / "review.html").as_uri())
+    page.locator(".card", has_text="face.tif").click()
+    page.reload()
+    expect(page.locator("#title")).to_contain_text("face.tif")
+    page.click("#close")
+    expect(page.locator("#seen")).to_have_text("1 of 3 seen")
+    page.check("#unseen")
+    expect(page.locator(".card")).to_have_count(2)
