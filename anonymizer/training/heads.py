@@ -105,6 +105,8 @@ def _blend(task: tuple[int, list[Sample], np.ndarray], body: Body, yaw: float) -
     textures, _ = prototypes.aligned(textures, textures[..., 0], 14)
     texture = prototypes.retextured_mean(textures, np.ones(textures.shape[:3], np.float32))
     matte, hair, tone = (np.mean([getattr(one, name) for one in heads], axis=0) for name in ("matte", "hair", "tone"))
+    agreed = ramp(blur((matte > 0.7).astype(np.float32), 3), 0.03, 0.25)
+    matte *= np.maximum(agreed, ramp(Y, -0.35, -0.2))  # above the ears, what sticks out of few of them is a ghost
     # Only hair needs its strands back. Ears and cheeks would turn craggy.
     plain = blur(textures.mean(0), 0.5)
     on_skin = ramp(light.strangeness(blur(plain, 4) + 0.2), 1.8, 1.1)[..., None].astype(np.float32)

@@ -18,7 +18,7 @@ from anonymizer.parallel import pool
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import norming, texturing
 from anonymizer.synthesis.model import mofa
-from anonymizer.synthesis.model.conditions import AGE, APPEARANCE, BEARD, CONDITIONS, SEX, Complexion, Conditions
+from anonymizer.synthesis.model.conditions import AGE, APPEARANCE, BEARD, CONDITIONS, EYES, SEX, Complexion, Conditions
 from anonymizer.synthesis.model.face_model import CARE, FaceModel, Part, View
 from anonymizer.synthesis.model.library import CODE, SIZES, PatchLibrary, codes_of
 from anonymizer.synthesis.model.norms import Norms, terms
@@ -54,6 +54,11 @@ QUALITY = 88
 # The least noise variance of a condition and of a pixel. Conditions are estimates, so they get some slack.
 CONDITION_NOISE = 0.15
 PIXEL_NOISE = 0.002
+# The roughness of each standard deviation, beyond the first, by which eyes have dark rims.
+RIM_WEIGHT = 2.0
+# The same for each step by which eyes are less open than OPEN_ENOUGH. A warp shuts open eyes, and smears shut ones.
+SHUT_WEIGHT = 4.0
+OPEN_ENOUGH = 2.3
 # For roughness: what unevenness of hue counts against that of shade, and the steps under which all count alike.
 HUE_WEIGHT = 2.5
 SMOOTH_ENOUGH = -0.3
@@ -140,7 +145,11 @@ def roughness(library: PatchLibrary, norms: Norms, template: Template) -> np.nda
     beyond = measured - design @ np.linalg.lstsq(design, measured)[0]
     whiskers = np.log([_whiskers(library.texture(entry, SIZES[1]), template) for entry in range(len(library))])
     beyond[:, Part.MOUTH] += whiskers - whiskers.mean()
-    return (beyond / (beyond.std(0) + 1e-9)).T.clip(SMOOTH_ENOUGH)
+    rims = -np.tensordot(greys[..., 0], norming.under_eyes(template), 2)
+    beyond /= beyond.std(0) + 1e-9
+    beyond[:, Part.EYES] += RIM_WEIGHT * np.maximum(rims / (rims.std() + 1e-9) - 1, 0)
+    beyond[:, Part.EYES] += SHUT_WEIGHT * np.maximum(OPEN_ENOUGH - library.conditions[:, EYES], 0)
+    return beyond.T.clip(SMOOTH_ENOUGH)
 
 
 def clustered(

@@ -46,8 +46,8 @@ SHAPE_AVERSION = 0.45
 # How far the loadings move against the predicted likeness, in standard deviations.
 SHAPE_LEAN = 2.1
 # The same two shares for the texture's modes.
-CHARACTER_CHANCE = 0.4
-CHARACTER_AVERSION = 0.85
+CHARACTER_CHANCE = 0.6
+CHARACTER_AVERSION = 0.95
 
 
 class Choice(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from anonymizer.geometry import mesh
@@ -18,25 +19,31 @@ from anonymizer.synthesis.model.library import CODE
 # shadow, a fringe or a dark rim.
 MOST_BLOTCH = 0.22
 MOST_FEATURE = 0.4
-# The norm of a brow is blurred, so one that is much paler is gone.
-PALEST_BROWS = 0.05
+# The norm of a brow is blurred, so one that is no darker than that looks shaved off.
+PALEST_BROWS = -0.03
 # On a shaven face, the share that goes of that difference: on the lip and the chin, and on the jaw, which has folds.
 SHAVED_MIDDLE = 0.85
 SHAVED_SIDES = 0.4
 STUBBLE_SHAVED = 0.5
 # The usual man has the shadow of a moustache, so a shaven lip has the norm of this step of sex.
 BEARDLESS_SEX = -1.0
+# So does the shadow of the nose, which the norm of real faces has on the lip. This share of it goes.
+UNSHADED = 0.6
 # The folds of a smile lie elsewhere on each face, so their norm is shallow. It is deepened by this share.
-FOLDS = 0.3
+FOLDS = 0.45
 # In pixels of a code. A norm's finer detail would be a ghost of the features, most of all around the eyes.
 NORM_BLUR = 0.6
 EYES_BLUR = 1.8
 # Synthetic irises glow. The lightest one, as a logarithm beside the skin.
 LIGHTEST_IRIS = -0.8
+# The same for the upper lip, beside the chin. What is lifted off a moustache would spill onto it.
+LIGHTEST_LIP = -0.1
 # On the canonical face: the middle of an eye, how far its lids reach across and down, and an iris's radius.
 EYE = (3.15, -2.65)
 EYE_REACH = (1.7, 0.85)
 IRIS = 0.55
+# There too, the height of a dark rim under the eye.
+RIM = -1.6
 # There too, the edges of three zones.
 ABOVE_BROWS = (-6.2, -4.8)
 UNDER_NOSE = (1.7, 2.4)
@@ -80,6 +87,19 @@ def _irises(template: Template, size: int) -> np.ndarray:
     return blur((discs * opening).astype(np.float32), 0.5)[..., None]
 
 
+@lru_cache(maxsize=16)
+def _upper_lip(template: Template, size: int) -> np.ndarray:
+    points = template.points(size)[:, :2]
+    ring = np.vstack([points[mesh.LIPS[:11]], points[mesh.MOUTH[10::-1]]])
+    return blur(cv2.fillPoly(np.zeros((size, size), np.float32), [ring.round().astype(np.int32)], 1), size / CODE / 2)
+
+
+def under_eyes(template: Template) -> np.ndarray:
+    """(CODE, CODE): where dark rims are."""
+    x, y = np.moveaxis(template.zones(CODE).place, 2, 0)
+    return ramp(np.hypot((np.abs(x) - EYE[0]) / EYE_REACH[0], (y - RIM) / EYE_REACH[1]), 1, 0.6)
+
+
 def beard_zone(template: Template) -> np.ndarray:
     return _zones(template).beard[..., 0]
 
@@ -91,18 +111,25 @@ def normed(view: View, logs: np.ndarray, steps: np.ndarray, asked: Conditions, c
     beardless[[SEX, BEARD, GREY]] = min(within[SEX], BEARDLESS_SEX), 0, 0
     wanted = view.norms.asked(within) * (1 - shaven) + view.norms.asked(beardless) * shaven
     wanted -= FOLDS * smile_lines(view, asked, 0)
+    wanted -= asked.shaven * zones.shaved * UNSHADED * np.minimum(luma(wanted), 0)[..., None]
     own = code - view.norms.of_sources(steps) + zones.features * view.norms.character(character)
     own = np.minimum(zones.limit * np.tanh(own / zones.limit), zones.palest)
     shift = zones.moved * (wanted + (1 - asked.shaven * zones.shaved) * own - code)
     shift = blur(shift * (1 - zones.eyes), NORM_BLUR) + blur(shift, EYES_BLUR) * zones.eyes * zones.moved
     stubble = (logs - resized(code, logs.shape)) * resized((asked.shaven * zones.shaved)[..., 0], logs.shape)[..., None]
     logs = logs + resized(shift, logs.shape) - STUBBLE_SHAVED * stubble
+    lightest = LIGHTEST_LIP + asked.shaven * np.average(luma(code + shift), weights=zones.shaved[..., 0] ** 2)
+    logs -= (_upper_lip(view.template, len(logs)) * np.maximum(luma(logs) - lightest, 0))[..., None]
     irises = _irises(view.template, len(logs))
     return logs - irises * max(np.vdot(irises, luma(logs)) / (irises.sum() + 1e-6) - LIGHTEST_IRIS, 0)
 
 
-def smile_lines(view: View, was: Conditions, smile: float) -> np.ndarray:
-    """The code to add to a texture for `was`, so that it has the folds and cheeks of `smile`."""
-    now = replace(was, expression=was.expression._replace(smile=smile))
+def difference(view: View, was: Conditions, now: Conditions) -> np.ndarray:
+    """The code to add to a texture for `was`, so that it has the norm of `now`."""
     zones = _zones(view.template)
     return zones.moved * (1 - zones.eyes) * (view.norms.asked(view.within(now)) - view.norms.asked(view.within(was)))
+
+
+def smile_lines(view: View, was: Conditions, smile: float) -> np.ndarray:
+    """The same for the folds and cheeks of `smile`."""
+    return difference(view, was, replace(was, expression=was.expression._replace(smile=smile)))

@@ -24,6 +24,7 @@ class Person:
     texture: np.ndarray
     tone: np.ndarray
     beard: float = 0  # from 0 to 1: how surely they have a full one
+    keeps_contrast: bool = False  # or else it gets the old face's, which would flatten what an edit adds
 
     def held(self, head: Head, pinned: np.ndarray) -> "Person":
         """With the old outline near the points `pinned`."""

@@ -14,6 +14,7 @@ from anonymizer.vision.read.traits import ANY_APPEARANCE, Traits
 CONDITIONS = 14
 GAP = 2
 SMILE = 3
+EYES = 4
 SEX = 5
 AGE = 6
 TONE = 7

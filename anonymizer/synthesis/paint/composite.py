@@ -139,7 +139,7 @@ def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFa
     box = np.s_[max(y - 3, 0) : y + height + 3, max(x - 3, 0) : x + width + 3]
     detail, result = detail[box], relit.copy()
     white = imaging.blur(openings[box].astype(np.float32), 0.7)
-    white *= ramp(imaging.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.02, 0.1)
+    white *= ramp(imaging.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.1, 0.04)
     tone = old.lighting.mean(old.logs)
     clean = imaging.luma(relit[box])[..., None] + (WHITES_HUE * (tone - tone.mean())).astype(np.float32)
     result[box] += (clean - relit[box]) * white[..., None]
@@ -167,7 +167,7 @@ def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float, yaw: fl
     own_light = _extended(old.basis @ own_terms, old.zones.mask, 9)
     detail = coarse - own_light
 
-    gain = _contrast_gain(detail, old, yaw)[..., None]
+    gain = np.ones_like(detail[..., :1]) if person.keeps_contrast else _contrast_gain(detail, old, yaw)[..., None]
     colourfulness = camera.colourfulness(old.logs, old.zones.depth > 1)
     recolouring = camera.recolouring(person.tone, old.lighting.mean(old.logs), colourfulness)
 
