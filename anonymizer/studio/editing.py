@@ -113,7 +113,8 @@ def _restyle(
     mouth.opening(model, view, FULL).fill(
         texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, conditions.teeth
     )
-    new = person.Person(shape, view.template, view.template.turn_eyes(texture.logs, head.gaze), texture.tone)
+    logs = view.template.turn_eyes(texture.logs, head.gaze)
+    new = person.Person(shape, view.template, logs, texture.tone, keeps_contrast=learnt)
     return composite.painted(image, head, new, Foreground.of(image, head), rng)
 
 

@@ -44,6 +44,8 @@ PROFILE_YAW = 48
 PROFILE_SMILE = 0.7
 # Between these mesh units from that outline, the new face fades in.
 PROFILE_EDGE = (0.3, 1.4)
+# The height on the canonical face at which the upper lip begins.
+UNDER_NOSE = 2.2
 
 
 def _quilt(mixture: MoFA, library: PatchLibrary, show: Show, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -94,12 +96,12 @@ def _with_face(
     canvas, result = Canvas.of(image, head, new.shape, Foreground.none(), head.points[:, :2]), image.copy()
     composite.paint(canvas, head, new, Foreground.none(), rng)
     canvas.put_into(result)
-    # The mesh does not follow a profile's edge exactly, so the prototype keeps that, and its lips at rest.
+    # The mesh does not follow a profile's edge exactly, so the prototype keeps that, and at rest its lips and jaw.
     inward = cv2.distanceTransform((np.abs(image - image[0, 0].astype(int)).max(2) > 25).view(np.uint8), cv2.DIST_L2, 3)
     share = ramp(inward / head.pose.scale, *PROFILE_EDGE).astype(np.float32)
     if conditions.expression.smile < 0.5:
-        lips = imaging.hull_mask(head.points[mesh.LIPS, :2], image.shape)
-        share *= ramp(imaging.blur(lips, head.pose.scale), 0.25, 0.03)
+        jaw = imaging.hull_mask(head.points[mesh.canonical()[:, 1] > UNDER_NOSE, :2], image.shape)
+        share *= ramp(imaging.blur(jaw, head.pose.scale), 0.6, 0.03)
     return cv2.blendLinear(result, image, share, 1 - share), head
 
 

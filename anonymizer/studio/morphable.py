@@ -19,7 +19,9 @@ VISEMES = ("closed", "parted", "open", "round")
 # shows, since neighbours err together. And how far expression and viseme stray from being at rest.
 LANDMARK_ERROR = 0.35
 PIXEL_ERROR = 0.5
-WEIGHT_SPREAD = 0.5
+WEIGHT_SPREAD = 0.8
+# The inner lips count this many times. They are few, and alone tell one viseme from another.
+LIPS_TRUST = 3
 # Half the width of a mouth at rest, less the droop of its corners, in mesh units.
 RESTING_MOUTH = 2.15
 TEXTURE_MODES = 40
@@ -61,27 +63,35 @@ class Fit:
         return tensor.instance(self.identity, self.expression, self.viseme)
 
 
-def _ridge(basis: np.ndarray, target: np.ndarray, weights: np.ndarray, spread: float) -> np.ndarray:
-    weighted = basis * weights
-    return np.linalg.solve(weighted @ basis.T + np.eye(len(basis)) * (LANDMARK_ERROR / spread) ** 2, weighted @ target)
+def _weights(steps: list[np.ndarray]) -> list[np.ndarray]:
+    """Of each mode, from how far it has gone from the mean identity, and from being at rest."""
+    return [np.append(1 - one.sum() * (mode > 0), one) for mode, one in enumerate(steps)]
+
+
+def _slopes(tensor: ShapeTensor, weights: list[np.ndarray], mode: int) -> np.ndarray:
+    """How the shape moves with each step of one mode."""
+    basis = multilinear.contract(tensor.core, [None if other == mode else one for other, one in enumerate(weights)])
+    return basis[1:] - basis[0] * (mode > 0)
 
 
 def fit_landmarks(tensor: ShapeTensor, head: Head) -> Fit:
-    """Pose, then one mode after another, each a linear problem while the others are held."""
+    """Pose and all modes in turn, by Gauss-Newton. One mode at a time, the first would take what is another's."""
     points, pose = head.pose.project(head.shape[: mesh.VERTICES]), head.pose
     # Hidden landmarks are a guess.
-    trust = np.where(reshape.facing(mesh.canonical(), head)[:, 2] < 0.3, 1, 0.2).repeat(3)
-    weights = [np.eye(size)[0] for size in tensor.core.shape[:3]]
+    trust = np.where(reshape.facing(mesh.canonical(), head)[:, 2] < 0.3, 1, 0.2)
+    trust[mesh.MOUTH] *= LIPS_TRUST
+    sizes = np.subtract(tensor.core.shape[:3], 1)
+    prior = np.diag((LANDMARK_ERROR / np.repeat([1, WEIGHT_SPREAD, WEIGHT_SPREAD], sizes)) ** 2)
+    steps = [np.zeros(size) for size in sizes]
     for _ in range(8):
-        target = pose.unproject(points).ravel()
-        for mode in (2, 1, 0):
-            basis = multilinear.contract(
-                tensor.core, [None if other == mode else one for other, one in enumerate(weights)]
-            )
-            steps = _ridge(basis[1:] - basis[0] * (mode > 0), target - basis[0], trust, WEIGHT_SPREAD if mode else 1)
-            weights[mode] = np.append(1 - steps.sum() * (mode > 0), steps)
-        pose = Pose.fit(points, multilinear.contract(tensor.core, weights).reshape(-1, 3))
-    return Fit(pose, weights[0][1:], weights[1], weights[2])
+        weights = _weights(steps)
+        slopes = np.vstack([_slopes(tensor, weights, mode) for mode in range(3)])
+        left = pose.unproject(points).ravel() - multilinear.contract(tensor.core, weights)
+        weighted = slopes * trust.repeat(3)
+        solved = np.linalg.solve(weighted @ slopes.T + prior, weighted @ (left + np.concatenate(steps) @ slopes))
+        steps = np.split(solved, sizes.cumsum()[:2])
+        pose = Pose.fit(points, multilinear.contract(tensor.core, _weights(steps)).reshape(-1, 3))
+    return Fit(pose, steps[0], *_weights(steps)[1:])
 
 
 def _texture_modes(view: View) -> tuple[np.ndarray, np.ndarray]:

@@ -108,7 +108,7 @@ class Puppet:
             mouth.opening(self.model, self.view, FULL).fill(logs, self.teeth, now, brightness)
         shape = shape + moves
         shape = shape if turn is None else Pose.of_angles(*turn).project(shape - PIVOT) + PIVOT
-        new = person.Person(shape, self.view.template, logs.astype(np.float32), self.tone)
+        new = person.Person(shape, self.view.template, logs.astype(np.float32), self.tone, keeps_contrast=True)
         return composite.painted(self.face.image, self.face.head, new, self.front, np.random.default_rng(self.seed))
 
     def _caused(self, **changes: object) -> np.ndarray:
@@ -134,9 +134,10 @@ class Puppet:
             widths / np.linalg.norm(widths), modes, 1
         )
         steps = {AGE: (np.sqrt(now.age) - np.sqrt(was.age)) / 0.5, SEX: 2 * (now.sex - was.sex)}
-        return self.show(
-            fit, moves, sum(_trend(self.view, place) * np.float32(step) for place, step in steps.items() if step)
-        )
+        tints = sum(_trend(self.view, place) * np.float32(step) for place, step in steps.items() if step)
+        # The library has the wrinkles, and the norm of real faces what is broader.
+        broad = norming.difference(self.view, self.conditions, replace(self.conditions, traits=now))
+        return self.show(fit, moves, tints + resized(broad, (FULL, FULL)))
 
 
 def check_dials(dials: Mapping[str, float]) -> None:

@@ -38,14 +38,11 @@ def at_rest(model: FaceModel, view: View, face: Portrait, seen: Conditions, rng:
 def bearded(view: View, face: Portrait, rng: np.random.Generator) -> np.ndarray:
     """The texture of `face` with a full, dark beard."""
     library, zone = view.library, composite.beard_zone(view.template.zones(FULL))
-    fullness = (library.conditions[:, BEARD] * (library.conditions[:, SEX] > 0)) + library.roughness.reshape(
-        -1, len(library)
-    )[-1]
+    whiskers = library.roughness.reshape(-1, len(library))[-1]
+    fullness = library.conditions[:, BEARD] * (library.conditions[:, SEX] > 0) + whiskers
     grey = imaging.luma(imaging.to_log(library.texture(int(rng.choice(np.argsort(-fullness)[:BEARDS])), FULL)))
-    hairs = HAIRS * (grey - imaging.blur(grey, 5)) + 0.3 * imaging.blur(
-        rng.standard_normal(grey.shape, np.float32), 0.8
-    )
-    share = (imaging.blur(zone, 4) * face.template.zones(FULL).skin ** 0.5 - 2 * hairs * zone * (1 - zone)).clip(0, 1)[
-        ..., None
-    ]
+    noise = imaging.blur(rng.standard_normal(grey.shape, np.float32), 0.8)
+    hairs = HAIRS * (grey - imaging.blur(grey, 5)) + 0.3 * noise
+    ragged_edge = 2 * hairs * zone * (1 - zone)
+    share = (imaging.blur(zone, 4) * face.template.zones(FULL).skin ** 0.5 - ragged_edge).clip(0, 1)[..., None]
     return face.logs + share * (BEARD_COLOUR + hairs[..., None] - face.logs)

@@ -69,15 +69,24 @@ def test_analysis_by_synthesis_draws_a_displaced_fit_back(tensor, model):
     assert after.light.shape == (10, 3)
 
 
+@pytest.mark.parametrize("pose", ["frontal", "three-quarter"])
+def test_the_age_dial_makes_every_head_older_and_most_by_much(pose):
+    def age(image):
+        return traits.estimate(embedding_of(image)).age
+
+    heads = anonymizer.generate(4, pose=pose, expression="neutral", seed=3)
+    gained = [age(anonymizer.edit(head, dials={"age": 35}, seed=0)) - age(head) for head in heads]
+    assert min(gained) > 0 and np.mean(gained) > 8
+
+
 def test_dials_move_what_they_name_and_keep_the_person(calm):
-    smiling, opened, wide, old = (
-        anonymizer.edit(calm, dials=dials, seed=0) for dials in ({"smile": 1}, {"open": 1}, {"width": 3}, {"age": 35})
+    smiling, opened, wide = (
+        anonymizer.edit(calm, dials=dials, seed=0) for dials in ({"smile": 1}, {"open": 1}, {"width": 3})
     )
     assert mouth(smiling).smile > mouth(calm).smile + 0.2
     assert mouth(opened).gap > 0.7
     assert np.linalg.norm(embedding_of(smiling) - embedding_of(calm)) < 0.5
     assert np.ptp(head_of(wide).shape[:, 0]) > np.ptp(head_of(calm).shape[:, 0]) + 0.2
-    assert traits.estimate(embedding_of(old)).age > traits.estimate(embedding_of(calm)).age + 4
     for dials, message in (({"grin": 1}, "no dial 'grin'"), ({"smile": 3}, "from 0 to 1")):
         with pytest.raises(UsageError, match=message):
             anonymizer.edit(calm, dials=dials)
