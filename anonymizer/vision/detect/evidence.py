@@ -34,7 +34,7 @@ THIN = 13
 NARROW = 12
 # Between these sides in pixels a box becomes large. A large face is easy, so a large doubtful box is seldom one.
 LARGE = (20, 44)
-LARGE_COST = 1.0
+LARGE_COST = 0.7
 # The last check's share in the logit of a large box.
 LAST_CHECK_SHARE = 0.5
 # Between these sides a box becomes huge, and covering it by mistake would ruin the picture.

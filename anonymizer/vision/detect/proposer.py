@@ -17,7 +17,7 @@ from anonymizer.vision.detection import Detection
 FAINTEST = 0.07
 # The same in grey, in a tilted view, and between a clip's key frames.
 FAINTEST_ELSEWHERE = 0.25
-# The same in a glance, and in a view turned by right angles.
+# The same in a view that is turned by right angles.
 FAINTEST_TURNED = 0.6
 # From this score on it is hardly ever wrong.
 CERTAIN = 0.85
@@ -30,8 +30,8 @@ TILTED_SIZE = (0.34, 480)
 # Likewise the views that are turned by right angles.
 TURNED_SIZE = (1, 1280)
 TILTS = (45, -45)
-# YuNet takes a lean of 35 degrees in its stride, so these reach someone who lies down, and one who is upside down.
-GLANCES = (65, -65, 180)
+# YuNet takes a lean of 35 degrees in its stride, so these reach from an upright face to someone who lies down.
+GLANCES = (55, -55)
 # A face that fills the frame is not sought beside a certain one that has this share of the picture's shorter side.
 DOMINANT = 0.25
 # Proposals are one from this overlap on.
@@ -145,9 +145,8 @@ def propose(image: np.ndarray, *, turned: bool = True, within: np.ndarray | None
     upright, smaller = _upright(levels, within, FAINTEST), yunet.pyramid(_reduced(levels, *TILTED_SIZE))
     sideways = []
     if upright.best_score > CERTAIN:
-        others = [
-            yunet.propose(smaller, shape, FAINTEST_TURNED, degrees) for degrees in GLANCES[: None if turned else 2]
-        ]
+        others = [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in GLANCES]
+        others += [yunet.propose(smaller, shape, FAINTEST_TURNED, 180)] if turned else []
     else:
         grey = yunet.pyramid(levelled_grey(_reduced(levels, *GREY_SIZE)))
         others = [yunet.propose(grey, shape, FAINTEST_ELSEWHERE)]
