@@ -88,11 +88,18 @@ def _is_jpeg(blob: bytes | mmap.mmap, at: int) -> bool:
 
 
 def _is_tiff(blob: bytes | mmap.mmap, at: int) -> bool:
-    """Whether its first table begins with a picture's size, as that of an EXIF block seldom does."""
+    """Whether it has a table of pixels: the first, or for the thumbnail of an EXIF block the second."""
     order: Literal["little", "big"] = "little" if blob[at] == ord("I") else "big"
-    table = at + int.from_bytes(blob[at + 4 : at + 8], order)
-    tags = [int.from_bytes(blob[tag : tag + 2], order) for tag in range(table + 2, table + 194, 12)]
-    return 256 in tags[:3] and 257 in tags[:4] and bool({273, 324} & set(tags))
+
+    def number(start: int, size: int) -> int:
+        return int.from_bytes(blob[start : start + size], order)
+
+    def has_pixels(table: int) -> bool:
+        tags = [number(tag, 2) for tag in range(table + 2, table + 194, 12)]
+        return 256 in tags[:3] and 257 in tags[:4] and bool({273, 324} & set(tags))
+
+    first = at + number(at + 4, 4)
+    return has_pixels(first) or has_pixels(at + number(first + 2 + 12 * number(first, 2), 4))
 
 
 _CHECKS = {b"\xff\xd8\xff": _is_jpeg, b"II*\0": _is_tiff, b"MM\0*": _is_tiff}

@@ -1,6 +1,6 @@
 """The command that last wrote an output folder, so that the review page can give it again.
 
-It names inputs and a seed, so it is kept among the user's own files, and not in a folder that may be published.
+It names inputs and a seed, so it is kept among the user's temporary files, and not in a folder that may be published.
 """
 
 import hashlib
@@ -8,6 +8,7 @@ import json
 import os
 import shlex
 import subprocess
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,13 @@ REGIONS = "regions.json"
 
 
 def _path(output: Path) -> Path:
-    state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local/state"
-    return Path(state, "anonymizer", hashlib.sha256(os.fsencode(places.identity(output))).hexdigest()[:16] + ".json")
+    """In a folder that is this user's alone. Raises `OSError` if somebody else has made it."""
+    user = os.getuid() if hasattr(os, "getuid") else 0  # on Windows, each user has a temporary folder
+    folder = Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir(), f"anonymizer-commands-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.is_symlink() or folder.lstat().st_uid != user:
+        raise PermissionError(folder)
+    return folder / f"{hashlib.sha256(os.fsencode(places.identity(output))).hexdigest()[:16]}.json"
 
 
 def _flags(options: dict[str, Any]) -> list[str]:
@@ -59,7 +65,6 @@ def note(inputs: list[str], output: str, options: dict[str, Any]) -> None:
     words = ["anonymizer", "run", *map(_shown, inputs), "-o", output, *_flags(options)]
     with suppress(OSError, RuntimeError):
         path = _path(Path(places.place(output)))  # type: ignore[arg-type]
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         path.write_text(json.dumps({"version": VERSION, "folder": str(Path.cwd()), "words": words}), "utf-8")
         for old in sorted(path.parent.iterdir(), key=lambda one: one.stat().st_mtime)[:-MOST_KEPT]:
             old.unlink()

@@ -1,3 +1,4 @@
+import json
 import os
 import pty
 import select
@@ -86,7 +87,7 @@ def test_a_wrong_call_does_nothing(photos, tmp_path, arguments, message):
 
 def test_a_model_from_a_later_release_is_refused(photos, tmp_path):
     manifest = shutil.copytree(DEFAULT_MODEL, tmp_path / "model") / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"version": 2', '"version": 99'))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 99}))
     done = command("run", photos, "-o", tmp_path / "out", "--model", manifest.parent)
     assert done.returncode == 2
     assert "Upgrade" in done.stderr
