@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 # Of the parts of a file that could not be inspected, this many are named.
 FAULTS_NAMED = 3
+# Of the places in a file that show a face, this many are named.
+MOST_PLACES = 100
 # The most pictures that are cut out of one file of no known kind.
 MOST_CARVED = 2000
 REMEDIES: dict[Kind | None, Remedy] = dict.fromkeys((Kind.OTHER_PICTURE, Kind.ARRAY), Remedy.CONVERT_PICTURE)
@@ -207,6 +209,12 @@ class Inspection:
             self.faults.append(f"{' > '.join((*within, place))}: {error}")
 
 
+def _in_first_places(findings: Iterator[Finding]) -> Iterator[Finding]:
+    """A file that holds thousands of portraits has failed long before the last."""
+    for _, same in islice(groupby(findings, lambda finding: finding.place), MOST_PLACES):
+        yield from same
+
+
 def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
     """Never raises for a fault of the file."""
     path, findings, faults, remedy = base / source, list[Finding](), list[str](), Remedy.RUN
@@ -216,7 +224,7 @@ def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
             if inspection.is_allowed(data):
                 return Verdict(source, allowed=True)
             faults, remedy = inspection.faults, _remedy(path.name, data)
-            findings.extend(inspection.findings(path.name, data, path))
+            findings.extend(_in_first_places(inspection.findings(path.name, data, path)))
     except AnonymizerError as error:
         faults.insert(0, str(error))
     named, others = faults[:FAULTS_NAMED], len(faults) - FAULTS_NAMED

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,9 @@ from anonymizer.records import Box
 
 # In a picture, neighbours differ by less than this share of the values' spread. In noise it is 1.13.
 SMOOTH = 0.5
+# A JPEG is first sought in so many bytes, if more pictures end there than its own thumbnails can account for.
+SHORT_JPEG = 1 << 22
+MANY_ENDS = 8
 
 
 @dataclass(frozen=True)
@@ -71,10 +75,18 @@ class PixelSearch:
         yield from self._in_frames(picture)
         yield from self._in_hidden(hidden.frames(picture, self.limits))
 
+    def _parsed(self, carved: Carved) -> Picture:
+        """Most are short. In a large file of many, taking all that follows each would be most of the work."""
+        if carved.data(2) == b"\xff\xd8":
+            with suppress(PictureError), formats.explained():
+                if (short := carved.data(SHORT_JPEG)).count(b"\xff\xd9") > MANY_ENDS:
+                    return formats.parse(short, self.limits)
+        return formats.parse(carved.data(), self.limits)
+
     def in_carved(self, carved: Carved) -> Iterator[Finding]:
         """Its thumbnails are carved by themselves, and what follows it is no trailer of its own."""
-        if formats.sniff(data := carved.data()):
-            yield from self._in_frames(formats.parse(data, self.limits))
+        if formats.sniff(carved.data(formats.HEAD)):
+            yield from self._in_frames(self._parsed(carved))
         else:
             for frame in hidden.carved_frames(carved, self.limits):
                 yield from self._in_frame(frame, None, self.search, (), None)

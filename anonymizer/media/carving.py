@@ -3,9 +3,12 @@
 import base64
 import mmap
 import re
+import string
+import warnings
 import zlib
 from collections.abc import Iterator
 from enum import Enum, auto
+from itertools import chain
 from typing import Literal, NamedTuple
 from urllib.parse import unquote_to_bytes
 
@@ -25,26 +28,32 @@ class Carved(NamedTuple):
     start: int
     spelt: bool = False  # whether `blob` was decoded from text
 
-    def data(self) -> bytes:
-        return self.blob[self.start : self.start + LONGEST]
+    def data(self, most: int | None = None) -> bytes:
+        return self.blob[self.start : self.start + (most or LONGEST)]
 
 
+_PNG = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
 # For each: bytes that are quick to find, how far into the file they lie, and how it must begin in full. That is strict
 # enough not to occur by chance in gigabytes of numbers, nor among the constants of a program that reads such files.
 _STARTS = (
     (Sign.PICTURE, b"\xff\xd8\xff", 0, rb"\xff\xd8\xff[\xc0\xc4\xdb\xe0-\xef\xfe]"),
-    (Sign.PICTURE, b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", 0, rb".{16}\0\0..\0\0..[\x01-\x10][\0-\x06]\0\0"),
-    (Sign.PICTURE, b"GIF8", 0, rb"GIF8[79]a.{7}(?=.{0,768}(\x21[\xf9\xff\xfe]|\x2c\0\0\0\0))"),
-    (Sign.PICTURE, b"WEBPVP8", 8, rb"RIFF....WEBPVP8[ LX]"),
+    (Sign.PICTURE, _PNG, 0, rb".{16}\0\0..\0\0..[\x01-\x10][\0-\x06]\0\0"),
+    (Sign.PICTURE, b"GIF8", 0, rb"GIF8[79]a.[\0-\x1f].[\0-\x1f]...(...){0,256}?(\x21[\xf9\xff\xfe]|\x2c\0\0\0\0)"),
+    (
+        Sign.PICTURE,
+        b"WEBPVP8",
+        8,
+        rb"RIFF(?!\0{4})....WEBPVP8( .{7}\x9d\x01\x2a|L....\x2f|X\x0a.{13}(VP8|ALPH|ICCP|ANIM))",
+    ),
     (Sign.PICTURE, b"II*\0", 0, rb"II\*\0"),
     (Sign.PICTURE, b"MM\0*", 0, rb"MM\0\*"),
     (Sign.PICTURE, b"\xff\x4f\xff\x51\0", 0, rb".{5}[\x29\x2f\x32]..\0\0..\0\0"),  # JPEG 2000
     (Sign.PICTURE, b"II\xbc\x01", 0, rb"II\xbc\x01[\x08\x20]\0\0\0"),  # JPEG XR
-    (Sign.PICTURE, b"\0\0\0\x0cJXL \r\n\x87\n", 0, rb".{12}\0\0\0\x14ftypjxl"),
+    (Sign.PICTURE, b"\0\0\0\x0cJXL \r\n\x87\n", 0, rb".{12}\0\0\0\x14ftypjxl .{12}(jxl[lcp]|jbrd|Exif|xml |brob)"),
     (Sign.VIDEO, b"ftyp", 4, rb"\0\0\0[\x10-\x80]ftyp(?!M4[ABP] |jp2 |jxl )[ -~]{4}"),
     (Sign.VIDEO, b"\x1a\x45\xdf\xa3", 0, rb".{5,40}\x42\x82.{1,4}(webm|matroska)"),
     (Sign.BITMAP, b"\x28\0\0\0", 0, rb".{6}\0\0..(\0\0|\xff\xff)\x01\0[\x01\x04\x08\x10\x18\x20]\0[\0-\x03]\0\0\0"),
-    (Sign.CONTAINER, b"%PDF-", 0, rb"%PDF-[12]\.\d\s.{0,200}\d obj"),
+    (Sign.CONTAINER, b"%PDF-", 0, rb"%PDF-[12]\.\d\s[^\0]{0,200}\d obj"),
     (Sign.CONTAINER, b"PK\x03\x04", 0, rb"PK\x03\x04[\x0a\x14\x2d]\0..[\0\x08]\0"),
 )
 _PATTERNS = [(sign, needle, offset, re.compile(whole, re.DOTALL)) for sign, needle, offset, whole in _STARTS]
@@ -60,19 +69,27 @@ DEEPEST = 3
 MOST_INFLATED = 1 << 27
 
 # Spelt text has these characters, with those that wrap, quote and escape it. A shorter run of them is no picture.
-_ALPHABET = bytes(range(48, 58)) + bytes(range(65, 91)) + bytes(range(97, 123)) + b"+/-_= \t\r\n\\\"',&#;%"
+_SYMBOLS = (string.ascii_letters + string.digits + "+/-_").encode()
+_ALPHABET = _SYMBOLS + b"= \t\r\n\\\"',&#;%>*"
 _IN_ALPHABET = bytes(byte in _ALPHABET for byte in range(256))
 _RUN = b"\1" * 400
-_ESCAPED_BREAKS = re.compile(rb"\\+[nrt]|&#(x0?[9AD]|9|1[03]);|%0[AD]", re.IGNORECASE)
+# A line's end, escaped; the join of two string literals; the start of a comment's line.
+_BREAKS = re.compile(
+    rb"""\\+[nrt]|&#(x0?[9AD]|9|1[03]);|%0[AD]|["']\s*(\+\s*|\s[br])["']|\n[ \t]*(//|--) """, re.IGNORECASE
+)
 _ESCAPED_SYMBOLS = (
     (re.compile(rb"\\u002B|&#(43|x2B);", re.IGNORECASE), b"+"),
     (re.compile(rb"\\u002F|&#(47|x2F);", re.IGNORECASE), b"/"),
 )
-_NOT_SYMBOLS = b"= \t\r\n\\\"',&#;%"
+_NOT_SYMBOLS = bytes(byte for byte in range(256) if byte not in _SYMBOLS)
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 _HEX_PREFIX = re.compile(rb"\b0x|\\x")
 _HEX = re.compile(rb"[0-9a-fA-F]{200,}")
 _DECIMAL = re.compile(rb"(255, ?216, ?255|137, ?80, ?78, ?71)(,\s*\d{1,3}){100,}")
+
+# A picture as the literal of a program, in which only some bytes are escaped.
+_LITERAL_STARTS = (rb"\xff\xd8\xff", rb"\x89PNG\r\n")
+_LITERAL = re.compile(rb"[^\n]{400,}")
 
 
 def _is_jpeg(blob: bytes | mmap.mmap, at: int) -> bool:
@@ -102,7 +119,13 @@ def _is_tiff(blob: bytes | mmap.mmap, at: int) -> bool:
     return has_pixels(first) or has_pixels(at + number(first + 2 + 12 * number(first, 2), 4))
 
 
-_CHECKS = {b"\xff\xd8\xff": _is_jpeg, b"II*\0": _is_tiff, b"MM\0*": _is_tiff}
+def _is_png(blob: bytes | mmap.mmap, at: int) -> bool:
+    """Whether its header's checksum holds, and a chunk follows. A program's template for one has neither."""
+    header, checksum, following = blob[at + 12 : at + 29], blob[at + 29 : at + 33], blob[at + 37 : at + 41]
+    return zlib.crc32(header) == int.from_bytes(checksum) and following.isalpha()
+
+
+_CHECKS = {_PNG: _is_png, b"\xff\xd8\xff": _is_jpeg, b"II*\0": _is_tiff, b"MM\0*": _is_tiff}
 
 
 def _as_they_are(blob: bytes | mmap.mmap) -> Iterator[Carved]:
@@ -145,7 +168,7 @@ def _inflated(data: bytes) -> Iterator[bytes]:
 
 def _readings(run: bytes) -> Iterator[bytes]:
     """What a run spells in hex, in decimals, or in Base64, at each alignment."""
-    run = _ESCAPED_BREAKS.sub(b"", run)
+    run = _BREAKS.sub(b"", run)
     for digits in _HEX.findall(_HEX_PREFIX.sub(b"", run).translate(None, _NOT_SYMBOLS)):
         yield from (bytes.fromhex(digits[skip : skip + (len(digits) - skip) // 2 * 2].decode()) for skip in (0, 1))
     for numbers in _DECIMAL.finditer(run):
@@ -153,16 +176,28 @@ def _readings(run: bytes) -> Iterator[bytes]:
     for escape, symbol in _ESCAPED_SYMBOLS:
         run = escape.sub(symbol, run)
     symbols = (unquote_to_bytes(run) if b"%2" in run else run).translate(_URL_SAFE, _NOT_SYMBOLS)
-    for skip in range(4):
+    for skip in range(4) if len(symbols) > 4 else ():
         yield (data := base64.b64decode(symbols[skip:] + b"A" * ((skip - len(symbols)) % 4)))
         yield from () if skip else _inflated(data)
+
+
+def _literals(blob: bytes | mmap.mmap) -> Iterator[bytes]:
+    for needle in _LITERAL_STARTS:
+        at = 0
+        while (start := blob.find(needle, at)) >= 0:
+            literal = _LITERAL.match(blob, start)
+            at = literal.end() if literal else start + 1
+            if literal:
+                with warnings.catch_warnings(action="ignore"):  # of escapes that Python does not know
+                    text = literal[0].decode("unicode_escape", "ignore")
+                yield text.encode("latin-1", "ignore")
 
 
 def find(blob: bytes | mmap.mmap, depth: int = 0) -> Iterator[Carved]:
     """All that begins as a picture, a video or a container of those does."""
     yield from _as_they_are(blob)
-    for run in _runs(blob) if depth < DEEPEST else ():
-        for reading in _readings(run):
+    if depth < DEEPEST:
+        for reading in chain(_literals(blob), chain.from_iterable(map(_readings, _runs(blob)))):
             yield from (one._replace(spelt=True) for one in find(reading, depth + 1))
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 SEEN = 2_000_000
 # What it reads as video and is none: pictures, any file with JPEGs in it, text that it would draw, lists of files.
 NO_VIDEO = re.compile(
-    r".*_pipe|image2.*|.*pix|jpegxl.*|ico|fits|iff|txd|msp|mjpeg.*|tty|bin|xbin|adf|idf|hls|dash|concat|imf|sdp"
+    r".*_pipe|image2.*|.*pix|jpegxl.*|ico|fits|iff|txd|msp|mjpeg.*|cdg|tty|bin|xbin|adf|idf|hls|dash|concat|imf|sdp"
 )
+PROGRAMS = (b"\x7fELF", b"!<arch>", b"MZ", b"\xcf\xfa\xed\xfe", b"\0asm")
 
 
 def container(path: Path) -> str | None:
@@ -20,6 +21,8 @@ def container(path: Path) -> str | None:
 
 def container_of(head: bytes) -> str | None:
     """As `container`, by the first SEEN bytes."""
+    if head.startswith(PROGRAMS):
+        return None
     try:
         import av
     except ImportError:
@@ -29,7 +32,9 @@ def container_of(head: bytes) -> str | None:
         with av.open(start, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace") as found:
             name = found.format.name.partition(",")[0]
             moving = [one for one in found.streams.video if not one.disposition & one.disposition.attached_pic]
-            readable = any(one.codec_context is not None and one.width for one in moving)
+            readable = [one for one in moving if one.codec_context is not None and one.width]
+            if readable:  # by chance, programs and tables of numbers can begin as a raw stream does
+                next(found.decode(readable[0]), None)
     except (av.FFmpegError, ValueError, OSError):
         return None
     return name if readable and not NO_VIDEO.fullmatch(name) else None

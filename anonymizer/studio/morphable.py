@@ -91,7 +91,8 @@ def fit_landmarks(tensor: ShapeTensor, head: Head) -> Fit:
         solved = np.linalg.solve(weighted @ slopes.T + prior, weighted @ (left + np.concatenate(steps) @ slopes))
         steps = np.split(solved, sizes.cumsum()[:2])
         pose = Pose.fit(points, multilinear.contract(tensor.core, _weights(steps)).reshape(-1, 3))
-    return Fit(pose, steps[0], *_weights(steps)[1:])
+    _, expression, viseme = _weights(steps)
+    return Fit(pose, steps[0], expression, viseme)
 
 
 def _texture_modes(view: View) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing of the parsers that are ours: pictures, documents, and the parts of a video.
+"""Coverage-guided fuzzing of the parsers that are ours: pictures, documents, bags, regions, and the parts of a video.
 
 usage: python tests/fuzz/containers.py CORPUS_FOLDER -max_total_time=120      (needs atheris)
 
@@ -7,7 +7,10 @@ library parses, any exception is a refusal, and only a hang or a crash counts.
 """
 
 import io
+import json
+import shutil
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,10 +19,12 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 with atheris.instrument_imports(include=["anonymizer"]):
-    from anonymizer.documents import archives, data_uris, kinds, parts, pdf
+    from anonymizer.batch import ledger, region_files
+    from anonymizer.documents import archives, data_uris, databases, kinds, mail, parts, pdf
     from anonymizer.documents.kinds import Kind
-    from anonymizer.errors import PictureError
-    from anonymizer.media import bmp, formats, gif, hidden, png, webp  # noqa: F401
+    from anonymizer.errors import PictureError, UsageError
+    from anonymizer.media import bmp, carving, formats, gif, hidden, png, webp  # noqa: F401
+    from anonymizer.media.bags import opening, survey
     from anonymizer.media.heif.container import Heif  # noqa: F401
     from anonymizer.media.jpeg.container import Jpeg  # noqa: F401
     from anonymizer.media.tiff.container import Tiff  # noqa: F401
@@ -28,6 +33,7 @@ with atheris.instrument_imports(include=["anonymizer"]):
     from anonymizer.options import Limits, Metadata
 
 LIMITS = Limits(megapixels=0.1, frames=20, metadata_mb=1)
+SCRATCH = Path(tempfile.mkdtemp())
 
 
 def picture(data):
@@ -72,16 +78,38 @@ def packed(kind, data):
         if kind is Kind.COMPRESSED:
             archives.decompressed("a.gz", file, allowance)
         elif kind is Kind.PDF:
-            list(pdf.parts(file, LIMITS, allowance))
+            list(pdf.stored(data, LIMITS, allowance))
+        elif kind in (Kind.MAIL, Kind.DATABASE):
+            list((mail if kind is Kind.MAIL else databases).parts(data, allowance))
         else:
             list((archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, allowance))
 
 
+def bag(data):
+    (path := SCRATCH / "a.bag").write_bytes(data)
+    with formats.explained(), opening.opened(path, SCRATCH) as opened:
+        for topic in survey.Survey.of(opened).cameras:
+            survey.opened_photo(next(survey.photos(opened, topic)), LIMITS).written(Metadata.MINIMAL)
+
+
+def stored_text(data):
+    (path := SCRATCH / "regions").write_bytes(data)
+    with suppress(UsageError):
+        region_files.read(path)
+    with suppress(UsageError):
+        list(ledger._notes(data.splitlines()))
+
+
 def one_input(data):
+    list(carving.find(data))
     kind = kinds.of("", data[: kinds.HEAD])
+    if kind is Kind.TEXT:
+        stored_text(data)
     with suppress(PictureError):
-        if kind in (Kind.ZIP, Kind.TAR, Kind.COMPRESSED, Kind.PDF):
+        if kind in (Kind.ZIP, Kind.TAR, Kind.COMPRESSED, Kind.PDF, Kind.MAIL, Kind.DATABASE):
             packed(kind, data)
+        elif kind is Kind.BAG:
+            bag(data)
         elif kind is Kind.CARRIER:
             list(hidden.in_bytes("data", data, LIMITS))
         elif kind in (Kind.PICTURE, Kind.VIDEO, Kind.TEXT):
@@ -89,7 +117,9 @@ def one_input(data):
 
 
 def write_corpus(corpus):
+    from batch.test_bags import compressed, raw, record
     from documents.packing import OTHERS, REWRITABLE
+    from gate.test_everything import KINDS
     from gate.test_videos import CONTAINERS, PLAIN, clip
     from media.carriers import XMP, exif_with_thumbnail
     from media.makers import MAKERS, saved
@@ -98,6 +128,15 @@ def write_corpus(corpus):
     small = saved(scenery(12, 12), "JPEG")
     write_all(corpus, {name: make(scenery(9, 12)) for name, make in MAKERS.items()} | {"unended": small[:-2] + b"SEFT"})
     write_all(corpus, {name: make(small) for name, make in (REWRITABLE | OTHERS).items()})
+    write_all(corpus, {name: make(scenery(28, 16)) for name, make in KINDS.items()})
+    region = {"file": "a.mp4", "box": [1, 2, 30, 40], "kind": "keep", "frame": 1, "last_frame": 2}
+    whole = {"regions": [region], "dropped": [region], "contents": {"a.mp4": "0123456789abcdef-9"}}
+    write_all(corpus, {"r.json": json.dumps(whole).encode(), "r.csv": b"file,x,y,w,h,frame\na.jpg,1,2,3,4,0\n"})
+    shutil.copy(
+        Path(__file__).parents[1] / "promises/releases/998c172/marked/.anonymizer-ledger.jsonl", corpus / "ledger"
+    )
+    cameras = {"/a": lambda _: compressed("jpeg", small), "/b": lambda _: raw("rgb8", scenery(4, 4))}
+    shutil.copy(record(SCRATCH / "seed.bag", cameras), corpus)
     for kind in ("JPEG", "PNG", "WEBP", "AVIF"):
         packet = XMP[: XMP.index(b"<g:image>")] + XMP[XMP.index(b"</rdf:Description>") :]
         (corpus / kind).write_bytes(saved(scenery(8, 8), kind, exif=exif_with_thumbnail()[:70], xmp=packet))

@@ -2,6 +2,7 @@ import base64
 import textwrap
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from media.makers import saved
@@ -16,6 +17,8 @@ SPELLINGS = [
     base64.urlsafe_b64encode,
     base64.encodebytes,
     lambda data: base64.b64encode(base64.b64encode(data)),
+    lambda data: b'"' + b'" +\n  "'.join(base64.encodebytes(data).split()) + b'"',
+    lambda data: b"> " + base64.encodebytes(data).replace(b"\n", b"\n> "),
     lambda data: data.hex().encode(),
     lambda data: textwrap.fill(data.hex().upper(), 64).encode(),
     lambda data: ", ".join(map("0x{:02x}".format, data)).encode(),
@@ -31,6 +34,25 @@ def test_a_picture_is_found_however_it_is_spelt_and_aligned(file, spell, inner, 
 @given(st.integers(-40, 40), st.sampled_from(SPELLINGS[:2]))
 def test_a_picture_across_two_chunks_is_found_once(shift, spell):
     assert len(list(carving.find(bytes(carving.CHUNK + shift) + spell(FILES[0])))) == 1
+
+
+def test_a_literal_is_found_and_a_program_s_constants_are_not():
+    assert all(next(carving.find(f"A = {file!r}".encode())).data().startswith(file) for file in FILES[:2])
+    assert not carving.holds_any(rb'STARTS = b"\xff\xd8\xff", b"\x89PNG\r\n"' + b" " * 500 + b"a")
+
+
+@pytest.mark.parametrize(
+    "constants",
+    [
+        b"RIFF\0\0\0\0WEBPVP8L\0\0\0\0\0",
+        b"GIF87a\0GIF89a\0!\xff\x0bNETSCAPE2.0",
+        b"%PDF-1.3\n\0Flate\0001 0 obj\n",
+        FILES[1][:29] + bytes(20),
+        b"%21%2a%28abcde" * 33,
+    ],
+)
+def test_the_constants_of_a_library_that_writes_pictures_are_none(constants):
+    assert not carving.holds_any(bytes(9) + constants + bytes(99))
 
 
 def test_weights_and_noise_have_no_sign_of_a_picture():
