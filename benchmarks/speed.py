@@ -149,6 +149,7 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
     from anonymizer.batch import worker
     from anonymizer.batch.job import Job, Task
     from anonymizer.files import listing
+    from anonymizer.files.journal import Journal
     from anonymizer.options import DEFAULT_THRESHOLD, Limits, Metadata, Settings, VideoOptions
 
     cv2.setNumThreads(1)
@@ -162,6 +163,7 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
         recipe=b"",
         base=Path.cwd(),
         output=scratch,
+        ledger=Journal(scratch, "ledger"),
         staging=scratch,
         force=True,
         panorama=False,
@@ -176,7 +178,7 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
         guarded=False,
     )
     for name, folder in inputs(data, work).items():
-        tasks = [Task(entry, None, ()) for entry in listing.find([folder])][:: 4 if "LFW" in name else 2]
+        tasks = [Task(entry) for entry in listing.find([folder])][:: 4 if "LFW" in name else 2]
         worker.process(job, tasks[0])
         with threadpool_limits(1), cProfile.Profile() as profile:
             for task in tasks:

@@ -10,7 +10,7 @@ from support import PHOTOS, points_of, portrait, read, scaled
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head, smile_of
 from anonymizer.synthesis import imaging
-from anonymizer.synthesis.draw import choosing, texturing
+from anonymizer.synthesis.draw import choosing, mouth, texturing
 from anonymizer.synthesis.model import norms
 from anonymizer.synthesis.model.conditions import CONDITIONS, Complexion, Conditions
 from anonymizer.synthesis.model.library import CODE
@@ -92,3 +92,14 @@ def test_sunglasses_stay_on_a_small_face(anonymizer):
     x, y = ((eyes + 0.5) * 0.2).astype(int).T
     assert (face.action, face.verified) == ("synthesized", None)
     assert after[y, x].mean() < 0.5 * after[y + 4, x].mean()
+
+
+def test_closed_lips_show_neither_teeth_nor_a_pale_upper_lip(model):
+    view, rng, size = model.views[0], np.random.default_rng(0), 3 * CODE
+    between, upper_lip = mouth.opening(model, view, size), view.template.points(size)[[72, 11, 302], :2].astype(int)
+    for _, choice in zip(range(12), choosing.choices(model, SHAVEN_MAN, None, rng), strict=False):
+        texture = texturing.draw(view, SHAVEN_MAN, choice, size, rng)
+        mouth.show_teeth(model, view, texture.logs, texture.tone, SHAVEN_MAN, rng)
+        grey = imaging.luma(texture.logs)
+        assert -0.95 < grey[between.box][between.mask].min() < grey[between.box][between.mask].max() < -0.5
+        assert grey[upper_lip[:, 1], upper_lip[:, 0]].mean() < -0.05
