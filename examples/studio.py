@@ -42,9 +42,9 @@ def filled(image: np.ndarray, left: int, top: int, right: int, bottom: int, coun
 
 def main() -> None:
     photo = ASTRONAUT[:270, 90:360]
-    portraits = [photo, *(anonymizer.Anonymizer().anonymize(photo, seed=seed).image for seed in (2, 3, 5))]
+    portraits = [photo, *(anonymizer.Anonymizer().anonymize(photo, seed=seed).image for seed in range(3))]
     group = np.array(Image.open(HERE / "scenes/group.jpg"))
-    save_rows("before-after", portraits, [group], [anonymizer.Anonymizer().anonymize(group, seed=1).image])
+    save_rows("before-after", portraits, [group], [anonymizer.Anonymizer().anonymize(group, seed=0).image])
 
     street = np.array(Image.open(HERE / "scenes/street.jpg"))
     covered = [anonymizer.Anonymizer(plates=True, cover=cover).anonymize(street, seed=1).image for cover in COVERS]
@@ -59,7 +59,7 @@ def main() -> None:
         side=168,
     )
 
-    [man] = heads(1, 9, expression="neutral")
+    [man] = heads(1, 5, expression="neutral")
     lip = (168, 219)
     painted = cv2.ellipse(man.copy(), lip, (36, 8), 0, 0, 360, (45, 32, 25), -1)
     mask = cv2.ellipse(np.zeros((336, 336), np.uint8), lip, (48, 16), 0, 0, 360, 255, -1)
@@ -79,7 +79,7 @@ def main() -> None:
     ]
     save("edit", [PORTRAIT, *moods[0], *styled[0]], [man, *moods[1], *styled[1]])
 
-    [turned_head] = heads(1, 1, pose="three-quarter", expression="neutral")
+    [turned_head] = heads(1, 2, pose="three-quarter", expression="neutral")
     settings = [
         {"smile": 1, "parted": 1},
         {"sad": 1, "closed": 1},
