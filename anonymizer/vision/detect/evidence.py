@@ -35,7 +35,7 @@ NARROW = 12
 # Between these sides in pixels a box becomes large. A large face is easy, so a large doubtful box is seldom one.
 LARGE = (20, 44)
 LARGE_COST = 0.7
-# The last check's share in the logit of a large box.
+# The share that a large box loses of what its logit has over the last check's.
 LAST_CHECK_SHARE = 0.5
 # Between these sides a box becomes huge, and covering it by mistake would ruin the picture.
 HUGE = (200, 700)
@@ -63,11 +63,13 @@ SURROUNDINGS = 9
 # From this logit on, surroundings and size no longer count against a face.
 SURE = 3.6
 # From this one on, it needs no last check.
+UNCHECKED = 5.0
+# From this one on, it needs no second detector either.
 BEYOND_DOUBT = 7.0
 # Each is asked only if the logit is within this of the threshold's: it seldom adds more.
 JUDGE_REACH = 6.3
 CENTERFACE_REACH = 5.0
-LAST_CHECK_REACH = 2.0
+CLOSE_LOOK_REACH = 2.0
 
 
 class Weighed(NamedTuple):
@@ -165,11 +167,8 @@ def _by_surroundings(image: np.ndarray, centre: np.ndarray, side: float, angle: 
 def weighed(image: np.ndarray, found: Proposals, least: float, known: np.ndarray) -> Weighed:
     """As `first_look`, with all the evidence."""
     found, logits, log_chances, centerface_scores = first_look(image, found, least, known)
-    share = LAST_CHECK_SHARE * _between(found.sides, LARGE)
-    asked = (share > 0) & (logits > least - LAST_CHECK_REACH) & (logits < BEYOND_DOUBT)
-    checked = last_check.logits(image, found[asked], centerface_scores[asked]) - _rarity(found[asked])
-    logits[asked] += share[asked] * (checked - logits[asked])
-    asked = (share > 0) & (logits > least - LAST_CHECK_REACH) & (asked | (judge_logit(log_chances) < CONVINCED))
+    largeness, plain = _between(found.sides, LARGE), (logits >= BEYOND_DOUBT) & (judge_logit(log_chances) >= CONVINCED)
+    asked = (largeness > 0) & (logits > least - CLOSE_LOOK_REACH) & ~plain
     logits[asked] = _after_close_look(image, found[asked], logits[asked], log_chances[asked])
 
     # Among people, only what the judge takes for an animal needs its surroundings seen.
@@ -177,4 +176,9 @@ def weighed(image: np.ndarray, found: Proposals, least: float, known: np.ndarray
     for index in np.flatnonzero(suspect & (logits > least) & (logits < SURE)):
         logits[index] -= _by_surroundings(image, found.centres[index], found.sides[index], found.angles[index])
     logits -= HUGE_COST * _between(found.sides, HUGE) * ramp(logits, SURE, 0.0)
+
+    # It comes last, or what it doubts would lose again by the costs above, and hard faces with it.
+    asked = (largeness > 0) & (logits > least) & (logits < UNCHECKED)
+    checked = last_check.logits(image, found[asked], centerface_scores[asked]) - _rarity(found[asked])
+    logits[asked] -= LAST_CHECK_SHARE * largeness[asked] * np.maximum(logits[asked] - checked, 0)
     return Weighed(found, logits, log_chances, centerface_scores)

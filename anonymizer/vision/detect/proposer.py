@@ -1,6 +1,6 @@
 """Where YuNet looks: upright at every size, and in other views.
 
-A certain upright face says that the picture is upright and of usual colours, and other views then get only a glance.
+A certain upright face says that the picture is upright, and tilted and turned views then get only a glance.
 """
 
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ TURNED_SIZE = (1, 1280)
 TILTS = (45, -45)
 # YuNet takes a lean of 35 degrees in its stride, so these reach from an upright face to someone who lies down.
 GLANCES = (55, -55)
-# A face that fills the frame is not sought beside a certain one that has this share of the picture's shorter side.
+# In a portrait a certain face has this share of the shorter side. It needs no grey view, and none for a close-up.
 DOMINANT = 0.25
 # Proposals are one from this overlap on.
 SAME = 0.3
@@ -101,6 +101,10 @@ def _in_areas(level: np.ndarray, shape: tuple[int, ...], within: np.ndarray, thr
     return found.mapped(np.eye(2, 3) * enlargement[:, None])
 
 
+def _is_portrait(found: Proposals, shape: tuple[int, ...]) -> bool:
+    return bool((found.sides[found.scores > CERTAIN] > DOMINANT * min(shape[:2])).any())
+
+
 def _upright(levels: list[np.ndarray], within: np.ndarray | None, threshold: float) -> Proposals:
     """With the boxes `within`, faces are sought only around them."""
     shape = levels[0].shape
@@ -110,9 +114,7 @@ def _upright(levels: list[np.ndarray], within: np.ndarray | None, threshold: flo
         found = [_in_areas(level, shape, within, threshold) for level in levels[:-1]]
         found.append(yunet.propose(levels[-1:], shape, threshold))
     plain = Proposals.joined(found)
-    if (plain.sides[plain.scores > CERTAIN] > DOMINANT * min(shape[:2])).any():
-        return plain
-    return Proposals.joined([plain, _close_up(levels[-1], shape)])
+    return plain if _is_portrait(plain, shape) else Proposals.joined([plain, _close_up(levels[-1], shape)])
 
 
 def _tidied(found: Proposals) -> Proposals:
@@ -143,13 +145,14 @@ def propose(image: np.ndarray, *, turned: bool = True, within: np.ndarray | None
     """
     levels, shape = yunet.pyramid(image), image.shape
     upright, smaller = _upright(levels, within, FAINTEST), yunet.pyramid(_reduced(levels, *TILTED_SIZE))
-    sideways = []
+    others, sideways = [], []
+    if not _is_portrait(upright, shape):
+        grey = yunet.pyramid(levelled_grey(_reduced(levels, *GREY_SIZE)))
+        others.append(yunet.propose(grey, shape, FAINTEST_ELSEWHERE))
     if upright.best_score > CERTAIN:
-        others = [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in GLANCES]
+        others += [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in GLANCES]
         others += [yunet.propose(smaller, shape, FAINTEST_TURNED, 180)] if turned else []
     else:
-        grey = yunet.pyramid(levelled_grey(_reduced(levels, *GREY_SIZE)))
-        others = [yunet.propose(grey, shape, FAINTEST_ELSEWHERE)]
         others += [yunet.propose(smaller, shape, FAINTEST_ELSEWHERE, degrees) for degrees in TILTS]
         sideways = _on_its_side(levels, shape, upright.best_score) if turned else []
     return _tidied(Proposals.joined([upright, *(view.handicapped(HANDICAP) for view in others), *sideways]))
