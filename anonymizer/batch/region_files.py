@@ -1,4 +1,4 @@
-"""Regions files: JSON, CSV, or a report. docs/street-imagery.md describes them."""
+"""Regions files: JSON, CSV, or a report. docs/review.md describes them."""
 
 import csv
 import io

@@ -130,7 +130,7 @@ def run(
         str | None, Option("--output-file", "-O", metavar="FILE", help="One input to one file. `-` is a pipe.")
     ] = None,
     files_from: Annotated[str | None, Option(metavar="FILE", help="More inputs, one a line. `-` is a pipe.")] = None,
-    exclude: Annotated[list[str] | None, Option(metavar="PATTERN", help="As in .gitignore. Repeatable.")] = None,
+    exclude: Annotated[list[str] | None, Option(metavar="PATTERN", help="As in .gitignore, or a bag's topic.")] = None,
     copy: Annotated[
         list[str] | None, Option(metavar="PATTERN", help="Carry over files that hold no picture. Repeatable.")
     ] = None,

@@ -29,7 +29,7 @@ MOST_YAW = 55
 # So many new people are tried at most. A frame in which the chosen one fails gets a fill.
 MOST_PSEUDONYMS = 8
 # The first one serves that has this much to spare on every sample.
-TRACK_MARGIN = 0.08
+TRACK_MARGIN = 0.13
 # From this one on, glasses are painted over: they can be what is recognised.
 GLASSES_GO = 4
 # Glasses count as worn, and straight lines as near, if this share of the samples shows them.

@@ -35,6 +35,8 @@ LIKENESS_COST = 32.0
 SPENT_COST = 40.0
 # After each failure the next choice leans away by this share more.
 LEAN_STEP = 0.45
+# But no more than this many times as far as usual, which is a caricature.
+MOST_LEAN = 2.8
 # On a small face hair and outline say more, and an odd feature shows less. At these pixels a mesh unit, the lean.
 SMALL_LEAN = (1.5, 3.5), (1.3, 1)
 # A blend has less character than its members, so its shape gets this gain.
@@ -94,7 +96,7 @@ def donors_loadings(shape: ShapeModel, view: View, donors: tuple[int, ...]) -> n
 
 
 def choices(
-    model: FaceModel, conditions: Conditions, real: Identity | None, rng: np.random.Generator, lean: float = 1
+    model: FaceModel, conditions: Conditions, real: Identity | None, rng: np.random.Generator
 ) -> Iterator[Choice]:
     """An endless series for `conditions`, clear of the `real` person if there is one.
 
@@ -115,8 +117,9 @@ def choices(
     if real and real.loadings is not None:
         away -= SHAPE_AVERSION * (real.loadings - average)
 
-    lean *= np.interp(real.scale, *SMALL_LEAN).item() if real else 1
-    for stronger in count(lean, LEAN_STEP):
+    lean = np.interp(real.scale, *SMALL_LEAN).item() if real else 1
+    for failures in count():
+        stronger = min(lean + LEAN_STEP * failures, MOST_LEAN)
         donors = _donors(cost, likeness, FAR_ENOUGH + 2 * (stronger - 1), rng)
         loadings = donors_loadings(model.shape, view, donors) + SHAPE_CHANCE * model.shape.draw_identity(rng)
         loadings = (average + loadings + stronger * away).clip(-FARTHEST, FARTHEST)

@@ -15,9 +15,6 @@ from anonymizer.synthesis.model.conditions import Conditions
 from anonymizer.synthesis.model.face_model import FaceModel
 from anonymizer.synthesis.model.library import FULL
 
-# A pseudonym must pass in every pose, so it leans further from the start.
-LEAN = 1.2
-
 
 def _at_rest(seen: Conditions) -> Conditions:
     """From the front, and calm."""
@@ -51,7 +48,7 @@ class Pseudonym:
 def pseudonyms(model: FaceModel, identity: Identity, seed: int, first: int = 0) -> Iterator[Pseudonym]:
     """An endless series of new people for `identity`, the same for the same arguments, from number `first` on."""
     conditions = _at_rest(identity.asked_for(model))
-    choices = enumerate(choosing.choices(model, conditions, identity, np.random.default_rng(seed), LEAN))
+    choices = enumerate(choosing.choices(model, conditions, identity, np.random.default_rng(seed)))
     for number, choice in islice(choices, first, None):
         rng = np.random.default_rng([seed, number])
         texture = texturing.draw(model.views[0], conditions, choice, FULL, rng)
