@@ -49,6 +49,8 @@ BEARD_LINE = (0, 2, 3.6, 5.2, 7.5), (2.4, 2.5, 3.8, 3.2, 0)
 WHITES_HUE = 0.33
 # The share of the photo's white, at the top, over which highlights are rolled off.
 HIGHLIGHT_ROOM = 0.12
+# Blurred faces all look alike, to recognisers too. So a new face gets only this share of the old one's blur.
+BLUR_KEPT = 0.6
 
 
 def texture_size(head: Head) -> int:
@@ -243,7 +245,7 @@ def paint(
     features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
     old_grey = imaging.luma(fine.photo)
     pixels = camera.smeared(pixels, old_grey, features, np.multiply(speed, fine.unit / head.pose.scale), fine.unit)
-    sigma = camera.softness(old_grey, imaging.luma(pixels), features, fine.unit)
+    sigma = BLUR_KEPT * camera.softness(old_grey, imaging.luma(pixels), features, fine.unit)
     sigma = max(sigma, least_blur * fine.unit / head.pose.scale)
     pixels = imaging.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
     pixels = resized(pixels, photo.shape)

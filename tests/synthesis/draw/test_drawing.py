@@ -3,7 +3,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from support import hopper, points_of, portrait
+from support import hopper, points_of, portrait, scaled
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
@@ -160,6 +160,23 @@ def test_white_teeth_do_not_turn_blue_on_paler_skin():
 def test_a_planted_blur_is_measured(sigma):
     grey = cv2.resize(np.random.default_rng(0).random((12, 12), np.float32), (144, 144), interpolation=0) * 200
     assert camera.softness(imaging.blur(grey, sigma), grey, np.ones_like(grey), 8) == pytest.approx(sigma, rel=0.2)
+
+
+def test_a_blurred_face_gets_a_soft_stranger_who_is_less_blurred(model):
+    sharp, rng = scaled(portrait(), 2), np.random.default_rng(0)
+    head = Head.of(points_of(sharp))
+    real = Identity.of(model, sharp, head)
+    new = person.drawn(model, head, real.conditions, chosen(model, real.conditions, 1, real)[0], SIZES[1], rng)
+    sigma = 0.35 * head.pose.scale
+    blurred = cv2.GaussianBlur(sharp, (0, 0), sigma)
+    crisp, soft = (
+        imaging.luma(composite.painted(photo, head, new, Foreground.none(), rng).astype(np.float32))
+        for photo in (sharp, blurred)
+    )
+    features = np.zeros_like(soft)
+    cv2.fillConvexPoly(features, cv2.convexHull(head.points[:, :2].astype(np.int32)), 1)
+    kept = camera.softness(soft, crisp, features, head.pose.scale) / sigma
+    assert 0.45 < kept < 0.7
 
 
 def test_nothing_under_a_profile_s_chin_is_erased():
