@@ -1,7 +1,10 @@
 """Video from any camera: containers, codecs, colour, fields, orientation and projection."""
 
+import os
 import subprocess
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import cv2
@@ -12,11 +15,13 @@ from hypothesis import strategies as st
 from support import command, portrait, scenery, shows_astronaut, statuses
 
 from anonymizer import Limits, UsageError, run_batch
-from anonymizer.media.video import padding
+from anonymizer.media.video import padding, priority
 from anonymizer.media.video import sphere as video_sphere
 from anonymizer.media.video.frames import Orientation
 from anonymizer.media.video.reading import Video
 from anonymizer.media.video.sphere import Sphere
+from anonymizer.media.video.writing import Writer
+from anonymizer.options import VideoCodec, VideoOptions
 
 FACES = [np.roll(portrait(), 2 * step, 1) for step in range(3)]
 # By name: container, codec, and the output's name.
@@ -44,6 +49,8 @@ def film(path, *streams, container=None, codec="libx264", sound=None, prepare=No
             if prepare:
                 prepare(encoder)
         audio = sound and file.add_stream(sound, rate=44100, layout="mono")
+        with priority.kept():
+            file.start_encoding()
         for encoder, frames in zip(encoders, streams, strict=True):
             for number, image in enumerate(frames):
                 frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), "rgb24")
@@ -186,6 +193,22 @@ def test_a_sphere_in_matroska_keeps_its_tags(tmp_path):
             packet.stream = copy
             out.mux(packet)
     assert Video(done(tmp_path / "a.mkv"), Limits()).stream(0).sphere == sphere
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid() != 0, reason="the encoder only does that for root")
+def test_av1_leaves_no_thread_at_real_time_priority(tmp_path):
+    source = film(tmp_path / "a.mkv", FACES)
+    video, usual, policies = Video(source, Limits()), os.sched_getscheduler(0), set()
+
+    def frames():
+        with av.open(source) as file:
+            for frame in file.decode(video=0):
+                yield frame
+                policies.update(os.sched_getscheduler(int(task.name)) for task in Path("/proc/self/task").iterdir())
+
+    with priority.kept():  # so that a failure does not stall the other tests
+        Writer(video, VideoOptions(codec=VideoCodec.AV1)).encode(video.stream(0), frames(), tmp_path / "b.mkv")
+    assert policies == {usual}
 
 
 def test_codec_and_quality_can_be_chosen(tmp_path):

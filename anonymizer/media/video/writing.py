@@ -15,7 +15,7 @@ import numpy as np
 from anonymizer.errors import PictureError
 from anonymizer.media import mark
 from anonymizer.media.metadata import xmp
-from anonymizer.media.video import codecs, hdr, padding
+from anonymizer.media.video import codecs, hdr, padding, priority
 from anonymizer.media.video import sphere as video_sphere
 from anonymizer.media.video.frames import Orientation, Samples, has_alpha
 from anonymizer.media.video.reading import Stream, Video, claims, open_file, packets_digest
@@ -121,6 +121,8 @@ class Writer:
             context.sample_aspect_ratio = stream.pixel_aspect
         if stream.orientation != Orientation():
             encoder.set_display_matrix(stream.orientation.matrix)
+        with priority.kept():
+            context.open()
         return encoder
 
     def _muxer_options(self, parts: Sequence[Part]) -> dict[str, str]:
