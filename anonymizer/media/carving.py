@@ -83,6 +83,7 @@ _ESCAPED_SYMBOLS = (
 )
 _NOT_SYMBOLS = bytes(byte for byte in range(256) if byte not in _SYMBOLS)
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
+_LONG_WORD = re.compile(rb"[\w+/-]{48}")
 _HEX_PREFIX = re.compile(rb"\b0x|\\x")
 _HEX = re.compile(rb"[0-9a-fA-F]{200,}")
 _DECIMAL = re.compile(rb"(255, ?216, ?255|137, ?80, ?78, ?71)(,\s*\d{1,3}){100,}")
@@ -166,6 +167,10 @@ def _inflated(data: bytes) -> Iterator[bytes]:
             return
 
 
+def _from_base64(symbols: bytes) -> bytes:
+    return base64.b64decode(symbols + b"A" * (-len(symbols) % 4))
+
+
 def _readings(run: bytes) -> Iterator[bytes]:
     """What a run spells in hex, in decimals, or in Base64, at each alignment."""
     run = _BREAKS.sub(b"", run)
@@ -175,10 +180,13 @@ def _readings(run: bytes) -> Iterator[bytes]:
         yield bytes(int(one) % 256 for one in numbers[0].split(b","))
     for escape, symbol in _ESCAPED_SYMBOLS:
         run = escape.sub(symbol, run)
-    symbols = (unquote_to_bytes(run) if b"%2" in run else run).translate(_URL_SAFE, _NOT_SYMBOLS)
+    run = unquote_to_bytes(run) if b"%2" in run else run
+    symbols = run.translate(_URL_SAFE, _NOT_SYMBOLS)
     for skip in range(4) if len(symbols) > 4 else ():
-        yield (data := base64.b64decode(symbols[skip:] + b"A" * ((skip - len(symbols)) % 4)))
-        yield from () if skip else _inflated(data)
+        yield _from_base64(symbols[skip:])
+    # What is packed can only be read from its very start, and a tag's or a variable's name may come before that.
+    if word := _LONG_WORD.search(run):
+        yield from _inflated(_from_base64(run[word.start() :].translate(_URL_SAFE, _NOT_SYMBOLS)))
 
 
 def _literals(blob: bytes | mmap.mmap) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 import base64
 import textwrap
+import zlib
 
 import numpy as np
 import pytest
@@ -34,6 +35,16 @@ def test_a_picture_is_found_however_it_is_spelt_and_aligned(file, spell, inner, 
 @given(st.integers(-40, 40), st.sampled_from(SPELLINGS[:2]))
 def test_a_picture_across_two_chunks_is_found_once(shift, spell):
     assert len(list(carving.find(bytes(carving.CHUNK + shift) + spell(FILES[0])))) == 1
+
+
+@given(
+    st.sampled_from([b"", b"<diagram>", b'<diagram id="C5RBs43oDa-KdzZeNtuy" name="Page-1">', b'packed_text = "']),
+    st.sampled_from([-15, 15, 31]),
+    st.sampled_from([base64.b64encode, base64.encodebytes]),
+)
+def test_a_packed_text_is_opened_whatever_name_comes_before_it(name, window, spell):
+    text = name + spell(zlib.compress(base64.b64encode(FILES[0]), wbits=window))
+    assert any(one.data().startswith(FILES[0]) for one in carving.find(text))
 
 
 def test_a_literal_is_found_and_a_program_s_constants_are_not():
