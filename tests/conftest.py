@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 
 from anonymizer import Anonymizer
-from anonymizer.parallel import pool
+from anonymizer.parallel import cores, pool
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis.model import store
 
@@ -15,6 +15,14 @@ def own_runtime_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_RUNTIME_DIR", str(tmp_path_factory.mktemp("runtime")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def one_core():
+    """A worker's code sets its number of cores for good, which must not reach the next test."""
+    token = cores.CORES.set(1)
+    yield
+    cores.CORES.reset(token)
 
 
 @pytest.fixture(scope="session")
