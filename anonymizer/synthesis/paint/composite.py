@@ -50,7 +50,7 @@ WHITES_HUE = 0.33
 # The share of the photo's white, at the top, over which highlights are rolled off.
 HIGHLIGHT_ROOM = 0.12
 # Blurred faces all look alike, to recognisers too. So a new face gets only this share of the old one's blur.
-BLUR_KEPT = 0.6
+BLUR_KEPT = 0.7
 
 
 def texture_size(head: Head) -> int:
