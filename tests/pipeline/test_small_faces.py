@@ -72,10 +72,16 @@ def test_no_real_feature_survives_beside_a_misplaced_mesh(model, monkeypatch, fa
     real = Identity.of(model, before, moved)
     for reader in ("of", "of_small"):
         monkeypatch.setattr(Identity, reader, lambda *_: real)
-    (after, [record]), (unmarked, _) = (Anonymizer(verify=False).anonymize(image, seed=0) for image in (marked, before))
-    assert record.action == "synthesized"
-    most = 1 if factor < 1 else 0.5  # a small face has only 25 marked pixels to average over
-    assert ((after.mean(2) - unmarked.mean(2)) * chequer).sum() / spots.sum() < most
+
+    def left(seed):
+        anonymizer = Anonymizer(verify=False)
+        (after, [record]), (unmarked, _) = (anonymizer.anonymize(image, seed=seed) for image in (marked, before))
+        assert record.action == "synthesized"
+        return ((after.mean(2) - unmarked.mean(2)) * chequer).sum() / spots.sum()
+
+    # A small face has only 25 marked pixels, in which the new face's own noise counts.
+    seeds, most = (10, 0.8) if factor < 1 else (1, 0.5)
+    assert np.mean([left(seed) for seed in range(seeds)]) < most
 
 
 def test_a_child_in_front_is_painted_last_and_at_its_own_size(anonymizer, monkeypatch):
