@@ -67,5 +67,9 @@ class Norms:
     def asked(self, steps: np.ndarray) -> np.ndarray:
         return np.tensordot(terms(steps).astype(np.float32), self.wanted, 1)
 
+    def own_of(self, loadings: np.ndarray) -> np.ndarray:
+        """What is their own in the embedding of a person with these loadings. The axes are at right angles."""
+        return self.axes @ (loadings / (self.axes**2).sum(0))
+
     def character(self, loadings: np.ndarray) -> np.ndarray:
         return np.tensordot(loadings.astype(np.float32), self.modes, 1)

@@ -3,6 +3,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 from support import hopper, points_of, portrait, scaled
 
 from anonymizer.geometry import mesh
@@ -121,6 +122,30 @@ def test_many_strangers_are_far_enough(model):
     donors = np.array([choice.donors for choice in chosen(model, real.conditions, 60, real)])
     for entries in donors.T:
         assert np.bincount(entries).max() < 30
+
+
+def test_going_towards_a_stranger_sets_seeds_further_apart_than_drawing_each_part_alone(model):
+    image, rng = portrait(), np.random.default_rng(0)
+    head = Head.of(points_of(image))
+    real = Identity.of(model, image, head)
+
+    def spread(choices):
+        people = [person.drawn(model, head, real.conditions, choice, SIZES[0], rng) for choice in choices]
+        embeddings = [
+            recogniser.embed_quickly(
+                composite.painted(image, head, new, Foreground.none(), rng), head.landmarks(new.shape)
+            )
+            for new in people
+        ]
+        return pdist(embeddings).mean()
+
+    together, alone = (chosen(one, real.conditions, 24, real) for one in (model, replace(model, predicts=False)))
+    assert spread(together) > 1.05 * spread(alone)
+
+
+def test_a_character_s_embedding_has_that_character(model):
+    norms, loadings = model.views[0].norms, np.random.default_rng(0).standard_normal(len(model.views[0].norms.modes))
+    assert np.allclose(norms.own_of(loadings) @ norms.axes, loadings, atol=1e-3)
 
 
 def test_the_patch_search_matches_brute_force():
