@@ -17,10 +17,24 @@ LIKE_SIZE = 2.2
 PART_OF_FACE = 5.0
 # From this logit on, a box of like size whose features lie elsewhere is a face that touches the likelier one.
 TOUCHING = 1.5
-# Unless the two overlap this much: a turned view misplaces the features of one face.
+# Unless the two overlap this much.
 ONE_FACE = 0.6
+# Or this much of one lies in the other: if one view found both, and if not, since a turned view misplaces features.
+WITHIN_ONE_FACE = 0.85, 0.7
+# Or its features lie farther from its middle than this share of its size, and so beyond it.
+STRAY_FEATURES = 0.6
 # No detection scores more. In a report, 1 is the score of a caller's own box.
 SUREST = 0.999
+
+
+def _touching(found: Proposals, index: int, others: np.ndarray) -> np.ndarray:
+    """Whether each of `others` is a face beside proposal `index`, and no second box on it."""
+    alike, nested = overlaps(found.corners[index], found.corners[others])
+    most_nested = np.where(found.angles[others] == found.angles[index], *WITHIN_ONE_FACE)
+    beside = (alike < ONE_FACE) & (nested < most_nested) & found.features_apart(index, others)
+    theirs = found[others]
+    reach = np.abs(theirs.points - theirs.centres[:, None]) / theirs.sizes[:, None]
+    return beside & (theirs.scores >= PLAUSIBLE) & (reach < STRAY_FEATURES).all((1, 2))
 
 
 def _each_face_once(found: Proposals, logits: np.ndarray, least: float) -> np.ndarray:
@@ -34,8 +48,7 @@ def _each_face_once(found: Proposals, logits: np.ndarray, least: float) -> np.nd
             alike, nested = overlaps(found.corners[index], found.corners[others])
             like_size = np.abs(np.log(sides[others] / sides[index])) < np.log(LIKE_SIZE)
             same = (alike > SAME_FACE) | ((nested > NESTED) & like_size)
-            plausible = (logits[others] > TOUCHING) & (found.scores[others] >= PLAUSIBLE)
-            touching = like_size & plausible & (alike < ONE_FACE) & found.features_apart(index, others)
+            touching = like_size & (logits[others] > TOUCHING) & _touching(found, index, others)
             logits[others] -= np.where(touching, 0, np.where(same, np.inf, PART_OF_FACE * nested))
     return logits
 

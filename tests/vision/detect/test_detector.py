@@ -71,6 +71,24 @@ def test_faces_cheek_to_cheek_stay_two():
     assert found.merged(proposer.SAME, faces=True).scores.tolist() == [0.9, 0.7]
 
 
+@pytest.mark.parametrize(
+    ("box", "features", "degrees", "stays"),
+    [
+        ((128, 100, 228, 220), (200, 170), 0, True),
+        ((135, 100, 235, 220), (200, 170), 55, True),
+        ((128, 100, 228, 220), (200, 170), 55, False),
+        ((95, 90, 240, 240), (200, 170), 0, False),
+        ((128, 100, 228, 220), (250, 170), 0, False),
+    ],
+    ids=["neighbour", "tilted neighbour", "turned view of the same face", "the whole head", "features beyond its box"],
+)
+def test_a_second_box_on_one_face_goes_and_a_touching_face_stays(box, features, degrees, stays):
+    corners, points = np.array([(100.0, 100, 200, 220), box]), np.array([(140.0, 170), features])[:, None].repeat(5, 1)
+    found = Proposals(corners, points, np.array([0.9, 0.7]), np.radians([0, degrees]))
+    logits = detector._each_face_once(found, np.array([9.0, 6.0]), 0)
+    assert logits.tolist() == [9, 6 if stays else -np.inf]
+
+
 @pytest.mark.parametrize("quarters", [1, 2, 3])
 def test_someone_who_lies_down_beside_someone_upright_is_found(quarters):
     image = np.hstack([portrait()[:, 16:240], np.rot90(portrait()[:, 16:240], quarters)])
