@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.parallel import cores
-from anonymizer.pipeline import fitting
 from anonymizer.pipeline.picture import Anonymized, Request
 from anonymizer.records import Action
 
@@ -33,7 +32,7 @@ def _repeats(request: Request, earlier: Request) -> bool:
     def asked(one: Request) -> object:
         return (
             one.regions,
-            [(face.track, type(fitting.fit)) for face in one.tracked or ()],
+            [(face.track, type(face.fit)) for face in one.tracked or ()],
             len(one.tracked_plates or ()),
         )
 
