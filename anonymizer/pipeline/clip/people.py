@@ -27,11 +27,13 @@ NEXT_SIDES = 1.0
 LEAST_SCALE = 1.8
 MOST_YAW = 55
 # So many new people are tried at most. A frame in which the chosen one fails gets a fill.
-MOST_PSEUDONYMS = 8
-# The first one serves that has this much to spare on every sample.
-TRACK_MARGIN = 0.13
-# From this one on, glasses are painted over: they can be what is recognised.
-GLASSES_GO = 4
+MOST_PSEUDONYMS = 12
+# The first one serves that has this much to spare on every sample. A clip gives a recogniser many tries.
+TRACK_MARGIN = 0.17
+# From this one on, glasses are painted over: they can be what is recognised. But then the best so far serves, if it
+# has this much to spare.
+GLASSES_GO = 8
+LATE_MARGIN = 0.11
 # Glasses count as worn, and straight lines as near, if this share of the samples shows them.
 WORN = 0.4
 # With less than this to spare, on most samples or without a fine mesh on any, a track gets a fill throughout.
@@ -153,7 +155,7 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
         else:
             best, best_margin = best._replace(number=number, glasses=glasses), min(one.margin for one in trials)
             best_margins = [one.margin for one in trials]
-        if best_margin > TRACK_MARGIN:
+        if best_margin > (TRACK_MARGIN if number + 1 < GLASSES_GO else LATE_MARGIN):
             break
     if not trials:
         return best

@@ -13,7 +13,8 @@ from support import hopper, portrait, scaled, scenery, shows_astronaut
 from anonymizer.options import DEFAULT_THRESHOLD, Settings
 from anonymizer.parallel import cores
 from anonymizer.pipeline import consent, face, fitting
-from anonymizer.pipeline.clip import decisions, following, painting, smoothing, tracking
+from anonymizer.pipeline.clip import decisions, following, painting, people, smoothing, tracking
+from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
 from anonymizer.pipeline.verify import STILL_RECOGNISED
@@ -222,3 +223,30 @@ def test_a_near_face_in_a_panorama_stays_covered_in_a_frame_where_it_scores_low(
     tracked = [FoundFace(replace(found, score=0.2), fitting.NO_LANDMARKS, track=0)]
     request = Request(image=image, rng=np.random.default_rng(0), panorama_top=32, tracked=tracked)
     assert [one.action for one in pipeline.run(request).faces] == ["obscured"]
+
+
+def test_a_frame_that_repeats_is_painted_again_if_its_face_has_lost_its_mesh(pipeline):
+    frame = at(200)
+    [[found]] = followed(pipeline, [frame])
+    faces = found, found, found._replace(fit=fitting.NO_LANDMARKS)
+    requests = [Request(image=frame, rng=np.random.default_rng(0), tracked=[one]) for one in faces]
+    actions = [result.faces[0].action for result in painting.results(pipeline.run, requests)]
+    assert actions == ["synthesized", "synthesized", "obscured"]
+
+
+@pytest.mark.parametrize(
+    ("margins", "number", "glasses"),
+    [
+        ([0.14, 0.18, 0.3], 1, True),
+        ([0.1, 0.14, *[0.1] * 6, 0.3], 1, True),
+        ([*[0.05] * 8, 0.12, 0.3], 8, False),
+    ],
+    ids=["with room", "less room, but the glasses stay", "only without the glasses"],
+)
+def test_a_tracks_new_person_has_room_to_spare(model, monkeypatch, margins, number, glasses):
+    image, samples, given_margins = hopper(), Samples(), iter(margins)
+    [found] = detector.detect(image, 0.5)
+    samples.offer(image, found, fitting.fit(image, found))
+    monkeypatch.setattr(people.Rehearsal, "margin", lambda *_, **__: next(given_margins))
+    choice = people.choose(model, samples, 0, verify=True)
+    assert (choice.number, choice.glasses) == (number, glasses)
