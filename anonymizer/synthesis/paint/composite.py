@@ -211,13 +211,19 @@ def _in_front(canvas: Canvas, old: _OldFace) -> np.ndarray:
     return np.maximum(np.maximum(thing, hair), np.maximum(frame, medical_mask))
 
 
-def _erased(canvas: Canvas, fade_in: np.ndarray, grain: np.ndarray, unit: float) -> np.ndarray:
-    """The photo without the real features, even where they lie beside the mesh. Things in front of them stay."""
+def _erased(canvas: Canvas, pixels: np.ndarray, fade_in: np.ndarray, grain: np.ndarray, unit: float) -> np.ndarray:
+    """The photo without the real features, even where they lie beside the mesh. Things in front of them stay.
+
+    Within the mesh they give way to the new face's `pixels`: the background would make a halo around those things.
+    """
     assert canvas.features is not None
     size = canvas.photo.shape
-    features = canvas.features * (1 - resized(ramp(np.maximum(canvas.front, canvas.worn[..., 0]), 0.3, 0.7), size))
-    erased = erasure.erased(canvas.photo, features, resized(fade_in, size) > 0.5, unit)
-    return erased + (grain * features)[..., None]
+    front = resized(ramp(np.maximum(canvas.front, canvas.worn[..., 0]), 0.3, 0.7), size)
+    features, fade_in = canvas.features * (1 - front), resized(fade_in, size)
+    beside = erasure.erased(canvas.photo, features, fade_in > 0.5, unit) + (grain * features)[..., None]
+    within = pixels + (canvas.photo - pixels) * front[..., None]
+    share = erasure.grown(canvas.features, unit) * ramp(imaging.blur(fade_in, max(1, 0.3 * unit)), 0.8, 1)
+    return beside + (within - beside) * share[..., None]
 
 
 def paint(
@@ -258,7 +264,7 @@ def paint(
     fade_in, in_front = _fade_in(canvas, head), _in_front(canvas, old)
     opacity = resized(imaging.blur(fade_in * (1 - in_front), max(0.6, sigma)), photo.shape)
     if canvas.features is not None:
-        before = _erased(canvas, fade_in, grain, head.pose.scale)
+        before = _erased(canvas, pixels, fade_in, grain, head.pose.scale)
     photo[:] = imaging.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
 
 

@@ -65,16 +65,25 @@ def beside_mesh(face: Detection, head: Head) -> np.ndarray:
     return outline - ((outline - chin) @ down).clip(0)[:, None] * down
 
 
+def _square(units: float, unit: float) -> np.ndarray:
+    side = 2 * int(units * unit + 1) + 1
+    return np.ones((side, side))
+
+
+def grown(features: np.ndarray, unit: float) -> np.ndarray:
+    """The mask of all that erasing the mask `features` changes."""
+    return cv2.dilate(features, _square(FADE, unit))
+
+
 def erased(photo: np.ndarray, features: np.ndarray, new_face: np.ndarray, unit: float) -> np.ndarray:
     """`photo` with the mask `features` filled in from what lies around them and the mask `new_face`.
 
     Before a profile that is the background, and on a cheek it is skin. `unit` is a mesh unit in pixels.
     """
-    reach, rim = (2 * int(units * unit + 1) + 1 for units in (FADE, RIM))
-    grown = cv2.dilate(features, np.ones((reach, reach)))
-    known = (np.maximum(grown, cv2.dilate(new_face.view(np.uint8), np.ones((rim, rim)))) < 0.01).astype(np.float32)
+    changed, near_new = grown(features, unit), cv2.dilate(new_face.view(np.uint8), _square(RIM, unit))
+    known = (np.maximum(changed, near_new) < 0.01).astype(np.float32)
     if not known.any():
         known = 1 - features + np.float32(1e-3)
     fill = imaging.to_bytes(poisson.fill(photo.astype(np.float32), known))
-    share = np.maximum(features, cv2.blur(grown, (reach, reach)) * grown)
+    share = np.maximum(features, cv2.blur(changed, _square(FADE, unit).shape) * changed)
     return cv2.blendLinear(fill, photo, share, 1 - share)

@@ -5,6 +5,7 @@ from support import PHOTOS, hopper, points_of, portrait, read, scaled, shows_ast
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
+from anonymizer.synthesis.paint import erasure
 from anonymizer.synthesis.paint.worn import Worn, behind_lenses
 
 
@@ -72,3 +73,16 @@ def test_a_full_beard_stays_whole(anonymizer):
     chin = np.s_[y - 6 : y + 4, x - 15 : x + 15]
     assert face.action == "synthesized"
     assert after[chin].mean() < before[chin].mean() + 30
+
+
+def test_erasing_beside_a_doubtful_mesh_leaves_no_halo_around_glasses(anonymizer, monkeypatch):
+    before, frame, _ = spectacled(1)
+    outline = points_of(before)[mesh.OVAL, :2].astype(np.int32)
+    inside = cv2.fillPoly(np.zeros(before.shape[:2], np.uint8), [outline], 1)
+    before[cv2.dilate(inside, np.ones((25, 25))) == 0, 1] = 255  # a green head and background
+    monkeypatch.setattr(erasure, "apart", lambda *_: erasure.AGREEING[1])
+    after, [face] = anonymizer.anonymize(before, seed=0)
+    around_frame = (cv2.dilate(frame.view(np.uint8), np.ones((9, 9))) & cv2.erode(inside, np.ones((41, 41)))) > 0
+    red, green, _ = after[around_frame].astype(int).T
+    assert face.action == "synthesized"
+    assert (green - red).max() < 20
