@@ -1,16 +1,14 @@
 """The one search for pictures within any bytes: as they are, or spelt out as text. Importing this loads no library."""
 
-import base64
 import mmap
 import re
-import string
-import warnings
 import zlib
 from collections.abc import Iterator
 from enum import Enum, auto
-from itertools import chain
 from typing import Literal, NamedTuple
-from urllib.parse import unquote_to_bytes
+
+from anonymizer.media import spelling
+from anonymizer.media.spelling import CHUNK
 
 
 class Sign(Enum):
@@ -61,36 +59,10 @@ _STILL_BRANDS = re.compile(rb".{8}(hei[cxms]|mif1|avif)", re.DOTALL)
 _JPEG_TABLE = re.compile(rb"\xff\xdb\0[\x43\x83\x84\xc5][\0-\x13]")
 # A JPEG's tables follow within so many segments.
 JPEG_SEGMENTS = 300
-# Bytes that are searched at a time, and the most that a picture is taken to have.
-CHUNK = 1 << 22
+# The most bytes that a picture is taken to have.
 LONGEST = 1 << 27
-# Text within text, to this depth; and the most that a compressed one unpacks to.
+# Text within text, to this depth.
 DEEPEST = 3
-MOST_INFLATED = 1 << 27
-
-# Spelt text has these characters, with those that wrap, quote and escape it. A shorter run of them is no picture.
-_SYMBOLS = (string.ascii_letters + string.digits + "+/-_").encode()
-_ALPHABET = _SYMBOLS + b"= \t\r\n\\\"',&#;%>*"
-_IN_ALPHABET = bytes(byte in _ALPHABET for byte in range(256))
-_RUN = b"\1" * 400
-# A line's end, escaped; the join of two string literals; the start of a comment's line.
-_BREAKS = re.compile(
-    rb"""\\+[nrt]|&#(x0?[9AD]|9|1[03]);|%0[AD]|["']\s*(\+\s*|\s[br])["']|\n[ \t]*(//|--) """, re.IGNORECASE
-)
-_ESCAPED_SYMBOLS = (
-    (re.compile(rb"\\u002B|&#(43|x2B);", re.IGNORECASE), b"+"),
-    (re.compile(rb"\\u002F|&#(47|x2F);", re.IGNORECASE), b"/"),
-)
-_NOT_SYMBOLS = bytes(byte for byte in range(256) if byte not in _SYMBOLS)
-_URL_SAFE = bytes.maketrans(b"-_", b"+/")
-_LONG_WORD = re.compile(rb"[\w+/-]{48}")
-_HEX_PREFIX = re.compile(rb"\b0x|\\x")
-_HEX = re.compile(rb"[0-9a-fA-F]{200,}")
-_DECIMAL = re.compile(rb"(255, ?216, ?255|137, ?80, ?78, ?71)(,\s*\d{1,3}){100,}")
-
-# A picture as the literal of a program, in which only some bytes are escaped.
-_LITERAL_STARTS = (rb"\xff\xd8\xff", rb"\x89PNG\r\n")
-_LITERAL = re.compile(rb"[^\n]{400,}")
 
 
 def _is_jpeg(blob: bytes | mmap.mmap, at: int) -> bool:
@@ -141,71 +113,11 @@ def _as_they_are(blob: bytes | mmap.mmap) -> Iterator[Carved]:
                     yield Carved(Sign.PICTURE if is_still else sign, blob, start)
 
 
-def _runs(blob: bytes | mmap.mmap) -> Iterator[bytes]:
-    """The long stretches that may be spelt text."""
-    at = 0
-    while at < len(blob):
-        classes, end = blob[at : at + CHUNK + len(_RUN)].translate(_IN_ALPHABET), 0
-        while 0 <= (start := classes.find(_RUN, end)) < CHUNK:
-            while (end := classes.find(b"\0", start)) < 0 and at + len(classes) < len(blob):
-                classes += blob[at + len(classes) : at + 2 * len(classes)].translate(_IN_ALPHABET)
-            end = len(classes) if end < 0 else end
-            yield blob[at + start : at + end]
-        at += max(CHUNK, end)
-
-
-def _inflated(data: bytes) -> Iterator[bytes]:
-    """As draw.io and others pack a text."""
-    for window in (zlib.MAX_WBITS | 32, -zlib.MAX_WBITS):
-        unpacker = zlib.decompressobj(window)
-        try:
-            text = unpacker.decompress(data, MOST_INFLATED)
-        except zlib.error:
-            continue
-        if unpacker.eof and len(text) > len(_RUN):
-            yield unquote_to_bytes(text) if text[:1] == b"%" else text
-            return
-
-
-def _from_base64(symbols: bytes) -> bytes:
-    return base64.b64decode(symbols + b"A" * (-len(symbols) % 4))
-
-
-def _readings(run: bytes) -> Iterator[bytes]:
-    """What a run spells in hex, in decimals, or in Base64, at each alignment."""
-    run = _BREAKS.sub(b"", run)
-    for digits in _HEX.findall(_HEX_PREFIX.sub(b"", run).translate(None, _NOT_SYMBOLS)):
-        yield from (bytes.fromhex(digits[skip : skip + (len(digits) - skip) // 2 * 2].decode()) for skip in (0, 1))
-    for numbers in _DECIMAL.finditer(run):
-        yield bytes(int(one) % 256 for one in numbers[0].split(b","))
-    for escape, symbol in _ESCAPED_SYMBOLS:
-        run = escape.sub(symbol, run)
-    run = unquote_to_bytes(run) if b"%2" in run else run
-    symbols = run.translate(_URL_SAFE, _NOT_SYMBOLS)
-    for skip in range(4) if len(symbols) > 4 else ():
-        yield _from_base64(symbols[skip:])
-    # What is packed can only be read from its very start, and a tag's or a variable's name may come before that.
-    if word := _LONG_WORD.search(run):
-        yield from _inflated(_from_base64(run[word.start() :].translate(_URL_SAFE, _NOT_SYMBOLS)))
-
-
-def _literals(blob: bytes | mmap.mmap) -> Iterator[bytes]:
-    for needle in _LITERAL_STARTS:
-        at = 0
-        while (start := blob.find(needle, at)) >= 0:
-            literal = _LITERAL.match(blob, start)
-            at = literal.end() if literal else start + 1
-            if literal:
-                with warnings.catch_warnings(action="ignore"):  # of escapes that Python does not know
-                    text = literal[0].decode("unicode_escape", "ignore")
-                yield text.encode("latin-1", "ignore")
-
-
 def find(blob: bytes | mmap.mmap, depth: int = 0) -> Iterator[Carved]:
     """All that begins as a picture, a video or a container of those does."""
     yield from _as_they_are(blob)
     if depth < DEEPEST:
-        for reading in chain(_literals(blob), chain.from_iterable(map(_readings, _runs(blob)))):
+        for reading in spelling.readings(blob):
             yield from (one._replace(spelt=True) for one in find(reading, depth + 1))
 
 

@@ -12,9 +12,30 @@ from support import scenery
 from anonymizer.media import carving
 
 FILES = [saved(scenery(40, 40), kind) for kind in ("JPEG", "PNG", "GIF", "TIFF")]
+
+
+def dumped(data, *, as_xxd):
+    """As xxd prints it, or else as hexdump -C does, which leaves out the lines that repeat."""
+    lines = [b""]
+    for at in range(0, len(data), 16):
+        row = data[at : at + 16]
+        shown = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in row)
+        if as_xxd:
+            lines.append(f"{at:08x}: {row.hex(' ', -2):39}  {shown}".encode())
+        elif row != data[at - 16 : at] or at + 16 >= len(data):
+            lines.append(f"{at:08x}  {row[:8].hex(' '):23}  {row[8:].hex(' '):23}  |{shown}|".encode())
+        elif lines[-1] != b"*":
+            lines.append(b"*")
+    return b"\n".join(lines)
+
+
 SPELLINGS = [
     bytes,
     base64.b64encode,
+    lambda data: base64.b64encode(data).decode().encode("utf-16-le"),
+    lambda data: base64.encodebytes(data).decode().encode("utf-16-be"),
+    lambda data: dumped(data, as_xxd=True),
+    lambda data: dumped(data, as_xxd=False),
     base64.urlsafe_b64encode,
     base64.encodebytes,
     lambda data: base64.b64encode(base64.b64encode(data)),
@@ -32,7 +53,7 @@ def test_a_picture_is_found_however_it_is_spelt_and_aligned(file, spell, inner, 
     assert any(one.data().startswith(file) for one in found)
 
 
-@given(st.integers(-40, 40), st.sampled_from(SPELLINGS[:2]))
+@given(st.integers(-40, 40), st.sampled_from(SPELLINGS[:4]))
 def test_a_picture_across_two_chunks_is_found_once(shift, spell):
     assert len(list(carving.find(bytes(carving.CHUNK + shift) + spell(FILES[0])))) == 1
 
