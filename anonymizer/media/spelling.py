@@ -17,8 +17,10 @@ MOST_INFLATED = 1 << 27
 # Spelt text has these characters, with those that wrap, quote and escape it. A shorter run of them is no picture.
 _SYMBOLS = (string.ascii_letters + string.digits + "+/-_").encode()
 _ALPHABET = _SYMBOLS + b"= \t\r\n\\\"',&#;%>*"
-_IN_ALPHABET = bytes(byte in _ALPHABET for byte in range(256))
+# Runs are found by each byte's class: 1 for those characters, and 2 for a zero.
+_CLASSES = bytes(2 if byte == 0 else byte in _ALPHABET for byte in range(256))
 _RUN = b"\1" * 400
+_TEXT = re.compile(b"[%s]++" % re.escape(_ALPHABET))
 # A line's end, escaped; the join of two string literals; the start of a comment's line.
 _BREAKS = re.compile(
     rb"""\\+[nrt]|&#(x0?[9AD]|9|1[03]);|%0[AD]|["']\s*(\+\s*|\s[br])["']|\n[ \t]*(//|--) """, re.IGNORECASE
@@ -38,8 +40,7 @@ _DECIMAL = re.compile(rb"(255, ?216, ?255|137, ?80, ?78, ?71)(,\s*\d{1,3}){100,}
 _LITERAL_STARTS = (rb"\xff\xd8\xff", rb"\x89PNG\r\n")
 _LITERAL = re.compile(rb"[^\n]{400,}")
 
-# Text in UTF-16, as Windows programs hold it. It is found by runs of a character (1) and a zero (2).
-_WIDE_CLASSES = bytes(2 if byte == 0 else byte in _ALPHABET for byte in range(256))
+# Text in UTF-16, as Windows programs hold it.
 _WIDE_RUN = b"\1\2" * len(_RUN)
 _WIDE_TEXT = re.compile(rb"(?:[\s!-~]\0)++")
 
@@ -51,16 +52,14 @@ DUMP_WIDTH = 16
 MOST_REPEATED = 8
 
 
-def _runs(blob: bytes | mmap.mmap) -> Iterator[bytes]:
-    """The long stretches that may be spelt text."""
+def _runs(blob: bytes | mmap.mmap, beginning: bytes, whole: re.Pattern[bytes]) -> Iterator[bytes]:
+    """The long stretches that may be spelt text. Each starts with the classes `beginning`, and matches `whole`."""
     at = 0
     while at < len(blob):
-        classes, end = blob[at : at + CHUNK + len(_RUN)].translate(_IN_ALPHABET), 0
-        while 0 <= (start := classes.find(_RUN, end)) < CHUNK:
-            while (end := classes.find(b"\0", start)) < 0 and at + len(classes) < len(blob):
-                classes += blob[at + len(classes) : at + 2 * len(classes)].translate(_IN_ALPHABET)
-            end = len(classes) if end < 0 else end
-            yield blob[at + start : at + end]
+        classes, end = blob[at : at + CHUNK + len(beginning)].translate(_CLASSES), 0
+        while 0 <= (start := classes.find(beginning, end)) < CHUNK and (run := whole.match(blob, at + start)):
+            end = run.end() - at
+            yield run[0]
         at += max(CHUNK, end)
 
 
@@ -111,16 +110,6 @@ def _literals(blob: bytes | mmap.mmap) -> Iterator[bytes]:
                 yield text.encode("latin-1", "ignore")
 
 
-def _wide_texts(blob: bytes | mmap.mmap) -> Iterator[bytes]:
-    at = 0
-    while at < len(blob):
-        classes, end = blob[at : at + CHUNK + len(_WIDE_RUN)].translate(_WIDE_CLASSES), 0
-        while 0 <= (start := classes.find(_WIDE_RUN, end)) < CHUNK and (text := _WIDE_TEXT.match(blob, at + start)):
-            end = text.end() - at
-            yield text[0][::2]
-        at += max(CHUNK, end)
-
-
 def _dumped(blob: bytes | mmap.mmap) -> Iterator[bytes]:
     """All dumps' bytes, one after the other."""
     if all(blob.find(hint, 0) < 0 for hint in _DUMP_HINTS):
@@ -139,7 +128,7 @@ def _dumped(blob: bytes | mmap.mmap) -> Iterator[bytes]:
 def readings(blob: bytes | mmap.mmap) -> Iterator[bytes]:
     """All that any stretch of `blob` may spell."""
     yield from _literals(blob)
-    yield from _wide_texts(blob)
+    yield from (run[::2] for run in _runs(blob, _WIDE_RUN, _WIDE_TEXT))
     yield from _dumped(blob)
-    for run in _runs(blob):
+    for run in _runs(blob, _RUN, _TEXT):
         yield from _of_run(run)
