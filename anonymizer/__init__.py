@@ -28,14 +28,14 @@ _HOMES = {
     "perform": "studio.puppet",
     "prototype": "studio.prototyping",
     "run_batch": "batch.run",
-    "run_file": "batch.one_file",
+    "run_file": "batch.single_file",
     "train": "training.run",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from anonymizer.batch.one_file import run_file as run_file
     from anonymizer.batch.run import run_batch as run_batch
+    from anonymizer.batch.single_file import run_file as run_file
     from anonymizer.errors import AnonymizerError as AnonymizerError
     from anonymizer.errors import UsageError as UsageError
     from anonymizer.gate.findings import Finding as Finding

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from anonymizer.batch.given import Candidates
-from anonymizer.batch.ledger import Note
-from anonymizer.batch.memory import Memo
+from anonymizer.batch.inputs.regions import Candidates
+from anonymizer.batch.state.ledger import Note
+from anonymizer.batch.state.regions import Memo
 from anonymizer.files.journal import Journal
 from anonymizer.files.listing import Entry
 from anonymizer.files.places import Place

@@ -11,13 +11,15 @@ from os import PathLike
 from pathlib import Path
 
 from anonymizer import __version__
-from anonymizer.batch import coco, discovery, orphans, region_files, selection, transfer, worker
-from anonymizer.batch.given import Given
+from anonymizer.batch import coco, transfer, worker
+from anonymizer.batch.inputs import discovery, region_files, selection
+from anonymizer.batch.inputs.regions import Given
 from anonymizer.batch.job import Job, Outcome, Task
-from anonymizer.batch.ledger import Ledger
-from anonymizer.batch.memory import Memory
+from anonymizer.batch.outcomes import Tally
 from anonymizer.batch.progress import watched
-from anonymizer.batch.tally import Tally
+from anonymizer.batch.state import orphans
+from anonymizer.batch.state.ledger import Ledger
+from anonymizer.batch.state.regions import Memory
 from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files import capacity, ignored, listing, places, staging
 from anonymizer.files import report as reports

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from anonymizer.batch import worker
 from anonymizer.batch.job import Job, Outcome, Task
-from anonymizer.batch.ledger import BOXES_VERSION, digest_of
+from anonymizer.batch.state.ledger import BOXES_VERSION, digest_of
 from anonymizer.errors import AnonymizerError
 from anonymizer.files import places
 from anonymizer.files.urls import Url

@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from anonymizer.batch import copying, documents, orphans, progress
-from anonymizer.batch.given import HeldBack, Settled
+from anonymizer.batch import progress
+from anonymizer.batch.formats import copying, document
+from anonymizer.batch.inputs.discovery import is_document
+from anonymizer.batch.inputs.regions import HeldBack, Settled
 from anonymizer.batch.job import Job, Outcome, Task
-from anonymizer.batch.ledger import BOXES, Note, digest_of
-from anonymizer.batch.memory import Memo
+from anonymizer.batch.state import orphans
+from anonymizer.batch.state.ledger import BOXES, Note, digest_of
+from anonymizer.batch.state.regions import Memo
 from anonymizer.documents import parts
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError, RegionError
 from anonymizer.files import places
@@ -38,7 +41,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
     if bags.is_part(path):
 
         def on_bag(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
-            from anonymizer.batch.bags import anonymize
+            from anonymizer.batch.formats.bag import anonymize
 
             with closing(progress.Counter(staged, str(places.place(task.entry.source)))) as counter:
                 return anonymize(job, path, task.regions, seed, staged, counter), False
@@ -51,7 +54,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
         video = Video(path, job.limits)
 
         def on_video(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
-            from anonymizer.batch.videos import anonymize
+            from anonymizer.batch.formats.video import anonymize
 
             with closing(progress.Counter(staged, str(places.place(task.entry.source)))) as counter:
                 found = anonymize(job, video, task.regions, seed, staged, counter)
@@ -59,10 +62,10 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
         yield on_video
         return
-    if job.documents and documents.is_document(path):
+    if job.documents and is_document(path):
 
         def on_document(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
-            rewriter = documents.Rewriter(job, task, seed)
+            rewriter = document.Rewriter(job, task, seed)
             _write(staged, rewriter.checked(path.name, path.read_bytes()))
             return rewriter.found, rewriter.gps_removed
 
@@ -78,13 +81,13 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
         yield copy
         return
-    if not job.documents and documents.is_document(path):
+    if not job.documents and is_document(path):
         raise NotAPictureError("a document; --documents anonymizes the pictures in it")
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
 
         def work(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
-            from anonymizer.batch.pictures import anonymize
+            from anonymizer.batch.formats.picture import anonymize
 
             encoded, found, tags = anonymize(job, picture, task, seed)
             _write(staged, encoded)
@@ -96,12 +99,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 def _is_copied(job: Job, task: Task) -> bool:
     """A picture, a video or a document that a pattern names is anonymized like any other."""
     path = _path(job, task)
-    if (
-        not task.copy
-        or bags.is_part(path)
-        or formats.video_format(path)
-        or (job.documents and documents.is_document(path))
-    ):
+    if not task.copy or bags.is_part(path) or formats.video_format(path) or (job.documents and is_document(path)):
         return False
     with path.open("rb") as file:
         return not formats.sniff(file.read(formats.HEAD)) or bool(formats.RAW_ENDINGS.fullmatch(path.suffix))

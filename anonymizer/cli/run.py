@@ -48,7 +48,7 @@ HELP: dict[str, Any] = {
 
 
 def _to_file(inputs: list[str], target: str, options: dict[str, Any]) -> None:
-    from anonymizer.batch.one_file import run_file
+    from anonymizer.batch.single_file import run_file
 
     if len(inputs) != 1:
         raise UsageError(f"-O takes one input, not {len(inputs)}; -o DIR takes any number")

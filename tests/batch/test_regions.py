@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import command, hopper, portrait, read, rows, save, scaled, scenery, shows_astronaut
 
 from anonymizer import Anonymizer, Region, UsageError, run_batch
-from anonymizer.batch import region_files as regions
+from anonymizer.batch.inputs import region_files as regions
 from anonymizer.files.listing import Entry
 from anonymizer.vision.detect import detector
 

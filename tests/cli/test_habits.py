@@ -15,7 +15,7 @@ from support import COMMAND, command, contents, portrait, read, rows, save, scen
 
 import anonymizer
 from anonymizer import UsageError, run_batch, run_file
-from anonymizer.batch import copying
+from anonymizer.batch.formats import copying
 from anonymizer.errors import PictureError
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from anonymizer.batch.ledger import Ledger, Note, digest_of
+from anonymizer.batch.state.ledger import Ledger, Note, digest_of
 from anonymizer.files import places
 from anonymizer.files.listing import Entry, real
 from anonymizer.files.places import Place

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from anonymizer.batch import region_files
-from anonymizer.batch.ledger import Ledger
-from anonymizer.batch.memory import Memo, Memory, covers_among, in_order, keeps_among
-from anonymizer.batch.region_files import EVERY_FILE, Row, plain
+from anonymizer.batch.inputs import region_files
+from anonymizer.batch.inputs.region_files import EVERY_FILE, Row, plain
+from anonymizer.batch.state.ledger import Ledger
+from anonymizer.batch.state.regions import Memo, Memory, covers_among, in_order, keeps_among
 from anonymizer.errors import PictureError, RegionError, UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.records import Region, RegionKind

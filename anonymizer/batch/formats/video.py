@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from anonymizer.batch.clips import ClipRun
+from anonymizer.batch.formats.clip import ClipRun
 from anonymizer.batch.job import Job
 from anonymizer.batch.progress import Counter
 from anonymizer.media.video.frames import alpha_of, has_alpha, rgb

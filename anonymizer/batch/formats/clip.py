@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from anonymizer.batch.formats.picture import pipeline_for
 from anonymizer.batch.job import Job
-from anonymizer.batch.pictures import pipeline_for
 from anonymizer.pipeline import fitting
 from anonymizer.pipeline.clip import following, painting
 from anonymizer.pipeline.picture import Anonymized, Request

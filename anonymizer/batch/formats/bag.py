@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 from pathspec import GitIgnoreSpec
 
-from anonymizer.batch.clips import ClipRun
+from anonymizer.batch.formats.clip import ClipRun
 from anonymizer.batch.job import Job
 from anonymizer.batch.progress import Counter
 from anonymizer.errors import PictureError

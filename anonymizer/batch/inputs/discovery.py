@@ -9,8 +9,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from anonymizer.batch import documents
-from anonymizer.batch.ledger import Ledger
+from anonymizer.batch.state.ledger import Ledger
+from anonymizer.documents import data_uris, kinds
+from anonymizer.documents.kinds import Kind
 from anonymizer.errors import NotAPictureError, PictureError, UsageError
 from anonymizer.files import places
 from anonymizer.files.listing import Entry
@@ -19,6 +20,14 @@ from anonymizer.files.urls import Url
 from anonymizer.media import bags, formats, probe
 from anonymizer.media.video import codecs
 from anonymizer.options import VideoCodec
+
+
+def is_document(path: Path) -> bool:
+    with formats.mapped_file(path) as data:
+        kind = kinds.of(path.name, data[: kinds.HEAD])
+        if kind in (Kind.ZIP, Kind.TEXT) and kinds.DOCUMENT_ENDINGS.fullmatch(path.suffix):
+            return True
+        return kind is Kind.TEXT and any(data_uris.parts(data))
 
 
 def _looked_at(entry: Entry, path: Path, codec: VideoCodec) -> Entry:
@@ -34,7 +43,7 @@ def _remote(entry: Entry, source: Url, codec: VideoCodec, *, any_kind: bool) -> 
         head = source.read_bytes(probe.SEEN) if entry.size else b""
         (start := Path(folder, source.name)).write_bytes(head)
         try:
-            if not (any_kind or bags.is_part(start) or formats.video_format(start) or documents.is_document(start)):
+            if not (any_kind or bags.is_part(start) or formats.video_format(start) or is_document(start)):
                 formats.identify(start)
         except NotAPictureError as error:
             return entry._replace(skipped=str(error))

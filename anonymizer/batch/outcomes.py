@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from anonymizer.batch import orphans
-from anonymizer.batch.given import Given
+from anonymizer.batch.inputs.regions import Given
+from anonymizer.batch.inputs.selection import EXCLUDED
 from anonymizer.batch.job import Job, Outcome
-from anonymizer.batch.ledger import Ledger
-from anonymizer.batch.memory import Memory, covers_among
-from anonymizer.batch.selection import EXCLUDED
+from anonymizer.batch.state import orphans
+from anonymizer.batch.state.ledger import Ledger
+from anonymizer.batch.state.regions import Memory, covers_among
 from anonymizer.files import places
 from anonymizer.files.listing import Entry
 from anonymizer.files.places import Place

@@ -17,14 +17,6 @@ from anonymizer.records import Action, Found
 CURE = "take that part out, or put it in anew as a PNG or JPEG"
 
 
-def is_document(path: Path) -> bool:
-    with formats.mapped_file(path) as data:
-        kind = kinds.of(path.name, data[: kinds.HEAD])
-        if kind in (Kind.ZIP, Kind.TEXT) and kinds.DOCUMENT_ENDINGS.fullmatch(path.suffix):
-            return True
-        return kind is Kind.TEXT and any(data_uris.parts(data))
-
-
 class Rewriter:
     """Rewrites one document. `found` and `gps_removed` tell what was done to its pictures."""
 
@@ -55,11 +47,11 @@ class Rewriter:
         return data
 
     def _picture(self, name: str, data: bytes, place: str) -> bytes:
-        from anonymizer.batch import pictures
+        from anonymizer.batch.formats.picture import anonymize
 
         formats.identify_head(name, data[: formats.HEAD])
         picture = formats.parse(data, self.job.limits)
-        encoded, found, tags = pictures.anonymize(self.job, picture, self.task, [*self.seed, len(self.found.faces)])
+        encoded, found, tags = anonymize(self.job, picture, self.task, [*self.seed, len(self.found.faces)])
         self.found.add(found, place=place)
         self.gps_removed |= picture.tags.has_gps and not tags.has_gps
         return encoded

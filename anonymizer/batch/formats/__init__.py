@@ -1,0 +1,1 @@
+"""Anonymizing one file, with a module for each kind of file."""

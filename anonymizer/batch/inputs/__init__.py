@@ -1,0 +1,1 @@
+"""What a run is given: its files, their outputs' names, and their regions."""

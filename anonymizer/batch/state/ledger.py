@@ -1,0 +1,142 @@
+"""What earlier runs wrote into an output folder, so that a rerun does only what is missing or changed.
+
+The ledger is JSON Lines, and may be published with the folder: it names no input path and holds no seed.
+"""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from anonymizer.errors import UsageError
+from anonymizer.files.journal import Journal
+from anonymizer.files.listing import OWN_PREFIX
+from anonymizer.files.places import Place
+from anonymizer.records import Face, FileResult, Plate, Region, Status, Timeline
+
+VERSION = 1
+NAME = f"{OWN_PREFIX}-ledger"
+BOXES_VERSION = 1
+BOXES = f"{OWN_PREFIX}-boxes"
+SIDECAR = re.compile(re.escape(BOXES) + r"/[0-9a-f]{32}\.json")
+
+
+def digest_of(path: Path) -> str | None:
+    if not os.path.lexists(path):
+        return None
+    if path.is_symlink() or not path.is_file():
+        return "not a file"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+
+
+class Note(NamedTuple):
+    name: str
+    recipe: str  # a digest of the input, the options and the model
+    digest: str  # of the output
+    former: str | None  # of the output that it replaced, which is still there if the run was killed just then
+    faces: list[dict[str, Any]]
+    gps_removed: bool
+    # The first release wrote none of these.
+    plates: Sequence[dict[str, Any]] = ()
+    content: str | None = None  # a short digest of the input alone
+    origin: str | None = None  # a short digest of the input folder's path
+    copied: bool = False
+    # Nor did the second write these.
+    size: int | None = None  # of the input
+    regions: Sequence[dict[str, Any]] | None = None
+    timelines: Sequence[dict[str, Any]] = ()
+    sidecar: str | None = None  # the file that has the timelines of a clip, which are long
+    input_stamp: str | None = None  # in a store, these two change with the files
+    output_stamp: str | None = None
+
+    def given(self) -> tuple[Region, ...]:
+        return tuple(map(Region.from_json, self.regions or ()))
+
+    def boxes(self, folder: Place) -> list[Timeline]:
+        rows = json.loads((folder / self.sidecar).read_bytes())["timelines"] if self.sidecar else self.timelines
+        return list(map(Timeline.from_json, rows))
+
+    def result(self, source: Place, output: Place) -> FileResult:
+        """The row of a report for it."""
+        faces, plates = tuple(map(Face.from_json, self.faces)), tuple(map(Plate.from_json, self.plates))
+        status = Status.COPIED if self.copied else Status.ANONYMIZED if faces or plates else Status.NO_FACES
+        return FileResult(
+            source, output, status, faces, gps_removed=self.gps_removed, given_regions=self.given(), plates=plates
+        )
+
+    def covers(self, digest: str | None) -> bool:
+        """Whether we wrote the file with this digest."""
+        return digest is not None and digest in (self.digest, self.former)
+
+    def line(self) -> bytes:
+        return json.dumps({"version": VERSION, **self._asdict()}, separators=(",", ":")).encode() + b"\n"
+
+    @classmethod
+    def parse(cls, line: bytes) -> "Note":
+        row = json.loads(line)
+        if row["version"] > VERSION:
+            raise UsageError("the output folder was written by a later release. Upgrade, or choose another folder.")
+        note = cls(**{name: row[name] for name in cls._fields if name in row})
+        if not all(isinstance(one, str) for one in (note.name, note.origin or "")):
+            raise TypeError("not a name")
+        for face in note.faces:
+            Face.from_json(face)
+        for plate in note.plates:
+            Plate.from_json(plate)
+        if note.sidecar and not SIDECAR.fullmatch(note.sidecar):
+            raise TypeError("not a file of ours")
+        with suppress(UsageError):  # which is the error of a later release only
+            note.given()
+            return note
+        raise TypeError("not a region")
+
+
+def _notes(lines: Iterable[bytes]) -> Iterator[Note]:
+    for line in lines:
+        try:
+            yield Note.parse(line)
+        except UsageError:
+            raise
+        except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+            continue  # a line that a kill or a full disk cut short
+
+
+class Ledger:
+    def __init__(self, folder: Place, shard: str = "") -> None:
+        self.journal, self._joined = Journal(folder, NAME, shard), set[Place]()
+        self._earlier, self._own = dict[str, bytes](), dict[str, bytes]()
+        for file, lines in self.journal.read():
+            notes = {note.name: note.line() for note in _notes(lines)}
+            self._earlier |= notes
+            if self.journal.is_own(file):
+                self._own |= notes
+                self._joined.add(file)
+
+    def names(self) -> Iterable[str]:
+        return self._earlier.keys()
+
+    def notes(self) -> Iterator[Note]:
+        """Those of earlier runs."""
+        return map(Note.parse, self._earlier.values())
+
+    def get(self, name: str) -> Note | None:
+        return Note.parse(self._earlier[name]) if name in self._earlier else None
+
+    def update(self, note: Note) -> None:
+        """Have `tidy` write it."""
+        self._own[note.name] = note.line()
+
+    def tidy(self, scratch: Path) -> None:
+        """One line an output, in order, so that equal runs leave equal folders. No other run may be writing."""
+        lines = self._own
+        if isinstance(own := self.journal.own, Path) and own.exists():  # with what a run beside this one has added
+            written = {note.name: note.line() for note in _notes(own.read_bytes().splitlines())}
+            lines = lines | {name: line for name, line in written.items() if line != self._earlier.get(name)}
+        if lines:
+            notes = _notes(lines[name] for name in sorted(lines))
+            self.journal.replace((note._replace(former=None).line() for note in notes), self._joined, scratch)
