@@ -2,16 +2,14 @@
 
 import json
 import shutil
-import tempfile
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from anonymizer.batch import worker
 from anonymizer.batch.job import Job, Outcome, Task
 from anonymizer.batch.state.ledger import BOXES_VERSION, digest_of
 from anonymizer.errors import AnonymizerError
-from anonymizer.files import places
+from anonymizer.files import places, staging
 from anonymizer.files.urls import Url
 from anonymizer.media import formats
 
@@ -77,6 +75,6 @@ def on_cluster(job: Job, task: Task) -> Outcome:
     """A cluster's worker reads and writes a store itself, and then needs no folder in common with anyone."""
     if not isinstance(job.output, Url):
         return process(job, fetch(job, task))
-    with tempfile.TemporaryDirectory(prefix="anonymizer-") as scratch:
-        job = replace(job, staging=Path(scratch))
+    with staging.temporary() as scratch:
+        job = replace(job, staging=scratch)
         return deliver(job, process(job, fetch(job, task)))

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -10,12 +11,13 @@ from typing import NamedTuple
 from anonymizer.errors import UsageError
 from anonymizer.files import places
 from anonymizer.files.places import Place
-from anonymizer.files.urls import Url
+from anonymizer.files.urls import Facts, Url
+from anonymizer.media import sqlite
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 OWN_PREFIX = ".anonymizer"
 # Our ledgers and staging folders, and the gate's allow file, are nobody's input.
-OWN_NAMES = re.compile(r"\.anonymizer-((ledger|regions).*\.jsonl|boxes|partial-.*|allow)")
+OWN_NAMES = re.compile(r"\.anonymizer-((ledger|regions|options).*\.jsonl|boxes|partial-.*|allow)")
 
 
 class Entry(NamedTuple):
@@ -46,10 +48,14 @@ def as_paths(inputs: Paths) -> list[Path]:
 
 def as_places(inputs: Paths) -> list[Place]:
     """As `as_paths`, and URLs too."""
-    found = [places.place(one) for one in ([inputs] if isinstance(inputs, str | PathLike | Url) else inputs)]
-    for one in found:
+    found = []
+    for given in [inputs] if isinstance(inputs, str | PathLike | Url) else inputs:
+        found.append(one := places.place(given))
         try:
-            one.facts() if isinstance(one, Url) else one.stat()
+            if not isinstance(one, Url):
+                one.stat()
+            elif one.facts().is_file and str(given).endswith("/") and not one.is_dir():
+                raise UsageError(f"{one}/: the store has a file of this name, and lists no such folder")
         except OSError as error:
             raise UsageError(f"{one}: {error.strerror}") from None
     return found
@@ -73,19 +79,34 @@ def _is_no_input(name: str) -> bool:
     return name == ".git" or bool(OWN_NAMES.fullmatch(name))
 
 
+def _stamp(file: Facts, logs: Iterable[Facts]) -> str | None:
+    """A database changes when its log does."""
+    return file.stamp and "+".join([file.stamp, *(str(log.stamp) for log in logs)])
+
+
 def _walk_store(folder: Url, prefix: str, without: list[Url], own: bool) -> Iterator[Entry]:
     top = f"{folder.identity}/"
     left_out = [f"{one.identity.removeprefix(top)}/" for one in without if one.identity.startswith(top)]
-    try:
-        files = folder.files()
-    except OSError as error:
-        raise UsageError(f"{folder}: {error.strerror}") from None
+    files = folder.files()
     for name, facts in sorted(files.items()):
         steps = re.split(r"[/\\]", name)
         if f"{name}/".startswith(tuple(left_out)) or (not own and any(map(_is_no_input, steps))):
             continue
         odd = "its name would lead out of the output folder" if {"", ".", ".."} & set(steps) else None
-        yield Entry((folder / name).text, prefix + name, failed=odd, size=facts.size, stamp=facts.stamp)
+        logs = [files[name + ending] for ending in sqlite.LOG_ENDINGS if name + ending in files]
+        yield Entry((folder / name).text, prefix + name, failed=odd, size=facts.size, stamp=_stamp(facts, logs))
+
+
+def _in_store(url: Url, prefix: str, without: list[Url], own: bool) -> Iterator[Entry]:
+    """The files under a URL, and the file that it names. In a bucket there can be both."""
+    if is_folder := url.is_dir():
+        yield from _walk_store(url, prefix, without, own)
+    facts, logs = url.facts(), []
+    if facts.is_file and (facts.size or not is_folder):
+        for ending in sqlite.LOG_ENDINGS if url.suffix.lower() == ".db3" else ():
+            with suppress(FileNotFoundError, PermissionError):
+                logs.append((url.parent / (url.name + ending)).facts())
+        yield Entry(url.text, url.name, size=facts.size, stamp=_stamp(facts, logs))
 
 
 def _walk(folder: Path, prefix: str, without: set[Path], own: bool) -> Iterator[Entry]:
@@ -119,12 +140,12 @@ def find(inputs: Sequence[Place], without: Collection[Place] = (), *, own: bool 
     left_out = {real(path) for path in without if isinstance(path, Path)}
     entries: list[Entry] = []
     for path in dict.fromkeys(inputs):
-        if isinstance(path, Url) and path.is_dir():
+        if isinstance(path, Url):
             remote = [one for one in without if isinstance(one, Url)]
-            entries += _walk_store(path, f"{path.name}/" * (len(inputs) > 1), remote, own)
-        elif isinstance(path, Url):
-            size, stamp, _ = path.facts()
-            entries.append(Entry(path.text, path.name, size=size, stamp=stamp))
+            try:
+                entries += _in_store(path, f"{path.name}/" * (len(inputs) > 1), remote, own)
+            except OSError as error:
+                raise UsageError(f"{path}: {error.strerror}") from None
         elif path.is_dir():
             name = path.name if path.name not in ("", "..") else real(path).name
             entries += _walk(path, f"{name}/" if len(inputs) > 1 and name else "", left_out, own)

@@ -1,17 +1,18 @@
 """One way to a file, whether it is on a disk or in a store."""
 
 import os
-import tempfile
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
+from anonymizer.files import staging
 from anonymizer.files.urls import SCHEME, Url
+from anonymizer.media import sqlite
 
 Place = Path | Url
 Item = TypeVar("Item")
@@ -43,10 +44,13 @@ def is_within(inner: Place, outer: Place) -> bool:
 
 
 def fetch(source: Url, scratch: Path) -> Path:
-    """A copy of `source` under its own name, in a new folder within `scratch`."""
+    """A copy of `source` under its own name, in a new folder within `scratch`. A database comes with its logs."""
     folder = scratch / uuid.uuid4().hex
     folder.mkdir()
     source.download(copy := folder / source.name)
+    for ending in sqlite.LOG_ENDINGS if sqlite.is_database(copy) else ():
+        with suppress(FileNotFoundError):
+            (source.parent / (source.name + ending)).download(folder / (source.name + ending))
     return copy
 
 
@@ -56,8 +60,8 @@ def on_disk(source: Place) -> Iterator[Path]:
     if isinstance(source, Path):
         yield source
         return
-    with tempfile.TemporaryDirectory(prefix="anonymizer-") as scratch:
-        yield fetch(source, Path(scratch))
+    with staging.temporary() as scratch:
+        yield fetch(source, scratch)
 
 
 def put(source: Path, target: Place) -> None:

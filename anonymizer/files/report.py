@@ -1,13 +1,13 @@
 """The report: JSON Lines, one row an input file."""
 
 import json
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
 from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.files import staging
 from anonymizer.files.places import Place
 from anonymizer.files.urls import Url
 from anonymizer.media import text
@@ -31,6 +31,8 @@ def read(path: Path) -> Iterator[FileResult]:
 def check_place(path: Place, what: str = "report") -> None:
     """Refuse to write over anything but text, so that a slip of the hand loses no original."""
     head = b""
+    if isinstance(path, Url):
+        path.check_bucket()
     with suppress(OSError):
         if isinstance(path, Url):
             head = path.read_bytes(256)
@@ -44,7 +46,7 @@ def check_place(path: Place, what: str = "report") -> None:
 @contextmanager
 def opened(target: Place, what: str) -> Iterator[IO[bytes]]:
     """A file that is written as the run goes on. One for a store goes there at the end."""
-    with tempfile.TemporaryDirectory() if isinstance(target, Url) else nullcontext("") as scratch:
+    with staging.temporary() if isinstance(target, Url) else nullcontext("") as scratch:
         path = Path(scratch, what) if isinstance(target, Url) else target
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

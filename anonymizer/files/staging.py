@@ -1,4 +1,4 @@
-"""The hidden folder in which outputs are written before they get their names."""
+"""The hidden folders in which downloads and unfinished outputs wait, and removing those that killed runs left."""
 
 import os
 import platform
@@ -7,14 +7,13 @@ import tempfile
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from anonymizer.errors import UsageError
-from anonymizer.files.listing import OWN_PREFIX
-from anonymizer.files.places import Place
+from anonymizer.files.urls import Url
 
-PREFIX = f"{OWN_PREFIX}-partial"
+PREFIX = ".anonymizer-partial"
 # Another machine's folder counts as abandoned after this many seconds without a change.
 ABANDONED = 24 * 3600
 
@@ -23,16 +22,37 @@ def _machine() -> str:
     return f"{zlib.crc32(platform.node().encode()):08x}"
 
 
-def _abandoned(folder: Path) -> bool:
-    _, _, machine, process, *_ = [*folder.name.split("-"), "", ""]
-    if machine == _machine() and process.isdigit() and os.name == "posix":
-        try:
-            os.kill(int(process), 0)  # asks whether it is there, and sends nothing
-        except ProcessLookupError:
-            return True
-        except PermissionError:
-            pass
-    return time.time() - folder.stat().st_mtime > ABANDONED
+def owner_prefix() -> str:
+    """The start of a name that tells which machine and process made a temporary file or folder."""
+    return f"{PREFIX}-{_machine()}-{os.getpid()}-"
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # asks whether it is there, and sends nothing
+    except ProcessLookupError:
+        return True
+    except PermissionError:
+        return False
+    with suppress(OSError):  # a killed process stays listed, as a zombie, until its parent waits for it
+        return Path(f"/proc/{process}/stat").read_text().rpartition(") ")[2].startswith("Z")
+    return False
+
+
+def is_abandoned(name: str, changed: float) -> bool:
+    """Whether the process that made this name is gone. `changed` is the time of its last sign of life."""
+    _, _, machine, process, *_ = [*name.split("-"), "", ""]
+    if machine == _machine() and process.isdigit() and os.name == "posix" and _has_ended(int(process)):
+        return True
+    return time.time() - changed > ABANDONED
+
+
+def remove_abandoned(parent: Path | None = None) -> None:
+    """Remove the staging folders that killed runs left in `parent`, by default the system's temporary folder."""
+    for old in (parent or Path(tempfile.gettempdir())).glob(f"{PREFIX}-*"):
+        with suppress(OSError):
+            if is_abandoned(old.name, old.stat().st_mtime):
+                shutil.rmtree(old)
 
 
 def alone(staging: Path) -> bool:
@@ -41,30 +61,31 @@ def alone(staging: Path) -> bool:
 
 
 @contextmanager
-def folder_in(output: Place) -> Iterator[Path]:
-    """A new staging folder, for as long as the run lasts. Those that killed runs left are removed."""
-    if not isinstance(output, Path):
-        with folder_in(Path(tempfile.gettempdir())) as staging:
-            yield staging
-        return
+def _new_folder(parent: Path, role: str) -> Iterator[Path]:
     try:
-        output.mkdir(parents=True, exist_ok=True)
-        for old in output.glob(f"{PREFIX}-*"):
-            with suppress(OSError):
-                if _abandoned(old):
-                    shutil.rmtree(old)
-        staging = Path(tempfile.mkdtemp(prefix=f"{PREFIX}-{_machine()}-{os.getpid()}-", dir=output))
+        parent.mkdir(parents=True, exist_ok=True)
+        remove_abandoned(parent)
+        staging = Path(tempfile.mkdtemp(prefix=owner_prefix(), dir=parent))
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise UsageError(f"{output}: cannot write to the output folder: {cause}") from None
+        raise UsageError(f"{parent}: cannot write to the {role} folder: {cause}") from None
     try:
         yield staging
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-@contextmanager
-def nowhere() -> Iterator[Path]:
-    """For a dry run, which must leave the output folder alone, and may have to download what it looks at."""
-    with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
-        yield Path(folder)
+def temporary() -> AbstractContextManager[Path]:
+    """A folder for copies of originals that only this user can open. After a kill, the next run removes it."""
+    return _new_folder(Path(tempfile.gettempdir()), "temporary")
+
+
+nowhere = temporary
+
+
+def folder_in(output: Path | Url) -> AbstractContextManager[Path]:
+    """A new staging folder for the outputs of one run. For a store it is a temporary folder."""
+    if isinstance(output, Path):
+        return _new_folder(output, "output")
+    output.check_bucket()
+    return temporary()

@@ -20,8 +20,8 @@ _LOG = logging.getLogger("anonymizer")
 
 
 @contextmanager
-def connected(scheduler: str) -> Iterator[Any]:
-    """A client of a scheduler that has a worker."""
+def connected(scheduler: str, clean_up: Callable[[], object] | None = None) -> Iterator[Any]:
+    """A client of a scheduler that has a worker. Afterwards, `clean_up` runs on every worker that is left."""
     try:
         from distributed import Client
     except ImportError:
@@ -38,6 +38,9 @@ def connected(scheduler: str) -> Iterator[Any]:
         except TimeoutError:
             raise UsageError(f"{scheduler}: the scheduler has no worker") from None
         yield client
+        if clean_up:
+            with suppress(Exception):  # the files are done, whatever has become of the cluster since
+                client.run(clean_up, on_error="ignore")
     finally:
         with suppress(Exception):
             client.close(timeout=PATIENCE)

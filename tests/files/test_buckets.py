@@ -1,6 +1,13 @@
 import json
+import subprocess
+import sys
+import tempfile
+import threading
 import uuid
+import zipfile
 from contextlib import nullcontext
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 import s3fs
@@ -9,8 +16,8 @@ from files.bucket import SECRET, serving
 from media.makers import saved, shown
 from support import command, contents, portrait, scenery, statuses, write_all
 
-from anonymizer import UsageError, run_batch, run_file
-from anonymizer.files import staging
+from anonymizer import UsageError, check, run_batch, run_file
+from anonymizer.files import listing, staging
 from anonymizer.files.urls import Url
 
 FILES = {"her.jpg": saved(portrait(), "JPEG"), "a b+é.png": saved(scenery(), "PNG")}
@@ -117,3 +124,73 @@ def test_shards_and_a_cluster_with_no_shared_folder_fill_a_bucket(bucket, store,
 
 def test_a_url_is_shown_without_its_credentials():
     assert str(Url("sftp://me:secret@example.com/a?token=secret")) == "sftp://example.com/a"
+
+
+def names_under(url):
+    return {entry.name for entry in listing.find(listing.as_places(url))}
+
+
+@pytest.mark.parametrize("ending", ["", "/"])
+def test_an_object_named_like_a_folder_hides_nothing_under_it(bucket, store, ending):
+    store.pipe({f"{bucket}/in": b"", f"{bucket}/in/day": b""})
+    assert names_under(f"{bucket}/in{ending}") == {f"day/{name}" for name in FILES}
+    store.pipe(f"{bucket}/in", FILES["her.jpg"])
+    assert names_under(f"{bucket}/in{ending}") == {"in", *(f"day/{name}" for name in FILES)}
+
+
+def test_a_folder_in_an_archive_is_listed_and_read(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("day/her.jpg", FILES["her.jpg"])
+    assert names_under(f"zip://::file://{tmp_path}/a.zip") == {"day/her.jpg"}
+    [verdict] = check(f"zip://day::file://{tmp_path}/a.zip", jobs=1)
+    assert verdict.status == "face"
+
+
+def test_a_folder_on_a_web_server_is_refused_and_a_file_there_is_read(started, tmp_path):
+    write_all(tmp_path / "in", FILES)
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as web:
+        threading.Thread(target=web.serve_forever, daemon=True).start()
+        for path in ("", "/", "/in", "/in/"):
+            with pytest.raises(UsageError, match="cannot be listed"):
+                names_under(f"http://127.0.0.1:{web.server_port}{path}")
+        assert names_under(f"http://127.0.0.1:{web.server_port}/in/her.jpg") == {"her.jpg"}
+        web.shutdown()
+
+
+def test_outputs_keep_odd_names_and_get_the_content_type_of_their_format(bucket, store, in_process):
+    kinds = {"cam::1.jpg": "JPEG", "s3::a/b::c.png": "PNG", "p?w=1.webp": "WEBP", "[#*%20].avif": "AVIF", "0": "GIF"}
+    for name, kind in kinds.items():
+        store.pipe_file(f"{bucket}/a::b/{name}", saved(scenery(), kind))
+    store.pipe_file(f"{bucket}/a::b/labels.json", b"[]")
+    results = []
+    run_batch(f"{bucket}/a::b", f"{bucket}/c::d", copy="*.json", progress=lambda one, _: results.append(one))
+    wanted = {name: f"image/{kind.lower()}" for name, kind in kinds.items()} | {"labels.json": "application/json"}
+    assert {str(one.output) for one in results} == {f"{bucket}/c::d/{name}" for name in wanted}
+    assert {name: store.info(f"{bucket}/c::d/{name}")["ContentType"] for name in wanted} == wanted
+
+
+@pytest.mark.parametrize("option", ["output", "report", "boxes"])
+def test_a_missing_bucket_is_refused_before_any_download(bucket, server, option):
+    server.requests.clear()
+    with pytest.raises(UsageError, match="s3://missing/a: its bucket does not exist"):
+        run_batch(f"{bucket}/in", **{"output": f"{bucket}/out", option: "s3://missing/a"})
+    assert not [path for _, path in server.requests if path.endswith(".jpg")]
+
+
+def test_the_download_of_a_killed_worker_goes_with_the_next_task(monkeypatch, tmp_path):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    program = """
+from anonymizer.files import staging
+with staging.temporary() as folder:
+    (folder / "her.jpg").touch()
+    print(flush=True)
+    input()
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+        worker.stdout.readline()
+        with staging.temporary():
+            assert list(tmp_path.rglob("her.jpg"))
+        worker.kill()
+    with staging.temporary():
+        assert not list(tmp_path.rglob("her.jpg"))

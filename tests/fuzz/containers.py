@@ -19,7 +19,8 @@ import atheris
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 with atheris.instrument_imports(include=["anonymizer"]):
-    from anonymizer.batch import ledger, region_files
+    from anonymizer.batch.inputs import region_files
+    from anonymizer.batch.state import ledger
     from anonymizer.documents import archives, data_uris, databases, kinds, mail, parts, pdf
     from anonymizer.documents.kinds import Kind
     from anonymizer.errors import PictureError, UsageError
