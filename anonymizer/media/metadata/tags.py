@@ -10,7 +10,7 @@ from typing import Any
 from PIL import Image
 from PIL.ExifTags import GPS, IFD, Base, Interop
 
-from anonymizer.media.metadata import xmp
+from anonymizer.media.metadata import maker_notes, xmp
 from anonymizer.options import Metadata
 
 # Cameras embed no profile for Adobe RGB. They say so by these tags, and by the interoperability index "R03".
@@ -21,18 +21,22 @@ MINIMAL = {
     IFD.Interop: (Interop.InteropIndex,),
 }
 MAPPING = {
-    0: (*MINIMAL[0], Base.Make, Base.Model, Base.DateTime, Base.Copyright),
+    0: (*MINIMAL[0], Base.Make, Base.Model, Base.DateTime, Base.Copyright, Base.BlackLevel),
     IFD.Exif: (
         *MINIMAL[IFD.Exif],
-        *(Base.DateTimeOriginal, Base.DateTimeDigitized, Base.SubsecTimeOriginal, Base.SubsecTimeDigitized),
+        *(Base.DateTimeOriginal, Base.DateTimeDigitized),
+        *(Base.SubsecTime, Base.SubsecTimeOriginal, Base.SubsecTimeDigitized),
         *(Base.OffsetTime, Base.OffsetTimeOriginal, Base.OffsetTimeDigitized),
         *(Base.LensMake, Base.LensModel, Base.FocalLength, Base.FocalLengthIn35mmFilm),
         *(Base.FocalPlaneXResolution, Base.FocalPlaneYResolution, Base.FocalPlaneResolutionUnit),
+        *(Base.ExifImageWidth, Base.ExifImageHeight),  # with the resolution above, these give the sensor's size
+        *(Base.ExposureTime, Base.FNumber, Base.ISOSpeedRatings, Base.ISOSpeed),
     ),
     IFD.Interop: MINIMAL[IFD.Interop],
     # All but the tags that hold free text.
     IFD.GPSInfo: tuple(set(GPS) - {GPS.GPSProcessingMethod, GPS.GPSAreaInformation, GPS.GPSSatellites}),
 }
+XMP_TIMES = ("exif:DateTimeOriginal", "xmp:CreateDate", "photoshop:DateCreated", "GPano:FirstPhotoDate")
 # No kept value needs more, and a longer one could carry something else.
 LONGEST_TEXT = 256
 MOST_NUMBERS = 6
@@ -96,8 +100,8 @@ def allowed(directories: Mapping[int, Mapping[int, Any]], names: Mapping[int, tu
     return kept
 
 
-def read_exif(block: bytes | Image.Exif | None) -> Directories:
-    """The tags that any setting may keep. A damaged block gives what can be read of it."""
+def _read_exif(block: bytes | Image.Exif | None) -> dict[int, Mapping[int, Any]]:
+    """The directories that kept tags come from. A damaged block gives what can be read of it."""
     found: dict[int, Mapping[int, Any]] = {}
     if not block:
         return {}
@@ -113,7 +117,7 @@ def read_exif(block: bytes | Image.Exif | None) -> Directories:
                 found[IFD.Interop] = exif.get_ifd(IFD.Interop)
         except Exception:  # Pillow raises many kinds, and the picture is still good
             pass
-        return allowed(found, MAPPING)
+    return found
 
 
 @dataclass(frozen=True)
@@ -125,17 +129,35 @@ class Tags:
     xmp: dict[str, str] = field(default_factory=dict)
     level: Metadata = Metadata.MAPPING  # the allow-list that it has been through
     georeference: dict[int, tuple[int, Any]] = field(default_factory=dict)  # a GeoTIFF's tags, with their types
+    has_maker_note: bool = False
+    has_unreadable_gps: bool = False
 
     @classmethod
     def read(cls, icc: bytes | None, exif: bytes | Image.Exif | None, packet: bytes | None) -> "Tags":
         # A profile states its own length, and what follows is no part of it.
         profile = icc[: int.from_bytes(icc[:4])] if icc and icc[36:40] == b"acsp" else None
-        return cls(profile, read_exif(exif), xmp.read(packet) if packet else {})
+        directories, properties = _read_exif(exif), xmp.read(packet) if packet else {}
+        with warnings.catch_warnings(action="ignore"):
+            kept = allowed(directories, MAPPING)
+        note = directories.get(IFD.Exif, {}).get(Base.MakerNote)
+        if isinstance(note, bytes):
+            if time := maker_notes.capture_time(note):
+                kept.setdefault(IFD.Exif, {}).setdefault(Base.DateTimeOriginal, time)
+            if kept.get(0, {}).get(Base.Make) in ("DJI", "Hasselblad"):
+                properties = maker_notes.dji_flight(note) | properties
+        had_gps, has_gps = (GPS.GPSLatitude in one.get(IFD.GPSInfo, {}) for one in (directories, kept))
+        return cls(profile, kept, properties, has_maker_note=bool(note), has_unreadable_gps=had_gps and not has_gps)
 
     @property
     def orientation(self) -> int:
         value = self.exif.get(0, {}).get(Base.Orientation, self.xmp.get("tiff:Orientation"))
         return int(str(value)) if str(value) in tuple("12345678") else 1
+
+    @property
+    def has_time(self) -> bool:
+        """Whether it says when the picture was taken."""
+        in_exif = {Base.DateTimeOriginal, Base.DateTimeDigitized} & set(self.exif.get(IFD.Exif, {}))
+        return bool(in_exif) or Base.DateTime in self.exif.get(0, {}) or any(name in self.xmp for name in XMP_TIMES)
 
     @property
     def has_gps(self) -> bool:

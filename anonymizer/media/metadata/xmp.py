@@ -13,31 +13,67 @@ NAMESPACES = {
     "Iptc4xmpExt": "http://iptc.org/std/Iptc4xmpExt/2008-02-29/",
     "anonymizer": "urn:anonymizer:mark:",
     "drone-dji": "http://www.dji.com/drone-dji/1.0/",
+    "xmp": "http://ns.adobe.com/xap/1.0/",
+    "photoshop": "http://ns.adobe.com/photoshop/1.0/",
+    "Camera": "http://pix4d.com/camera/1.0",
+    "MicaSense": "http://micasense.com/MicaSense/1.0",
+    "DLS": "http://micasense.com/DLS/1.0",
 }
-_PREFIXES = {uri: prefix for prefix, uri in NAMESPACES.items()}
+# Makers differ in a namespace's last slash, and some write Pix4D's under an older address.
+_PREFIXES = {uri.rstrip("/"): prefix for prefix, uri in NAMESPACES.items()} | {"http://pix4d.com/1.0": "Camera"}
 MINIMAL = re.compile(
     r"tiff:Orientation|GPano:(ProjectionType|UsePanoramaViewer|FullPano(Width|Height)Pixels"
     r"|CroppedArea(Left|Top|ImageWidth|ImageHeight)Pixels|Pose(Pitch|Roll)Degrees"
     r"|InitialView(Heading|Pitch|Roll)Degrees|Initial(Horizontal|Vertical)FOVDegrees|InitialCameraDolly)"
 )
+# With all that OpenDroneMap's photo reader uses: position, attitude, accuracy, speed, lens and spectral calibration.
 MAPPING = re.compile(
-    r"GPano:(PoseHeadingDegrees|(First|Last)PhotoDate)|dc:rights"
-    r"|exif:(DateTimeOriginal|GPS(Latitude|Longitude|Altitude|ImgDirection|Track)(Ref)?|GPSTimeStamp)"
-    r"|drone-dji:(Gps(Latitude|Longt?itude)|(Absolute|Relative)Altitude|(Gimbal|Flight)(Yaw|Pitch|Roll)Degree)"
+    r"GPano:(PoseHeadingDegrees|(First|Last)PhotoDate)|dc:rights|tiff:(Make|Model)|xmp:CreateDate|photoshop:DateCreated"
+    r"|exif:(DateTimeOriginal|GPS(Latitude|Longitude|Altitude|ImgDirection|Track|Speed)(Ref)?|GPSTimeStamp)"
+    r"|drone-dji:((Gps)?(Latitude|Longt?itude)|(Absolute|Relative)Altitude|AltitudeType|GpsStatus|UTCAtExposure"
+    r"|(Gimbal|Flight)(Yaw|Pitch|Roll)Degree|(Cam|Gimbal)Reverse|Flight[XYZ]Speed|Rtk(Flag|Std(Lon|Lat|Hgt)|DiffAge)"
+    r"|Calibrated(FocalLength|OpticalCenter[XY]|HMatrix)|RelativeOpticalCenter[XY]|Dewarp(Flag|Data)|VignettingData"
+    r"|Band(Name|Freq)|ImageSource|Sensor(Index|Gain|GainAdjustment)|Irradiance|BlackLevel|CaptureUUID)"
+    r"|Camera:(Yaw|Pitch|Roll|IMU(Yaw|Pitch|Roll)Accuracy|GPS(XY|Z)Accuracy|(Horiz|Vert)CS|AboveGroundAltitude"
+    r"|GyroRate|IMU(Linear|Angular)Velocity|ModelType|PrincipalPoint|Perspective(FocalLength(Units)?|Distortion)"
+    r"|Fisheye(AffineMatrix|AffineSymmetric|Polynomial)|Rig(CameraIndex|Relatives|Translations)"
+    r"|Band(Name|Sensitivity)|CentralWavelength|WavelengthFWHM|BlackCurrent|Vignetting(Center|Polynomial)"
+    r"|SunSensor(ExposureTime|Sensitivity)?|(Horizontal|Spectral)?Irradiance|Irradiance(ScaleToSIUnits|Yaw|Pitch|Roll)"
+    r"|CaptureUUID|ImageUniqueID)"
+    r"|MicaSense:(RadiometricCalibration|DarkRowValue|CaptureId)"
+    r"|DLS:(Yaw|Pitch|Roll|SensorId|(Horizontal|Spectral|Direct|Scattered)Irradiance|Solar(Elevation|Azimuth))"
 )
-# A number, a date or a word. Only a copyright notice is free text.
+# XMP lets a simple property be an attribute or an element, but OpenDroneMap finds these only as attributes.
+ATTRIBUTES = re.compile(r"drone-dji:\w+|tiff:(Make|Model)|Camera:(GPS(XY|Z)Accuracy|CaptureUUID|ImageUniqueID)")
+# Lists in these namespaces are calibrations, so all their items are kept, each on a line of the property's value.
+WITH_LISTS = ("Camera", "MicaSense")
+MOST_ITEMS = 32
+# The forms of a value: a date or a word; numbers; and, for the properties that hold a name, a few words.
 _WORD = re.compile(r"[\w.,:+/-]{1,40}", re.ASCII)
+_NUMBERS = re.compile(r"[\d.,;eE +/-]{1,400}", re.ASCII)
+_NAME = re.compile(r"[\w.,()+/ -]{1,40}", re.ASCII)
+_NAMED = re.compile(r"tiff:(Make|Model)|[\w-]+:Band(Name|Freq)")
+# Only a copyright notice is free text.
 LONGEST_NOTICE = 256
 
 
 def allowed(name: str, value: str, mapping: bool) -> bool:
-    if not (MINIMAL.fullmatch(name) or (mapping and MAPPING.fullmatch(name))):
+    if MINIMAL.fullmatch(name):
+        return bool(_WORD.fullmatch(value))
+    if not (mapping and MAPPING.fullmatch(name)):
         return False
-    return len(value) <= LONGEST_NOTICE if name == "dc:rights" else bool(_WORD.fullmatch(value))
+    if name == "dc:rights":
+        return len(value) <= LONGEST_NOTICE
+    items, text = _items(name, value), _NAME if _NAMED.fullmatch(name) else _WORD
+    return len(items) <= MOST_ITEMS and all(text.fullmatch(item) or _NUMBERS.fullmatch(item) for item in items)
+
+
+def _items(name: str, value: str) -> list[str]:
+    return value.split("\n") if name.partition(":")[0] in WITH_LISTS else [value]
 
 
 def read(packet: bytes) -> dict[str, str]:
-    """The top-level properties in the namespaces that we know; of a list, its first item."""
+    """The top-level properties in the namespaces that we know; of most lists, only the first item."""
     packet = packet.strip(b"\0 \n\r\t")
     if b"<!DOCTYPE" in packet or b"\0" in packet:  # XMP has no entities, and they can be made to explode
         return {}
@@ -47,25 +83,32 @@ def read(packet: bytes) -> dict[str, str]:
         return {}
     found = {}
     for description in (one for rdf in root.iter(f"{{{RDF}}}RDF") for one in rdf):
-        texts = ((child.tag, next((t for t in child.itertext() if t.strip()), "")) for child in description)
-        for name, value in (*description.attrib.items(), *texts):
+        attributes = [(name, [value]) for name, value in description.attrib.items()]
+        elements = [(child.tag, list(child.itertext())) for child in description]
+        for name, texts in attributes + elements:
             uri, _, local = name[1:].partition("}")
-            if uri in _PREFIXES and value.strip():
-                found[f"{_PREFIXES[uri]}:{local}"] = value.strip()
+            prefix, items = _PREFIXES.get(uri.rstrip("/")), [text.strip() for text in texts if text.strip()]
+            if prefix and items:
+                found[f"{prefix}:{local}"] = "\n".join(items) if prefix in WITH_LISTS else items[0]
     return found
 
 
 def write(properties: dict[str, str]) -> bytes:
     prefixes = sorted({name.partition(":")[0] for name in properties})
     declarations = "".join(f' xmlns:{prefix}="{NAMESPACES[prefix]}"' for prefix in prefixes)
-    elements = []
+    attributes, elements = [], []
     for name, value in sorted(properties.items()):
-        text = escape(value, quote=False)
+        text, items = escape(value, quote=False), _items(name, value)
         if name == "dc:rights":
             text = f'<rdf:Alt><rdf:li xml:lang="x-default">{text}</rdf:li></rdf:Alt>'
-        elements.append(f"<{name}>{text}</{name}>")
+        elif len(items) > 1:
+            text = "<rdf:Seq>" + "".join(f"<rdf:li>{escape(item)}</rdf:li>" for item in items) + "</rdf:Seq>"
+        if ATTRIBUTES.fullmatch(name) and len(items) == 1:
+            attributes.append(f' {name}="{escape(value)}"')
+        else:
+            elements.append(f"<{name}>{text}</{name}>")
     return (
         '<?xpacket begin="\ufeff" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
-        f'<rdf:RDF xmlns:rdf="{RDF}"><rdf:Description rdf:about=""{declarations}>{"".join(elements)}'
-        '</rdf:Description></rdf:RDF></x:xmpmeta><?xpacket end="r"?>'
+        f'<rdf:RDF xmlns:rdf="{RDF}"><rdf:Description rdf:about=""{declarations}{"".join(attributes)}>'
+        f'{"".join(elements)}</rdf:Description></rdf:RDF></x:xmpmeta><?xpacket end="r"?>'
     ).encode()

@@ -31,6 +31,8 @@ PLATES = (0, 0, 0, 1)
 ENDLESS = ("mpegts", "mpeg", "mpegvideo", "h264", "hevc")
 # These store no time of showing, so frames are shown at the times at which they are stored, whatever their order.
 UNTIMED = ("avi", "asf")
+# These are made of boxes, as ISO/IEC 14496-12 describes.
+BOXED = ("mp4", "mov")
 USUAL_RATE = Fraction(25)
 
 
@@ -82,7 +84,7 @@ class Stream(NamedTuple):
 
 
 class Video:
-    """A file's moving pictures. Covers, subtitles and data never reach the output."""
+    """A file's moving pictures. Covers and subtitles never reach the output; for data tracks, see mapping.py."""
 
     def __init__(self, source: Path | bytes, limits: Limits, container: str | None = None) -> None:
         """Without FFmpeg's name for its `container`, it is a file for `run`, and must have a moving picture."""
@@ -135,7 +137,7 @@ class Video:
                 yield frame
         stated = re.fullmatch(r"(\d+):(\d+):([\d.]+)", stream.metadata.get("DURATION", ""))
         seconds = sum(float(part) * 60**power for power, part in enumerate(stated.groups()[::-1])) if stated else 0
-        lacks_frames = self.format in ("mp4", "mov") and packets < stream.frames > self._untrimmed_packets(index)
+        lacks_frames = self.format in BOXED and packets < stream.frames > self._untrimmed_packets(index)
         if index in self.moving[:1] and (not packets or lacks_frames or end < 0.9 * seconds - 2):
             raise PictureError("the file is cut short")
 

@@ -1,7 +1,6 @@
 """Writing video: each moving picture to a file of its own, and then all into one, under new metadata."""
 
 import os
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from fractions import Fraction
@@ -15,22 +14,16 @@ import numpy as np
 from anonymizer.errors import PictureError
 from anonymizer.media import mark
 from anonymizer.media.metadata import xmp
-from anonymizer.media.video import codecs, hdr, padding, priority
+from anonymizer.media.video import codecs, data_track, hdr, mapping, padding, priority
 from anonymizer.media.video import sphere as video_sphere
 from anonymizer.media.video.frames import Orientation, Samples, has_alpha
-from anonymizer.media.video.reading import Stream, Video, claims, open_file, packets_digest
+from anonymizer.media.video.reading import BOXED, Stream, Video, claims, open_file, packets_digest
 from anonymizer.options import DEFAULT_VIDEO_QUALITY, Metadata, VideoCodec, VideoOptions
 
-MAPPING = {
-    "location": r"[+-][\d.]+[+-][\d.]+([+-][\d.]+)?/?",
-    "creation_time": r"[\d:.TZ+ -]{10,35}",
-    "copyright": r".{1,256}",
-}
 # FFmpeg's numbers for colour matrices and for ranges.
 RGB_MATRIX = 0
 BT709 = 1
 LIMITED = 1
-BOXED = ("mp4", "mov")
 MATROSKA = ("matroska", "webm")
 SOUND_RATE = 48000
 H264_THREADS = 3
@@ -125,27 +118,27 @@ class Writer:
             context.open()
         return encoder
 
-    def _muxer_options(self, parts: Sequence[Part]) -> dict[str, str]:
+    def _muxer_options(self, *, header_last: bool) -> dict[str, str]:
         options = {"fflags": "+bitexact"}
-        if self.container in BOXED and not any(part.sphere for part in parts):
+        if self.container in BOXED and not header_last:
             options["movflags"] = "+faststart"
         if self.container == "mpegts" and isinstance(self.video.source, Path):
             with self.video.source.open("rb") as file:
                 options["mpegts_m2ts_mode"] = str(int(padding.has_times(file.read(1024))))
         return options
 
-    def _tags(self, level: Metadata) -> dict[str, str]:
-        own = self.video.metadata
-        kept = MAPPING if level is Metadata.MAPPING else {}
-        return {key: own[key] for key, shape in kept.items() if re.fullmatch(shape, own.get(key, ""))}
+    def finish(self, parts: Sequence[Part], path: Path, level: Metadata, *, audio: bool, synthetic: bool) -> list[str]:
+        """Put `parts`, the video's first sound if asked, and the mark if anything is `synthetic`, into `path`.
 
-    def finish(self, parts: Sequence[Part], path: Path, level: Metadata, *, audio: bool, synthetic: bool) -> None:
-        """Put `parts`, the video's first sound if asked, and the mark if anything is `synthetic`, into `path`."""
+        Returns a warning for each thing that `level` should have kept and that is lost.
+        """
+        kept = mapping.read(self.video, self.container) if level is Metadata.MAPPING else mapping.Kept()
+        is_spherical = any(part.sphere for part in parts)
         in_padding = self.container in padding.HEADERS
         with ExitStack() as files:
-            options = self._muxer_options(parts)
+            options = self._muxer_options(header_last=is_spherical or bool(kept.tracks))
             out = files.enter_context(av.open(f"file:{path}", "w", format=self.container, options=options))
-            out.metadata.update(self._tags(level))
+            out.metadata.update(kept.tags)
             if synthetic and not in_padding:
                 out.metadata["comment"] = _mark(parts).decode()
             sources = [files.enter_context(open_file(part.source, part.container)) for part in parts]
@@ -154,16 +147,21 @@ class Writer:
                 tracks.append(_as_aac(sound, out) if self.converted else self._copy(sound, out))
             for packet in merge(*tracks, key=lambda packet: (packet.dts or 0) * packet.time_base):
                 out.mux(packet)
-        if self.container in BOXED and any(part.sphere for part in parts):
+        if self.container in BOXED and is_spherical:
             video_sphere.add_to_mp4(path, [part.sphere for part in parts])
+        for track in kept.tracks:
+            data_track.append(path, track)
         if synthetic and in_padding:
             written = [part._replace(source=path, number=place) for place, part in enumerate(parts)]
             padding.append(path, self.container, _mark(written))
+        return kept.losses(path, self.container)
 
     def _copy(self, source: Any, out: Any) -> Iterator[Any]:
         copy = out.add_stream_from_template(source, opaque=True)
         if any(key.lower() == "alpha_mode" for key in source.metadata):
             copy.metadata["alpha_mode"] = "1"
+        if source.type == "video" and "timecode" in out.metadata:  # FFmpeg writes none without a frame rate
+            copy.codec_context.framerate = self.video.rate
         if source.codec_context.name == "hevc" and self.container in BOXED:
             copy.codec_context.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's own choice
         if source.codec_context.codec.canonical_name == "mp3" and self.container == "avi":

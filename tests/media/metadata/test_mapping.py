@@ -1,0 +1,80 @@
+"""`--metadata mapping` for drones and camera traps."""
+
+import struct
+from xml.etree import ElementTree
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from media.makers import saved
+from PIL import Image
+from PIL.ExifTags import IFD, Base
+from support import scenery
+
+from anonymizer import run_batch
+from anonymizer.media.metadata import maker_notes, xmp
+
+PIX4D, DJI = "http://pix4d.com/camera/1.0", "http://www.dji.com/drone-dji/1.0/"
+DEWARP = "2018-09-04;3678.87,3671.84,10.10,27.29,-0.268652,0.114663,0.0000152688,-0.0000460707,-0.0350261"
+DRONE = f"""<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="{xmp.RDF}">
+<rdf:Description xmlns:Camera="{PIX4D}/" xmlns:drone-dji="{DJI}" Camera:Yaw="12.5" Camera:GPSXYAccuracy="0.02"
+ Camera:BandName="Red edge" Camera:IMUSerialNumber="S123" drone-dji:DroneSerialNumber="S123"
+ drone-dji:RtkStdLon="0.011" drone-dji:FlightXSpeed="+4.20" drone-dji:DewarpData="{DEWARP}">
+<Camera:PerspectiveDistortion><rdf:Seq><rdf:li>-0.1</rdf:li><rdf:li>0.2</rdf:li></rdf:Seq></Camera:PerspectiveDistortion>
+</rdf:Description></rdf:RDF></x:xmpmeta>""".encode()
+# Each says 16 March 2020, 10:20:30.
+CAMERA_TRAPS = {
+    "HyperFire": b"\x01\xf1\x03\0".ljust(22, b"\0") + struct.pack("<6H", 30, 20, 10, 3, 16, 2020),
+    "UltraFire": b"RECONYXUF".ljust(59, b"\0") + struct.pack("<5BH", 30, 20, 10, 16, 3, 2020),
+    "HyperFire 2": b"RECONYXH2".ljust(62, b"\0") + struct.pack("<6H", 30, 20, 10, 16, 3, 2020),
+}
+
+
+def with_maker_note(note, make="RECONYX"):
+    exif = Image.Exif()
+    exif.update({Base.Make: make, IFD.Exif: {Base.MakerNote: note + b"S123"}})
+    return {"exif": exif.tobytes()}
+
+
+def anonymized(folder, level, **metadata):
+    (folder / "a.jpg").write_bytes(saved(scenery(), "JPEG", **metadata))
+    assert not run_batch(folder / "a.jpg", folder / level, metadata=level, jobs=1).failed
+    assert b"S123" not in (folder / level / "a.jpg").read_bytes()
+    with Image.open(folder / level / "a.jpg") as image:
+        return image.getexif().get_ifd(IFD.Exif), image.info.get("xmp")
+
+
+def test_a_drone_keeps_attitude_accuracy_speed_and_lens_in_the_form_that_opendronemap_reads(tmp_path):
+    _, packet = anonymized(tmp_path, "mapping", xmp=DRONE)
+    description = ElementTree.fromstring(packet).find(f".//{{{xmp.RDF}}}Description")
+    assert description.attrib == {
+        f"{{{xmp.RDF}}}about": "",
+        f"{{{PIX4D}}}GPSXYAccuracy": "0.02",
+        f"{{{DJI}}}RtkStdLon": "0.011",
+        f"{{{DJI}}}FlightXSpeed": "+4.20",
+        f"{{{DJI}}}DewarpData": DEWARP,
+    }
+    elements = {child.tag.removeprefix(f"{{{PIX4D}}}"): list(child.itertext()) for child in description}
+    assert elements == {"Yaw": ["12.5"], "BandName": ["Red edge"], "PerspectiveDistortion": ["-0.1", "0.2"]}
+    assert anonymized(tmp_path, "minimal", xmp=DRONE) == ({}, None)
+
+
+def test_speeds_in_a_dji_maker_note_move_to_xmp(tmp_path):
+    note = struct.pack("<HHHIfHHIf", 2, 3, 11, 1, 4.2, 5, 11, 1, -0.5)
+    _, packet = anonymized(tmp_path, "mapping", **with_maker_note(note, "DJI"))
+    assert xmp.read(packet) == {"drone-dji:FlightXSpeed": "+4.20", "drone-dji:FlightZSpeed": "-0.50"}
+
+
+@pytest.mark.parametrize("model", CAMERA_TRAPS)
+def test_a_camera_trap_keeps_its_capture_time(tmp_path, caplog, model):
+    metadata = with_maker_note(CAMERA_TRAPS[model])
+    assert anonymized(tmp_path, "mapping", **metadata)[0] == {Base.DateTimeOriginal: "2020:03:16 10:20:30"}
+    assert anonymized(tmp_path, "minimal", **metadata)[0] == {}
+    assert not caplog.text
+
+
+@settings(derandomize=True)
+@given(st.sampled_from([clock.signature for clock in maker_notes.CAMERA_TRAPS]), st.binary(max_size=90))
+def test_any_maker_note_gives_well_formed_values_or_none(signature, rest):
+    assert len(maker_notes.capture_time(signature + rest) or "2020:03:16 10:20:30") == 19
+    assert all(xmp.MAPPING.fullmatch(name) for name in maker_notes.dji_flight(rest))

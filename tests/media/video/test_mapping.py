@@ -1,0 +1,110 @@
+"""`--metadata mapping` keeps a video's GPS track, motion data and timecode, and nothing that identifies."""
+
+import contextlib
+import shutil
+import struct
+import subprocess
+
+import av
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import scenery
+
+from anonymizer import run_batch
+from anonymizer.media.video import camm, data_track, gpmf
+from anonymizer.media.video.data_track import DataTrack
+
+needs_exiftool = pytest.mark.skipif(not shutil.which("exiftool"), reason="exiftool is the independent reader")
+SERIAL, OWNER, FACE_BOX = b"C3221324545448", b"Ann's helmet", struct.pack(">I4f", 1, 0.2, 0.3, 0.1, 0.1)
+
+
+def entry(key, kind, value, size=None):
+    size = size or len(value)
+    return struct.pack(">4scBH", key, kind, size, len(value) // size) + value + bytes(-len(value) % 4)
+
+
+def nest(key, *children):
+    return entry(key, b"\0", b"".join(children), 1)
+
+
+def gopro_sample(second):
+    position = struct.pack(">5i", 515000000 + 100 * second, -1200000, 35000, 1500, 160)
+    gps = (
+        entry(b"STNM", b"c", OWNER),
+        entry(b"GPSF", b"L", struct.pack(">I", 3)),
+        entry(b"GPSU", b"U", b"24050110000%d.000" % second),
+        entry(b"SCAL", b"l", struct.pack(">5i", 10**7, 10**7, 1000, 1000, 100), 4),
+        entry(b"GPS5", b"l", position),
+    )
+    gyroscope = entry(b"CASN", b"c", SERIAL), entry(b"GYRO", b"s", struct.pack(">3h", 1, 2, second))
+    faces = entry(b"TYPE", b"c", b"Lffff"), entry(b"FACE", b"?", FACE_BOX)
+    streams = (nest(b"STRM", *stream) for stream in (gps, gyroscope, faces))
+    return nest(b"DEVC", entry(b"DVNM", b"c", OWNER), entry(b"CASN", b"c", SERIAL), *streams)
+
+
+def camm_sample(second):
+    position = struct.pack("<2xH3d", 5, 51.5 + second / 10**5, -0.12, 35)
+    return position + struct.pack("<2xH3f", 2, 1, 2, second) + b"\0\0\xff\0" + SERIAL
+
+
+def filmed(path, *tracks, **tags):
+    """Three seconds of video. Each track is its four letters and a function that makes the sample of a second."""
+    with av.open(path, "w") as file:
+        file.metadata.update(tags)
+        stream = file.add_stream("libx264", rate=2, width=128, height=96)
+        for _ in range(6):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(scenery(), "rgb24")))
+        file.mux(stream.encode())
+    for kind, sample in tracks:
+        track = DataTrack(kind, b"meta", "", 1000, [250, 1000, 2000], list(map(sample, range(3))), 3000)
+        data_track.append(path, track)
+    return path
+
+
+def anonymized(source, **options):
+    assert not run_batch(source, source.parent / "out", jobs=1, **options).failed
+    return source.parent / "out" / source.name
+
+
+def track_of(path):
+    names = ("-GPSLatitude", "-GPSLongitude", "-GPSDateTime", "-Gyroscope", "-AngularVelocity", "-SampleDuration")
+    return subprocess.run(["exiftool", "-ee", "-a", "-n", "-s3", *names, path], capture_output=True, text=True).stdout
+
+
+def data_times(path):
+    with av.open(path) as file:
+        return [float(packet.pts * packet.time_base) for packet in file.demux(file.streams.data[0]) if packet.size]
+
+
+@needs_exiftool
+@pytest.mark.parametrize("track", [(b"gpmd", gopro_sample), (b"camm", camm_sample)], ids=["GPMF", "CAMM"])
+@pytest.mark.parametrize("name", ["a.mp4", "a.mov"])
+def test_the_same_track_comes_out_at_the_same_times_without_what_identifies(tmp_path, track, name):
+    source = filmed(tmp_path / name, track)
+    output = anonymized(source, metadata="mapping")
+    assert "51.50002" in track_of(source)
+    assert track_of(output) == track_of(source)
+    assert data_times(output) == [0.25, 1, 2]
+    assert not any(secret in output.read_bytes() for secret in (SERIAL, OWNER, FACE_BOX))
+
+
+def test_the_timecode_stays_for_mapping_and_by_default_all_goes(tmp_path):
+    source = filmed(tmp_path / "a.mp4", (b"gpmd", gopro_sample), timecode="15:44:35:1")
+    with av.open(anonymized(source, metadata="mapping")) as file:
+        assert file.streams.video[0].metadata["timecode"] == "15:44:35:1"
+    with av.open(anonymized(source)) as file:
+        assert len(file.streams) == 1
+        assert "timecode" not in file.streams[0].metadata
+
+
+@pytest.mark.parametrize(("parser", "sample"), [(gpmf, gopro_sample(1)), (camm, camm_sample(1))], ids=["GPMF", "CAMM"])
+@settings(derandomize=True, max_examples=150)
+@given(st.data())
+def test_a_damaged_sample_is_refused_or_rebuilt_to_a_sound_one(parser, sample, data):
+    at = data.draw(st.integers(0, len(sample)))
+    damaged = sample[:at] + data.draw(st.binary(max_size=4)) + sample[at + data.draw(st.sampled_from([1, 4, 999])) :]
+    rebuilt = b""
+    with contextlib.suppress(ValueError):
+        rebuilt = parser.rebuilt(damaged)
+    assert not rebuilt or parser.rebuilt(rebuilt) == rebuilt
