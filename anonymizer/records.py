@@ -1,10 +1,11 @@
-"""What is reported about faces and files. Nothing here identifies a person."""
+"""What is reported about faces, other objects and files. Nothing here identifies a person."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from anonymizer.errors import UsageError
 
@@ -81,6 +82,8 @@ def _present(values: dict[str, Any]) -> dict[str, Any]:
 class Face:
     """A detected face. `box` is x, y, width and height in the picture as it is shown."""
 
+    category: ClassVar[str] = "face"
+
     box: Box
     score: float
     action: Action
@@ -103,8 +106,12 @@ class Face:
 
 
 @dataclass(frozen=True)
-class Plate:
-    """A number plate that was covered. The fields are those of a `Face`. Its text is never reported."""
+class CoveredObject:
+    """Something other than a face that was covered. The fields are those of a `Face`."""
+
+    category: ClassVar[str]
+    action: ClassVar[Action] = Action.OBSCURED
+    reason: ClassVar[str | None] = None
 
     box: Box
     score: float
@@ -117,16 +124,82 @@ class Plate:
         return _present(asdict(self) | {"box": list(self.box)})
 
     @classmethod
-    def from_json(cls, row: dict[str, Any]) -> "Plate":
+    def from_json(cls, row: dict[str, Any]) -> Self:
         x, y, width, height = map(int, row["box"])
         return cls((x, y, width, height), float(row["score"]), *map(row.get, ("frame", "track", "frames", "place")))
+
+
+@dataclass(frozen=True)
+class Plate(CoveredObject):
+    """A number plate that was covered. The fields are those of a `Face`. Its text is never reported."""
+
+    category: ClassVar[str] = "plate"
+
+
+Record = Face | CoveredObject
+
+
+class Category(NamedTuple):
+    """A kind of thing that can be sought. Its target, which finds and covers it, is `pipeline/targets/<field>.py`."""
+
+    name: str  # in boxes, and as the gate's status
+    field: str  # that lists its records in a report's row, a `FileResult`, the ledger and the gate's JSON
+    record: type[Face] | type[CoveredObject]
+    noun: str  # for one that the gate finds
+    plural: str
+    flags: str  # that make `run` cover it
+
+
+# A video's mark and the COCO file number these by their order, so a new category goes at the end.
+CATEGORIES = {
+    category.name: category
+    for category in (
+        Category("face", "faces", Face, "real face", "real faces", ""),
+        Category("plate", "plates", Plate, "number plate", "number plates", "--plates"),
+    )
+}
+OBJECT_CATEGORIES = [category for category in CATEGORIES.values() if category.record is not Face]
+
+
+def by_field(objects: Iterable[CoveredObject]) -> dict[str, Any]:
+    """The records of each of OBJECT_CATEGORIES, under the name of its field."""
+    listed = list(objects)
+    return {
+        category.field: tuple(one for one in listed if one.category == category.name) for category in OBJECT_CATEGORIES
+    }
+
+
+def objects_to_json(objects: Iterable[CoveredObject]) -> dict[str, list[dict[str, Any]]]:
+    return {name: [one.to_json() for one in records] for name, records in by_field(objects).items()}
+
+
+def objects_from_json(row: Mapping[str, Any]) -> list[Any]:
+    return [category.record.from_json(one) for category in OBJECT_CATEGORIES for one in row.get(category.field, ())]
+
+
+@dataclass(frozen=True)
+class NearMiss:
+    """A place that scored just too low to count as a face. The review page shows it."""
+
+    box: Box
+    score: float
+    frame: int | None = None
+    place: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return _present(asdict(self) | {"box": list(self.box)})
+
+    @classmethod
+    def from_json(cls, row: dict[str, Any]) -> "NearMiss":
+        x, y, width, height = map(int, row["box"])
+        return cls((x, y, width, height), float(row["score"]), row.get("frame"), row.get("place"))
 
 
 class Covered(NamedTuple):
     """A box in one frame, with what it held and what became of that."""
 
     frame: int
-    category: str  # face, head, person or plate
+    category: str  # head, person, or the name of a `Category`
     action: str
     track: int | None
     score: float
@@ -155,25 +228,30 @@ class Found:
     """What was found in a picture or a file."""
 
     faces: list[Face] = field(default_factory=list)
-    plates: list[Plate] = field(default_factory=list)
+    objects: list[CoveredObject] = field(default_factory=list)
     areas: list[tuple[str, Box]] = field(default_factory=list)  # whole heads and people, each with its category
     timelines: list[Timeline] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    near_misses: list[NearMiss] = field(default_factory=list)
+
+    @property
+    def records(self) -> list[Record]:
+        return [*self.faces, *self.objects]
 
     def add(self, other: "Found", **changes: Any) -> None:
         """Take in the records of `other`, with `changes` to their fields."""
         self.faces += [replace(face, **changes) for face in other.faces]
-        self.plates += [replace(plate, **changes) for plate in other.plates]
+        self.objects += [replace(one, **changes) for one in other.objects]
+        self.near_misses += [replace(one, **changes) for one in other.near_misses]
         self.areas += other.areas
         self.timelines += [replace(one, place=changes.get("place", one.place)) for one in other.timelines]
         self.warnings += other.warnings
 
     def covered(self, frame: int) -> list[Covered]:
         """Its boxes, if it is of one frame."""
-        faces = [face for face in self.faces if face.reason != NO_FACE_IN_VIEW]
+        records = [one for one in self.records if one.reason != NO_FACE_IN_VIEW]
         return [
-            *(Covered(frame, "face", face.action, face.track, face.score, face.box) for face in faces),
-            *(Covered(frame, "plate", Action.OBSCURED, one.track, one.score, one.box) for one in self.plates),
+            *(Covered(frame, one.category, one.action, one.track, one.score, one.box) for one in records),
             *(Covered(frame, category, Action.OBSCURED, None, 1.0, box) for category, box in self.areas),
         ]
 
@@ -192,17 +270,31 @@ class FileResult:
     given_regions: tuple[Region, ...] = ()  # the regions that it was run with, remembered ones too
     plates: tuple[Plate, ...] = ()
 
+    @property
+    def objects(self) -> list[CoveredObject]:
+        """Its records of all categories but faces."""
+        return [one for category in OBJECT_CATEGORIES for one in getattr(self, category.field)]
+
+    @property
+    def records(self) -> list[Record]:
+        """Its records of all categories, faces first."""
+        return [*self.faces, *self.objects]
+
     def to_json(self) -> dict[str, Any]:
         regions = [region.to_json() for region in self.given_regions]
-        plates = [plate.to_json() for plate in self.plates]
-        optional = {"reason": self.reason, "gps_removed": self.gps_removed, "up_to_date": self.up_to_date}
+        optional: dict[str, Any] = {
+            "reason": self.reason,
+            "gps_removed": self.gps_removed,
+            "up_to_date": self.up_to_date,
+        }
+        optional |= {**objects_to_json(self.objects), "given_regions": regions}
         return {
             "version": REPORT_VERSION,
             "input": str(self.input),
             "output": self.output and str(self.output),
             "status": self.status,
             "faces": [face.to_json() for face in self.faces],
-        } | {name: value for name, value in (optional | {"plates": plates, "given_regions": regions}).items() if value}
+        } | {name: value for name, value in optional.items() if value}
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "FileResult":
@@ -215,7 +307,7 @@ class FileResult:
             row.get("gps_removed", False),
             row.get("up_to_date", False),
             tuple(map(Region.from_json, row.get("given_regions", ()))),
-            tuple(map(Plate.from_json, row.get("plates", ()))),
+            **by_field(objects_from_json(row)),
         )
 
 
@@ -237,7 +329,8 @@ class Summary:
     def add(self, result: FileResult) -> None:
         self.files[result.status] += 1
         self.faces.update(face.action for face in result.faces)
-        self.plates += len(result.plates)
+        for name, records in by_field(result.objects).items():
+            setattr(self, name, getattr(self, name) + len(records))
         self.gps_removed += result.gps_removed
         self.up_to_date += result.up_to_date
         if result.status is Status.FAILED:

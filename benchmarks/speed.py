@@ -150,32 +150,19 @@ def stages(data: Path, work: Path, _: Path | None) -> None:
     from anonymizer.batch.job import Job, Task
     from anonymizer.files import listing
     from anonymizer.files.journal import Journal
-    from anonymizer.options import DEFAULT_THRESHOLD, Limits, Metadata, Settings, VideoOptions
+    from anonymizer.options import RunOptions
 
     cv2.setNumThreads(1)
     (scratch := work / "scratch").mkdir(parents=True, exist_ok=True)
-    settings, columns = Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), {}
+    columns, ledger = {}, Journal(scratch, "ledger")
     job = Job(
-        settings=settings,
-        metadata=Metadata.MINIMAL,
-        limits=Limits(),
+        options=RunOptions(force=True),
         seed=0,
         recipe=b"",
         base=Path.cwd(),
         output=scratch,
-        ledger=Journal(scratch, "ledger"),
+        ledger=ledger,
         staging=scratch,
-        force=True,
-        panorama=False,
-        consenting=(),
-        threads=1,
-        video_threads=1,
-        video=VideoOptions(),
-        audio=False,
-        consistent=False,
-        documents=False,
-        dry_run=False,
-        guarded=False,
     )
     for name, folder in inputs(data, work).items():
         tasks = [Task(entry) for entry in listing.find([folder])][:: 4 if "LFW" in name else 2]

@@ -18,11 +18,12 @@ from scipy.spatial.distance import pdist
 from anonymizer import Face, Limits
 from anonymizer.evaluation import run
 from anonymizer.media.video.reading import Video
-from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.options import Settings
 from anonymizer.parallel import pool
 from anonymizer.pipeline import boxes
 from anonymizer.pipeline.clip import following, painting
-from anonymizer.pipeline.picture import Pipeline, Request
+from anonymizer.pipeline.picture import Pipeline
+from anonymizer.pipeline.request import Request
 from anonymizer.vision.detect import detector
 from anonymizer.vision.detect.panorama import Flat
 from anonymizer.vision.detect.proposals import overlaps
@@ -44,10 +45,10 @@ def frames_of(path: Path) -> Iterator[np.ndarray]:
 
 def records(source: Path) -> list[list[Face]]:
     """Each frame's faces, of which a report gives only the sums."""
-    pipeline = Pipeline(Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True))
+    pipeline = Pipeline(Settings())
     view, rate = Flat(next(frames_of(source)).shape), float(Video(source, Limits()).rate)
     faces = following.faces(
-        pipeline, following.Clip(partial(frames_of, source), rate, [view]), np.random.default_rng(1)
+        pipeline.faces, following.Clip(partial(frames_of, source), rate, [view]), np.random.default_rng(1)
     )
     requests = (
         Request(image=image, rng=np.random.default_rng(1), tracked=tracked)

@@ -11,10 +11,11 @@ from typing import IO
 
 from anonymizer.files import report
 from anonymizer.files.places import Place
-from anonymizer.records import Timeline
+from anonymizer.records import OBJECT_CATEGORIES, Timeline
 
 VERSION = 1
-CATEGORIES = {"face": 1, "head": 2, "person": 3, "plate": 4}
+_NAMES = ["face", "head", "person", *(category.name for category in OBJECT_CATEGORIES)]
+CATEGORIES = {name: number for number, name in enumerate(_NAMES, 1)}
 
 
 def _write_item(file: IO[bytes], number: int, item: dict[str, object]) -> None:

@@ -12,38 +12,36 @@ from anonymizer.files.journal import Journal
 from anonymizer.files.listing import Entry
 from anonymizer.files.places import Place
 from anonymizer.files.urls import Facts
-from anonymizer.options import Limits, Metadata, Settings, VideoOptions
+from anonymizer.options import Limits, Metadata, RunOptions
 from anonymizer.records import Box, Region, Timeline
 
 if TYPE_CHECKING:
     from anonymizer.synthesis.draw.identity import Identity
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     """What all files of a batch share. Paths are absolute, as a worker may be in another folder."""
 
-    settings: Settings
-    metadata: Metadata
-    limits: Limits
-    seed: int
+    options: RunOptions
+    seed: int  # the one in the options, or a random one
     recipe: bytes  # a digest of all that decides an output, besides its input
     base: Path  # what relative inputs are relative to
     output: Place
     ledger: Journal
     staging: Path
-    force: bool
-    panorama: bool
-    consenting: tuple[tuple[float, ...], ...]  # their embeddings
-    threads: int
-    video_threads: int  # more, since a video outlasts the pictures beside it
-    video: VideoOptions
-    audio: bool
-    consistent: bool
-    documents: bool
-    dry_run: bool
-    guarded: bool  # the output folder lies inside an input, so a file in it may be an original
-    excluded: tuple[str, ...] = ()  # patterns, which leave out topics of a bag too
+    consenting: tuple[tuple[float, ...], ...] = ()  # the embeddings of the people to keep
+    threads: int = 1
+    video_threads: int = 1  # may be more, since a video outlasts the pictures beside it
+    guarded: bool = False  # the output folder lies inside an input, so a file in it may be an original
+
+    @property
+    def limits(self) -> Limits:
+        return self.options.limits
+
+    @property
+    def metadata(self) -> Metadata:
+        return self.options.metadata
 
 
 class PersonInPicture(NamedTuple):

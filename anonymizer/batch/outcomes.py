@@ -31,7 +31,7 @@ class Tally:
 
     def remember(self, outcome: Outcome) -> Outcome:
         """Before its output is in place, so that no kill loses a cover."""
-        for memo in () if self.job.dry_run else outcome.memos:
+        for memo in () if self.job.options.dry_run else outcome.memos:
             self.memory.add(memo, self.job.staging)
         return outcome
 
@@ -58,7 +58,7 @@ class Tally:
         else:
             result = replace(note.result(source, target), up_to_date=not outcome.written)
             earlier = self.ledger.get(note.name)
-            if not self.job.dry_run:
+            if not self.job.options.dry_run:
                 self.ledger.update(note)
                 if earlier and earlier.sidecar not in (None, note.sidecar):
                     (self.folder / str(earlier.sidecar)).unlink(missing_ok=True)
@@ -75,7 +75,7 @@ class Tally:
         """Say which regions reached no file. A shard, which is not the `whole` batch, knows only of those gone."""
         strays = dict(self.given.strays)
         for row, memo in self.given.unplaced(self.seen):
-            if memo and not self.job.dry_run and not (self.memory.forgets and row in strays):
+            if memo and not self.job.options.dry_run and not (self.memory.forgets and row in strays):
                 self.memory.add(memo, self.job.staging)
             if whole or row in strays:
                 fate = "The cover holds if it comes back" if memo else "The region is not used"
@@ -88,7 +88,7 @@ class Tally:
     def finish_orphans(self, found: list[orphans.Orphan], *, prune: bool) -> None:
         for note, sure in sorted(found, key=lambda orphan: orphan.note.name):
             path, memos = self.folder / note.name, self.memory.about(note.name)
-            if self.memory.forgets and not self.job.dry_run:
+            if self.memory.forgets and not self.job.options.dry_run:
                 for memo in memos:
                     self.memory.add(memo.forgetting(), self.job.staging)
             elif note.content not in self.seen and any(covers_among(memo.regions) for memo in memos):

@@ -9,19 +9,20 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
-from anonymizer.batch.run import run_batch
+from anonymizer.batch.plan import Plan
+from anonymizer.batch.run import Steps, carry_out
 from anonymizer.errors import UsageError
 from anonymizer.files import listing, places, staging
 from anonymizer.files import report as reports
 from anonymizer.files.places import Place
 from anonymizer.media import formats
 from anonymizer.media.video import codecs
-from anonymizer.options import VideoCodec, choose
+from anonymizer.options import RunOptions, VideoCodec
+from anonymizer.options.table import limit_keywords
 from anonymizer.records import FileResult, Status
 
 File = str | PathLike[str] | IO[bytes]
 STANDARD_NAME = Path("-")
-FOR_FOLDERS = ("files_from", "exclude", "copy", "prune", "shard", "scheduler", "progress", "forget_regions")
 
 
 def _is_stream(path: Path) -> bool:
@@ -85,9 +86,18 @@ def run_file(
     `options` are those of `run_batch` that mean something for one file. The format stays the input's. A wrong call
     raises `UsageError`. Unless the result has an `output`, nothing was written, and its `reason` says why.
     """
-    if unfit := [name for name in FOR_FOLDERS if options.pop(name, None)]:
-        raise UsageError(f"--{unfit[0].replace('_', '-')} is for an output folder, and means nothing with -O")
-    report_path, results = None if report is None else places.place(report), list[FileResult]()
+    if options.pop("progress", None):
+        raise UsageError("progress is for an output folder; for one file, `steps` shows how far a video is")
+    steps, limits = options.pop("steps", None), limit_keywords(options.pop("limits", None))
+    return write_file(source, target, RunOptions(force=force, report=report, **limits | options), steps)
+
+
+def write_file(source: File, target: File, options: RunOptions, steps: Steps | None = None) -> FileResult:
+    """As `run_file`, with its options checked."""
+    for option in options.table().values():
+        if option.about.needs_folder and getattr(options, option.name):
+            raise UsageError(f"{option.flag} is for an output folder, and means nothing with -O")
+    report_path, results = None if options.report is None else places.place(options.report), list[FileResult]()
     on_disk = isinstance(target, str | PathLike) and not _is_stream(Path(target))
     if report_path:
         reports.check_place(report_path)
@@ -97,14 +107,15 @@ def run_file(
         raise UsageError(f"{_name(target)}: the output is the input, and originals are never overwritten")
     with _as_file(source) as path:
         if on_disk:
-            _check_target(path, _name(target), choose(VideoCodec, options.get("video_codec", "auto")), force=force)
-        beside = on_disk and not options.get("dry_run")
+            _check_target(path, _name(target), options.video_codec, force=options.force)
+        beside = on_disk and not options.dry_run
         with staging.folder_in(_name(target).parent) if beside else tempfile.TemporaryDirectory() as scratch:
-            run_batch(path, scratch, progress=lambda result, _: results.append(result), **options)
+            plan = Plan(path, scratch, replace(options, report=None))
+            carry_out(plan, lambda result, _: results.append(result), steps)
             [result] = results
             if result.output and result.status is not Status.PLANNED:
                 _deliver(result.output, target)
     result = replace(result, input=_name(source), output=result.output and _name(target))
-    with reports.writer(None if options.get("dry_run") else report_path) as write_row:
+    with reports.writer(None if options.dry_run else report_path) as write_row:
         write_row(result)
     return result

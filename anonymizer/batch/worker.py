@@ -1,4 +1,4 @@
-"""One file's way, in a worker process: from its bytes to a finished output that still lacks its name."""
+"""What a worker process does with one file: from its bytes to a finished output that still lacks its name."""
 
 import hashlib
 import uuid
@@ -62,7 +62,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
         yield on_video
         return
-    if job.documents and is_document(path):
+    if job.options.documents and is_document(path):
 
         def on_document(task: Task, seed: list[int], staged: Path) -> tuple[Found, bool]:
             rewriter = document.Rewriter(job, task, seed)
@@ -81,7 +81,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
         yield copy
         return
-    if not job.documents and is_document(path):
+    if not job.options.documents and is_document(path):
         raise NotAPictureError("a document; --documents anonymizes the pictures in it")
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
@@ -99,7 +99,12 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 def _is_copied(job: Job, task: Task) -> bool:
     """A picture, a video or a document that a pattern names is anonymized like any other."""
     path = _path(job, task)
-    if not task.copy or bags.is_part(path) or formats.video_format(path) or (job.documents and is_document(path)):
+    if (
+        not task.copy
+        or bags.is_part(path)
+        or formats.video_format(path)
+        or (job.options.documents and is_document(path))
+    ):
         return False
     with path.open("rb") as file:
         return not formats.sniff(file.read(formats.HEAD)) or bool(formats.RAW_ENDINGS.fullmatch(path.suffix))
@@ -144,14 +149,14 @@ def _described(job: Job, task: Task, content: str, size: int) -> Memo:
 
 
 def _recipe(job: Job, task: Task, file: Memo, settled: Settled) -> str:
-    topics = job.excluded if bags.NAMES.fullmatch(Path(file.name).name) else ()
+    topics = job.options.exclude if bags.NAMES.fullmatch(Path(file.name).name) else ()
     asked = repr((file.content, settled.regions, [person.seed for person in task.people], topics))
     return hashlib.sha256(job.recipe + asked.encode()).hexdigest()[:32]
 
 
 def _up_to_date(job: Job, task: Task, file: Memo, settled: Settled, present: str | None) -> Outcome | None:
     note = task.earlier
-    if job.force or not note or (note.recipe, note.digest) != (_recipe(job, task, file, settled), present):
+    if job.options.force or not note or (note.recipe, note.digest) != (_recipe(job, task, file, settled), present):
         return None
     if note.sidecar and isinstance(job.output, Path) and not (job.output / note.sidecar).exists():
         return None
@@ -171,10 +176,10 @@ def without_work(job: Job, task: Task, content: str, size: int) -> Outcome | Non
 
 def _check_place(job: Job, task: Task, content: str | None, present: str | None) -> None:
     earlier = task.earlier
-    if present and not (earlier and earlier.covers(present)) and (job.guarded or not job.force):
+    if present and not (earlier and earlier.covers(present)) and (job.guarded or not job.options.force):
         cure = "it may be an original: move it" if job.guarded else "--force overwrites it"
         raise PictureError(f"its output's place holds a file that we did not write; {cure}")
-    if present and earlier and task.foreign and earlier.content != content and not job.force:
+    if present and earlier and task.foreign and earlier.content != content and not job.options.force:
         raise PictureError(
             "its output's place holds the output of a file from another folder. "
             "Choose another output folder, or overwrite it with --force"
@@ -194,7 +199,7 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
             return outcome
         known[0] = outcome = known[0]._replace(regions=settled.regions, memos=settled.memos)
         lapsed = ["the keep at {}, {} has lapsed, as it was not given again".format(*one.box) for one in settled.lapsed]
-        if job.dry_run:
+        if job.options.dry_run:
             return outcome._replace(planned="copy" if _is_copied(job, task) else "anonymize", warnings=lapsed[:3])
         # By content, so that neither a file's name nor its place in the batch matters.
         found, gps_removed = work(task._replace(regions=settled.regions), [job.seed, int.from_bytes(content)], staged)
@@ -206,7 +211,7 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
         digest=digest,
         former=present if earlier and earlier.covers(present) else None,
         faces=[face.to_json() for face in found.faces],
-        plates=[plate.to_json() for plate in found.plates],
+        objects=found.objects,
         gps_removed=gps_removed,
         content=file.content,
         origin=file.origin,
@@ -216,6 +221,7 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
         timelines=() if long else [one.to_json() for one in found.timelines],
         sidecar=f"{BOXES}/{sidecar}.json" if long else None,
         input_stamp=entry.stamp,
+        near_misses=[one.to_json() for one in found.near_misses],
     )
     timelines, warnings = found.timelines if long else (), [*lapsed[:3], *found.warnings]
     return outcome._replace(note=note, staged=staged, written=True, timelines=timelines, warnings=warnings)
@@ -235,7 +241,7 @@ def process(job: Job, task: Task) -> Outcome:
         staged.unlink(missing_ok=True)
         memos = () if isinstance(error, RegionError) else known[0].memos
         outcome = known[0]._replace(entry=task.entry._replace(failed=str(error)), memos=memos)
-    return outcome._replace(outdated=not job.dry_run and _is_outdated(job, task))
+    return outcome._replace(outdated=not job.options.dry_run and _is_outdated(job, task))
 
 
 def crashed(reason: str, task: Task) -> Outcome:

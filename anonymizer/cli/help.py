@@ -1,10 +1,15 @@
 """Help in groups, as plain text: Rich would double the time that it takes to show."""
 
+import re
 from collections import defaultdict
 from typing import Any, ClassVar
 
 from typer.core import TyperCommand
 
+from anonymizer.options.option import Group, Option, Options
+
+# The headings of the parameters that commands have besides their options.
+OWN_PARAMETERS = {"inputs": Group.INPUTS, "paths": Group.INPUTS, "form": Group.OUTPUTS, "quiet": Group.OUTPUTS}
 EXIT_CODES = """\b
 Exit codes:
   0    all done, or `check` found nothing
@@ -15,23 +20,35 @@ Exit codes:
 
 
 class Grouped(TyperCommand):
-    """`groups` has the names of the parameters under each heading. Any others come last."""
+    """Each parameter stands under the heading of its option. Any others come last."""
 
-    groups: ClassVar[dict[str, str]] = {}
+    options: ClassVar[dict[str, Option]] = {}
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        headings = {name: heading for heading, names in self.groups.items() for name in names.split()}
-        records = defaultdict[str, list](list, {heading: [] for heading in self.groups})
+        records = defaultdict[str, list](list, {heading: [] for heading in Group})
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                records[headings.get(parameter.name or "", "Other")].append(record)
+                heading, shown = self._placed(parameter.name or "", *record)
+                records[heading].append(shown)
         for heading, rows in records.items():
-            with formatter.section(heading):
-                formatter.write_dl(rows)
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
+    def _placed(self, name: str, flags: str, text: str) -> tuple[str, tuple[str, str]]:
+        """A switch that is off by default is shown without its opposite, unless that lifts a protection."""
+        if not (option := self.options.get(name)):
+            return OWN_PARAMETERS.get(name, "Other"), (flags, text)
+        if option.default is False:
+            text = re.sub(r"\s*\[default: .*", "", text)
+            flags = flags if option.about.protection else option.flag
+        return option.about.group, (flags, text)
 
 
-def grouped(groups: dict[str, str]) -> type[Grouped]:
-    return type("Grouped", (Grouped,), {"groups": groups})
+def grouped(*tables: type[Options]) -> type[Grouped]:
+    return type(
+        "Grouped", (Grouped,), {"options": {name: one for table in tables for name, one in table.table().items()}}
+    )
 
 
 def closing(*examples: str) -> str:

@@ -2,13 +2,12 @@
 
 import shlex
 from pathlib import Path
-from typing import Any
 
 from anonymizer.cli import console
 from anonymizer.cli.console import counted
 from anonymizer.files.places import Place
-from anonymizer.options import Cover, Method
-from anonymizer.records import Action, FileResult, Status, Summary
+from anonymizer.options import RunOptions
+from anonymizer.records import OBJECT_CATEGORIES, Action, FileResult, Status, Summary
 
 # Beyond this many, skipped files are only counted; the report lists them all.
 SKIPS_SHOWN = 20
@@ -38,8 +37,7 @@ def _warn_of_no_picture(summary: Summary) -> None:
         console.note("warning: the inputs hold no picture or video, so nothing was anonymized")
 
 
-def finished(summary: Summary, output: Place, options: dict[str, Any], *, one_file: bool = False) -> None:
-    """`options` are the run's."""
+def finished(summary: Summary, output: Place, options: RunOptions, *, one_file: bool = False) -> None:
     _left_out(summary)
     _warn_of_no_picture(summary)
     for path in summary.pruned:
@@ -49,11 +47,13 @@ def finished(summary: Summary, output: Place, options: dict[str, Any], *, one_fi
     faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
     console.told(_file_counts(summary))
     console.told(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
-    if options["plates"]:
-        console.told(f"{counted(summary.plates, 'plate')} covered")
+    for category in OBJECT_CATEGORIES:
+        if category.name in options.categories:
+            console.told(f"{counted(getattr(summary, category.field), category.name)} covered")
     if summary.faces[Action.OBSCURED]:
-        synthesizes = (options["method"], options["cover"]) == (Method.SYNTHESIZE, Cover.FACE)
-        why = ": it was too small, doubtful, turned away or still recognised" if synthesizes else ", as you asked"
+        why = (
+            ": it was too small, doubtful, turned away or still recognised" if options.synthesizes else ", as you asked"
+        )
         console.told(f"An obscured face is hidden beyond recovery, and has no new face{why}.")
     if summary.up_to_date:
         console.told(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from anonymizer.records import Box
+from anonymizer.records import CATEGORIES, Box
 
 
 class Remedy(Enum):
@@ -18,13 +18,19 @@ class Remedy(Enum):
 
 @dataclass(frozen=True)
 class Finding:
-    """A real face or a number plate. `box` is within `place`: a frame, a part or metadata, or else the picture."""
+    """Something that fails a file. `box` is within `place`: a frame, a part or metadata, or else the picture."""
 
     box: Box
     score: float
     place: str | None = None
     hidden: bool = False  # whether no viewer shows it
-    plate: bool = False
+    plate: bool = False  # whether its category is "plate"
+    category: str = "face"
+
+    def __post_init__(self) -> None:
+        if self.plate:
+            object.__setattr__(self, "category", "plate")
+        object.__setattr__(self, "plate", self.category == "plate")
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,15 @@ class Verdict:
     remedy: Remedy = Remedy.RUN
 
     @property
+    def categories(self) -> list[str]:
+        """Those of its findings, faces first."""
+        return [name for name in CATEGORIES if any(finding.category == name for finding in self.findings)]
+
+    @property
     def status(self) -> str:
-        """As in the JSON: "face", "plate", "not-inspected", "allowed" or "clean"."""
+        """As in the JSON: the first of its `categories`, or else "not-inspected", "allowed" or "clean"."""
         if self.findings:
-            return "plate" if all(finding.plate for finding in self.findings) else "face"
+            return self.categories[0]
         return "not-inspected" if self.fault else "allowed" if self.allowed else "clean"
 
     @property

@@ -88,9 +88,8 @@ class Inspection:
     @cached_property
     def pixels(self) -> "PixelSearch":
         from anonymizer.gate.pixels import PixelSearch
-        from anonymizer.pipeline.search import Search
 
-        return PixelSearch(Search(self.policy.threshold, self.policy.min_face), self.limits, self.policy.plates)
+        return PixelSearch.of(self.policy.sought, self.limits)
 
     def is_allowed(self, data: "Data") -> bool:
         return bool(self.policy.allowed) and hashlib.sha256(data).hexdigest() in self.policy.allowed

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from anonymizer import __version__
 from anonymizer.gate.findings import Remedy, Verdict
+from anonymizer.records import CATEGORIES, OBJECT_CATEGORIES, Category
 
 JSON_VERSION = 1
 REPLACE = "then replace the original with it"
@@ -20,6 +21,10 @@ class Rule(NamedTuple):
     title: str
     description: str
     help: str
+
+
+def _rule_id(category: Category) -> str:
+    return category.noun.replace(" ", "-")
 
 
 RULES = {
@@ -34,11 +39,14 @@ RULES = {
         "A thumbnail, metadata, a transparent part or a trailer holds a real face, which anyone can extract.",
         "Replace the file with what `anonymizer run` makes of it, which drops all such parts.",
     ),
-    "number-plate": Rule(
-        "A picture shows a number plate",
-        "A picture, video or document shows a vehicle's number plate, which may identify its owner.",
-        "Replace the file with what `anonymizer run --plates` makes of it.",
-    ),
+    **{
+        _rule_id(category): Rule(
+            f"A picture shows a {category.noun}",
+            f"A picture, video or document shows a {category.noun}, which may identify someone.",
+            f"Replace the file with what `anonymizer run {category.flags}` makes of it.",
+        )
+        for category in OBJECT_CATEGORIES
+    },
     "not-inspected": Rule(
         "A picture could not be inspected",
         "A file that may hold a picture is damaged, encrypted, over a limit or of a kind that cannot be read.",
@@ -80,9 +88,9 @@ def _anonymize(path: str) -> str:
 
 
 def _cure(verdict: Verdict) -> str:
-    plates = " --plates" * any(finding.plate for finding in verdict.findings)
-    flag = " --documents" if verdict.remedy is Remedy.RUN_ON_DOCUMENTS else ""
-    return ADVICE.get(verdict.remedy) or _anonymize(verdict.path) + flag + plates
+    flags = ["--documents"] if verdict.remedy is Remedy.RUN_ON_DOCUMENTS else []
+    flags += filter(None, (CATEGORIES[name].flags for name in verdict.categories))
+    return ADVICE.get(verdict.remedy) or " ".join([_anonymize(verdict.path), *flags])
 
 
 def approve(path: str, allow_file: Path) -> str:
@@ -96,21 +104,20 @@ def approve(path: str, allow_file: Path) -> str:
 def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
     groups = defaultdict(list)
     for finding in verdict.findings:
-        groups[finding.place, finding.hidden, finding.plate].append(finding.box)
-    for (place, hidden, plate), boxes in groups.items():
+        groups[finding.place, finding.hidden, CATEGORIES[finding.category]].append(finding.box)
+    for (place, hidden, category), boxes in groups.items():
         listed = "; ".join("{}, {} ({} x {})".format(*box) for box in boxes[:3]) + "; ..." * (len(boxes) > 3)
-        thing = "number plate" if plate else "real face"
-        things = f"a {thing}" if len(boxes) == 1 else f"{len(boxes)} {thing}s"
+        things = f"a {category.noun}" if len(boxes) == 1 else f"{len(boxes)} {category.plural}"
         where = "" if place is None else f" hidden in its {place}" if hidden else f" in {place}"
-        rule = "number-plate" if plate else "hidden-face" if hidden else "real-face"
+        rule = "hidden-face" if hidden and category.name == "face" else _rule_id(category)
         yield Problem(verdict.path, rule, f"{things}{where}, at {listed}", _cure(verdict))
     if verdict.fault:
         fix = _cure(verdict) if "`run` removes" in verdict.fault else approve(verdict.path, allow_file)
         yield Problem(verdict.path, "not-inspected", f"not inspected: {verdict.fault}", fix)
 
 
-def _listed(verdict: Verdict, *, plates: bool) -> list[dict]:
-    found = (finding for finding in verdict.findings if finding.plate == plates)
+def _listed(verdict: Verdict, category: Category) -> list[dict]:
+    found = (finding for finding in verdict.findings if finding.category == category.name)
     return [{"box": one.box, "score": one.score, "place": one.place} for one in found]
 
 
@@ -119,8 +126,7 @@ def as_json(verdicts: list[Verdict], allow_file: Path) -> str:
         {
             "path": verdict.path,
             "status": verdict.status,
-            "faces": _listed(verdict, plates=False),
-            "plates": _listed(verdict, plates=True),
+            **{category.field: _listed(verdict, category) for category in CATEGORIES.values()},
             "reason": verdict.fault,
             "fix": next((problem.fix for problem in problems(verdict, allow_file)), None),
         }

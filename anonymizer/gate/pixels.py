@@ -15,10 +15,11 @@ from anonymizer.media.bags.storage import Bag
 from anonymizer.media.carving import Carved
 from anonymizer.media.frame import Colour, Frame
 from anonymizer.media.picture import Data, Picture
-from anonymizer.media.video.reading import FACES, PLATES, Video
-from anonymizer.options import Limits
-from anonymizer.pipeline import marked
+from anonymizer.media.video.reading import Video
+from anonymizer.options import Limits, Settings
+from anonymizer.pipeline import marked, targets
 from anonymizer.pipeline.search import VERSION, RunningSearch, Search
+from anonymizer.pipeline.targets.objects import ObjectTarget
 from anonymizer.records import Box
 
 # In a picture, neighbours differ by less than this share of the values' spread. In noise it is 1.13.
@@ -32,16 +33,20 @@ MANY_ENDS = 8
 class PixelSearch:
     search: Search
     limits: Limits
-    plates: bool = False
+    targets: Sequence[ObjectTarget] = ()  # for all that is sought besides faces
 
-    def _plates(self, frame: Frame, place: str | None, ours: Sequence[Box], top: float | None) -> Iterator[Finding]:
-        from anonymizer.pipeline import plates
-        from anonymizer.vision.objects.plates import SURE
+    @classmethod
+    def of(cls, sought: Settings, limits: Limits) -> "PixelSearch":
+        return cls(Search(sought.threshold, sought.min_face), limits, targets.for_objects(sought))
 
-        for view, found in plates.sightings(frame.shown(), panorama=top is not None, threshold=SURE):
-            for plate in found:
-                if not plates.is_ours(view.box(plate), ours, frame.size[0]):
-                    yield Finding(view.box(plate), round(plate.score, 3), place, plate=True)
+    @property
+    def _categories(self) -> set[str]:
+        return {"face", *(target.category.name for target in self.targets)}
+
+    def _objects(self, frame: Frame, place: str | None, ours: Sequence[Box], top: float | None) -> Iterator[Finding]:
+        for target in self.targets:
+            for box, score in target.exposed(frame.shown(), ours, panorama=top is not None):
+                yield Finding(box, score, place, category=target.category.name)
 
     def _in_frame(
         self,
@@ -62,8 +67,7 @@ class PixelSearch:
                 if not marked.is_ours(box, ours if layer is alpha else seen, frame.size[0]):
                     yield Finding(box, round(score, 3), "alpha channel" if layer is alpha else place, layer is alpha)
             seen += [box for box, _ in found]
-        if self.plates:
-            yield from self._plates(frame, place, ours, top)
+        yield from self._objects(frame, place, ours, top)
 
     def _in_hidden(self, frames: Iterable[tuple[str, Frame]]) -> Iterator[Finding]:
         for place, frame in frames:
@@ -113,22 +117,18 @@ class PixelSearch:
         found = survey.Survey.of(bag)
         faults += [f"topic {name} ({kind}) holds pictures that cannot be read" for name, kind in found.others.items()]
         vouched = found.vouched(bag.mark())
-        for name in () if vouched >= {"faces", "plates" if self.plates else "faces"} else found.cameras:
+        for name in () if vouched >= self._categories else found.cameras:
             frames = (survey.opened_photo(one, self.limits).frame for one in survey.photos(bag, name))
             try:
-                yield from self._in_clip(
-                    frames, f"topic {name}, frame {{}}".format, "faces" in vouched, "plates" in vouched
-                )
+                yield from self._in_clip(frames, f"topic {name}, frame {{}}".format, vouched)
             except PictureError as error:
                 faults.append(str(error))
 
-    def _in_clip(
-        self, frames: Iterable[Frame], place: Callable[[int], str], faces_gone: bool, plates_gone: bool
-    ) -> Iterator[Finding]:
+    def _in_clip(self, frames: Iterable[Frame], place: Callable[[int], str], vouched: set[str]) -> Iterator[Finding]:
         running, in_alpha = RunningSearch(self.search), RunningSearch(self.search)
         for number, frame in enumerate(frames):
             everything = self._in_frame(frame, place(number), running, (), None, in_alpha)
-            if found := [one for one in everything if not (plates_gone if one.plate else faces_gone)]:
+            if found := [one for one in everything if one.category not in vouched]:
                 yield from found
                 return
 
@@ -141,8 +141,8 @@ class PixelSearch:
             boxes, top = [area.box for area in ours if area.frame == number], picture.tags.panorama_top(frame.size)
             if not vouched:
                 yield from self._in_frame(frame, place, running, boxes, top)
-            elif self.plates:
-                yield from self._plates(frame, place, boxes, top)
+            else:
+                yield from self._objects(frame, place, boxes, top)
 
     def in_other_picture(self, data: Data) -> Iterator[Finding]:
         """A kind of picture that only Pillow reads: what it shows, and any picture that lies whole in its bytes."""
@@ -166,12 +166,12 @@ class PixelSearch:
     def in_video(self, video: Video, data: Data) -> Iterator[Finding]:
         """Every coded frame of every stream that the mark does not vouch for, up to the first with a finding."""
         for index in video.streams:
-            vouched = video.vouched(index)
-            if FACES in vouched and (PLATES in vouched or not self.plates):
+            vouched = mark.stream_categories(video.vouched(index))
+            if vouched >= self._categories:
                 continue
             frames = (Frame(samples, Colour.RGB) for samples in video.coded_frames(index))
             named = "frame {}" if index in video.moving[:1] else f"stream {index}"
-            yield from self._in_clip(frames, named.format, FACES in vouched, PLATES in vouched)
+            yield from self._in_clip(frames, named.format, vouched)
         for place, blob in video.extras(data):
             yield from self._in_hidden(hidden.in_bytes(place, blob, self.limits))
         if video.attachments:

@@ -1,13 +1,12 @@
 """Checking files and folders."""
 
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from anonymizer.errors import ExitCode
 from anonymizer.files import ignored, listing, places, staging
@@ -16,7 +15,9 @@ from anonymizer.files.urls import Url
 from anonymizer.gate.findings import Verdict
 from anonymizer.gate.inspection import inspect, may_hold_picture
 from anonymizer.gate.policy import Policy
-from anonymizer.options import Limits
+from anonymizer.options import CheckOptions, Limits
+from anonymizer.options.option import keywords_of
+from anonymizer.options.table import limit_keywords
 
 INSTALLED = (".venv", "venv", "node_modules", ".tox", "site-packages")
 
@@ -53,14 +54,12 @@ def _verdict(policy: Policy, limits: Limits, item: tuple[Entry, Path]) -> Verdic
             shutil.rmtree(path.parent, ignore_errors=True)
 
 
-def verdicts_for(
-    paths: listing.Paths, policy: Policy, limits: Limits, jobs: int | None, progress: Callable[[str, int, int], None]
-) -> Checked:
+def verdicts_for(paths: listing.Paths, policy: Policy, progress: Callable[[str, int, int], None]) -> Checked:
     """With no file that may hold a picture, no library is loaded."""
-    inputs = listing.as_places(paths)
+    inputs, jobs = listing.as_places(paths), policy.options.jobs
     folders = [path for path in inputs if isinstance(path, Path) and path.is_dir()]
     left_out = [folder / ".git" for folder in folders if not (folder / ".git").is_symlink()]
-    if policy.gitignore:
+    if policy.options.gitignore:
         left_out += [path for folder in folders for path in ignored.under(folder)]
     found = listing.find(inputs, left_out, own=True)
     found = list({entry.source: entry for entry in found if not policy.excludes(entry.source, entry.name)}.values())
@@ -75,7 +74,7 @@ def verdicts_for(
         remote = any(map(places.is_remote, inputs))
         with staging.nowhere() if remote else nullcontext(Path()) as scratch:
             files = places.overlapped(partial(_at_hand, scratch), wanted, (jobs + 1) * remote)
-            work = partial(_verdict, policy, limits)
+            work = partial(_verdict, policy, policy.options.limits)
             done = pool.as_done(work, files, jobs, lambda item: Verdict(_shown(item[0]), fault=pool.DIED))
             for number, (_, verdict) in enumerate(done, 1):
                 verdicts += filter(None, [verdict])
@@ -83,26 +82,14 @@ def verdicts_for(
     return Checked(sorted(verdicts, key=lambda verdict: verdict.path), len(found) - len(verdicts))
 
 
-def check(
-    paths: listing.Paths,
-    *,
-    exclude: str | Iterable[str] = (),
-    allow: str | PathLike[str] | None = None,
-    threshold: float | None = None,
-    min_face: int | None = None,
-    gitignore: bool | None = None,
-    plates: bool | None = None,
-    jobs: int | None = None,
-    limits: Limits | None = None,
-) -> list[Verdict]:
+@keywords_of(CheckOptions)
+def check(paths: listing.Paths, *, limits: Limits | None = None, **options: Any) -> list[Verdict]:
     """Look for real faces in files, folders and URLs, and give a verdict for each file that may hold a picture.
 
-    The arguments are those of `anonymizer check`; what is None comes from the nearest `pyproject.toml`, as there.
+    The keywords are the flags of `anonymizer check`. One that is left out comes from the nearest `pyproject.toml`.
     Everything may be published if every verdict has `passed`. A wrong call raises `UsageError`.
     """
-    patterns = [exclude] if isinstance(exclude, str) else list(exclude)
-    policy = Policy.load(patterns, None if allow is None else Path(allow), threshold, min_face, gitignore, plates)
-    return verdicts_for(paths, policy, limits or Limits(), jobs, lambda *_: None).verdicts
+    return verdicts_for(paths, Policy.load(limit_keywords(limits) | options), lambda *_: None).verdicts
 
 
 def installed_folder(verdicts: list[Verdict]) -> str | None:

@@ -5,19 +5,21 @@ It guards against accidents, not forgery: anyone can compute a digest.
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import Picture
-from anonymizer.records import Box
+from anonymizer.records import CATEGORIES, Box
 
 VERSION = "1"
 SOURCE_TYPE = "Iptc4xmpExt:DigitalSourceType"
 COMPOSITE = "http://cv.iptc.org/newscodes/digitalsourcetype/compositeSynthetic"
 GENERATED = "http://cv.iptc.org/newscodes/digitalsourcetype/trainedAlgorithmicMedia"
 SEARCHED = "anonymizer:Searched"
+# A video's mark has these in place of boxes: each says that a category is covered in all frames of a stream.
+WHOLE_STREAM: dict[str, Box] = {name: (0, 0, 0, number) for number, name in enumerate(CATEGORIES)}
 _SEARCHED = re.compile(r"(\d{1,9}),(0\.\d{1,20}),(\d{1,9}),([0-9a-f]{16})")
 _REGION = re.compile(r"(\d{1,9}),(\d{1,9}),(\d{1,9}),(\d{1,9}),(\d{1,9}),([0-9a-f]{16})")
 
@@ -30,7 +32,7 @@ class Searched(NamedTuple):
     min_face: int
 
     def includes(self, other: "Searched") -> bool:
-        """Whether it was the same search as `other`, and at least as keen."""
+        """Whether it was the same search as `other`, and at least as thorough."""
         return self.version == other.version and self.threshold <= other.threshold and self.min_face <= other.min_face
 
 
@@ -60,6 +62,11 @@ def stated(found: dict[str, str]) -> dict[Area, str]:
         Area(int(frame), (int(x), int(y), int(width), int(height))): value
         for frame, x, y, width, height, value in _REGION.findall(listed)
     }
+
+
+def stream_categories(boxes: Collection[tuple[int, ...]]) -> set[str]:
+    """The categories that these boxes of a video's mark stand for."""
+    return {name for name, box in WHOLE_STREAM.items() if box in boxes}
 
 
 def valid(picture: Picture) -> list[Area]:

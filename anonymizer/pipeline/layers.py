@@ -2,16 +2,18 @@
 
 from anonymizer.media.frame import Frame
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.pipeline.picture import Pipeline, Request
+from anonymizer.pipeline.picture import Pipeline
+from anonymizer.pipeline.request import Request
 from anonymizer.pipeline.search import Search
 from anonymizer.records import Action, Found, Region, RegionKind
 
 
 def _anonymize_layer(pipeline: Pipeline, layer: Frame, request: Request) -> Found:
     result = pipeline.run(request)
-    if result.faces or result.plates:
+    found = result.found
+    if found.records:
         layer.replace(request.image, result.image)
-    return result.found
+    return found
 
 
 def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request) -> Found:
@@ -32,11 +34,11 @@ def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, found: 
     """Cover what a deep picture shows only when it is brightened, and add it to what was `found` already."""
     for view in frame.brighter():
         regions = [region for region in usual.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
-        done = [face.box for face in found.faces] + [plate.box for plate in found.plates]
+        done = [record.box for record in found.records]
         regions += [Region(box, RegionKind.DONE) for box in done if min(box[2:])]
         request = Request(image=view.shown(), rng=usual.rng, regions=regions, panorama_top=usual.panorama_top)
         more = _anonymize_layer(pipeline, view, request)
-        found.add(Found([face for face in more.faces if face.action is not Action.KEPT], more.plates))
+        found.add(Found([face for face in more.faces if face.action is not Action.KEPT], more.objects))
         if view.changed is not None:
             frame.touch(view.changed)
 

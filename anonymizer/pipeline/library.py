@@ -1,15 +1,16 @@
 """The pipeline as programs see it."""
 
 from collections.abc import Iterable
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD, Cover, Method, Settings
+from anonymizer.options import Settings
+from anonymizer.options.option import keywords_of
 from anonymizer.pipeline import consent, layers
 from anonymizer.pipeline.held import Held, as_rgb
-from anonymizer.pipeline.picture import Anonymized, Pipeline, Request
+from anonymizer.pipeline.picture import Anonymized, Pipeline, anonymized
+from anonymizer.pipeline.request import Request
 from anonymizer.records import Region
 
 
@@ -23,20 +24,9 @@ class Anonymizer:
     `cover` is "face", or "head" or "person" to hide that much by `method`, with no new face.
     """
 
-    def __init__(
-        self,
-        *,
-        method: str = Method.SYNTHESIZE,
-        threshold: float = DEFAULT_THRESHOLD,
-        min_face: int = DEFAULT_MIN_FACE,
-        model: str | PathLike[str] | None = None,
-        verify: bool = True,
-        keep: Iterable[Any] = (),
-        plates: bool = False,
-        cover: str = Cover.FACE,
-    ) -> None:
-        settings = Settings.of(method, threshold, min_face, model, verify, plates, cover)
-        self._pipeline = Pipeline(settings, (consent.embed_portrait(as_rgb(photo)) for photo in keep))
+    @keywords_of(Settings)
+    def __init__(self, *, keep: Iterable[Any] = (), **settings: Any) -> None:
+        self._pipeline = Pipeline(Settings(**settings), (consent.embed_portrait(as_rgb(photo)) for photo in keep))
 
     def anonymize(
         self,
@@ -58,6 +48,4 @@ class Anonymizer:
         top = (image.shape[1] / 2 - len(image)) / 2 if panorama else None
         request = Request(image=image, rng=np.random.default_rng(seed), regions=list(regions), panorama_top=top)
         found = layers.anonymize(self._pipeline, held.frame, request)
-        result = Anonymized(held.back(), found.faces)
-        result.plates = found.plates or ()
-        return result
+        return anonymized(held.back(), found)

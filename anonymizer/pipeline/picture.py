@@ -1,35 +1,18 @@
-"""One picture in memory: find its faces, plan what becomes of each, and cover them.
+"""One picture in memory: each target covers its own kind of thing, and the caller's regions are applied."""
 
-Every detected face leaves replaced or obscured, unless the caller keeps it.
-"""
-
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from anonymizer.geometry import mesh
-from anonymizer.geometry.head import Head
 from anonymizer.options import Cover, Settings
-from anonymizer.parallel import cores
-from anonymizer.pipeline import boxes, consent, depth, face, fitting, marked, scheduling, tracked_face
-from anonymizer.pipeline.fill import fill
-from anonymizer.pipeline.regions import REGION, Regions
-from anonymizer.pipeline.search import Search
-from anonymizer.records import Action, Box, Face, Found, Plate, Region
-from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.pipeline import boxes, targets
+from anonymizer.pipeline.regions import REGION
+from anonymizer.pipeline.request import Request
+from anonymizer.pipeline.targets.faces import Faces
+from anonymizer.pipeline.targets.target import Scene, Target
+from anonymizer.records import Action, Face, Found, Plate, by_field
 from anonymizer.synthesis.cover import obscure
-from anonymizer.synthesis.draw.pseudonym import Pseudonym
-from anonymizer.synthesis.model import store
-from anonymizer.synthesis.paint.canvas import NO_POINTS
-from anonymizer.vision.detect import panorama
-from anonymizer.vision.detect.panorama import Flat, Sighting
-from anonymizer.vision.detection import Detection
-from anonymizer.vision.read import landmarks
 
 
 class _ImageAndFaces(NamedTuple):
@@ -41,47 +24,29 @@ class Anonymized(_ImageAndFaces):
     """A pair of the new picture and its faces' records. `plates` is no part of the pair, which unpacks into two."""
 
     plates: Sequence[Plate] = ()
-    _areas: Sequence[tuple[str, Box]] = ()
+    _found: Found | None = None
 
     @property
     def found(self) -> Found:
-        return Found(list(self.faces), list(self.plates), list(self._areas))
+        """A copy of all that was found in the picture."""
+        copy = Found()
+        copy.add(self._found or Found(self.faces))
+        return copy
 
 
-class FoundFace(NamedTuple):
-    """A detection, and what is known of it already if it belongs to a track or to a person of the batch."""
-
-    detection: Detection
-    fit: fitting.Fit | str | None = None  # its mesh, or the reason why it has none
-    pseudonyms: Iterable[Pseudonym] | None = None  # the new people to try, in place of fresh ones
-    track: int | None = None
-    view: Flat | None = None  # that a tracked face is in
-    fade: float = 0  # how far its new face has faded to a fill
+def anonymized(image: np.ndarray, found: Found) -> Anonymized:
+    result = Anonymized(image, found.faces)
+    result._found = found
+    vars(result).update({name: list(records) for name, records in by_field(found.objects).items() if records})
+    return result
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """A picture (height, width, 3; RGB uint8), and all that the caller knows of it."""
+def _face_target(settings: Settings) -> type[Faces]:
+    if settings.cover is Cover.FACE:
+        return Faces
+    from anonymizer.pipeline.targets.people import People
 
-    image: np.ndarray
-    rng: np.random.Generator
-    regions: Sequence[Region] = ()
-    panorama_top: float | None = None  # for a panorama, the rows that were cropped off above it
-    tracked: Sequence[FoundFace] | None = None  # a clip's faces in this frame, which stand in for a search
-    pseudonyms: Mapping[Box, Iterable[Pseudonym]] = field(default_factory=dict)  # by the box of the real face
-    tracked_plates: Sequence[tuple[Detection, int]] | None = None  # likewise its plates, each with its track
-
-
-class Plan(NamedTuple):
-    """A face's record so far, and its mesh if a new face is to be painted on it."""
-
-    found: FoundFace
-    record: Face
-    fit: fitting.Fit | None = None
-
-    @property
-    def figure(self) -> depth.Figure:
-        return depth.Figure(self.found.detection, self.fit.head if self.fit and not self.fit.carried else None)
+    return People
 
 
 class Pipeline:
@@ -89,211 +54,26 @@ class Pipeline:
 
     def __init__(self, settings: Settings, consenting: Iterable[np.ndarray] = ()) -> None:
         self.settings = settings
-        self.search = Search(settings.threshold, settings.min_face)
-        self.model = store.load(settings.model or DEFAULT_MODEL)
-        self.consenting = list(consenting)
+        self.faces = _face_target(settings)(settings, consenting)
+        self.objects = targets.for_objects(settings)
+
+    @property
+    def targets(self) -> list[Target]:
+        return [self.faces, *self.objects]
 
     def run(self, request: Request) -> Anonymized:
-        """A copy of the picture with its faces covered, and its plates if that is asked, and a record of each."""
-        result = self._find_and_cover(request)
-        if self.settings.plates:
-            from anonymizer.pipeline import plates
+        """A copy of the picture in which all that the settings ask for is covered, and a record of each thing."""
+        scene = Scene(request)
+        self.faces.cover(scene)
+        self._apply_regions(scene)
+        for target in self.objects:
+            target.cover(scene)
+        return anonymized(scene.result, scene.found)
 
-            regions = Regions.of(request.regions, request.image.shape, wraps=request.panorama_top is not None)
-            result.plates = plates.cover_all(
-                request.image,
-                result.image,
-                regions,
-                self.settings.method,
-                panorama=request.panorama_top is not None,
-                tracked=request.tracked_plates,
-            )
-        return result
-
-    def _find_and_cover(self, request: Request) -> Anonymized:
-        image, result, records, areas = request.image, request.image.copy(), list[Face](), list[tuple[str, Box]]()
-        regions = Regions.of(request.regions, image.shape, wraps=request.panorama_top is not None)
-        for view, found in _find(request, self.search, regions):
-            source, canvas = view.render(image), view.render(result)
-            decided = cores.spread(partial(self._plan, source, view, regions), found)
-            plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
-            before = None if canvas is result else canvas.copy()
-            records += self._cover(source, canvas, plans, request.rng)
-            if self.settings.cover is not Cover.FACE:
-                from anonymizer.pipeline import bodies
-
-                faces = [(plan.found.detection, plan.record.action is Action.KEPT) for plan in plans]
-                people = bodies.cover_all(source, canvas, view, faces, self.settings)
-                records, areas = records + people.faces, areas + people.areas
-            if before is not None:
-                view.paste(result, before, canvas)
-        for box in regions.obscure:
-            obscure.hide(result, boxes.corners(box), self.settings.method, square=True)
-            records.append(Face(box, 1.0, Action.OBSCURED, REGION))
-        # Heads and bodies are covered with no regard to who is in front, so a consenting face gets its box back.
-        consenting = [one.box for one in records if one.reason == consent.CONSENTING]
-        regions.restore(result, image, records, consenting if self.settings.cover is not Cover.FACE else [])
-        done = Anonymized(result, records)
-        done._areas = areas
-        return done
-
-    def _plan(
-        self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace
-    ) -> tuple[Face, fitting.Fit | None]:
-        """Keep the face, paint on its mesh, or obscure it: its record so far, and the mesh."""
-        synthesize = self.settings.synthesizes
-        record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
-        reason = regions.reason_to_keep(record.box)
-        # A new face from an earlier run still has the real hair and body around it.
-        if reason and not (reason == marked.ALREADY_ANONYMIZED and self.settings.cover is not Cover.FACE):
-            return replace(record, action=Action.KEPT, reason=reason), None
-        if found.fit == consent.CONSENTING:
-            return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
-        if not (synthesize or self.consenting):
-            return record, None
-        try:
-            if isinstance(found.fit, str):
-                raise fitting.Unfit(found.fit)
-            fit = found.fit or fitting.fit(image, found.detection)
-            if not (found.fit or fit.coarse_traits) and consent.is_consenting(image, fit.head, self.consenting):
-                return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
-        except Exception as error:
-            return replace(record, reason=fitting.reason(error) if synthesize else None), None
-        return record, fit if synthesize else None
-
-    def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
-        """Carry out `plans` in `result`, and return their records."""
-        records = [plan.record for plan in plans]
-        areas = np.array([face.area(plan.found.detection, plan.fit, image.shape) for plan in plans]).reshape(-1, 4)
-        spared = self._spared(image, plans, areas)
-        hides = Counter(other for heads in spared for other in heads)
-        order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
-        order.sort(key=lambda index: _painting_order(plans[index], hides[index]))
-        seeds, in_order = rng.integers(2**63, size=len(order)), areas[order]
-
-        def cover(number: int) -> Face:
-            index, own_rng = order[number], np.random.default_rng(seeds[number])
-            later = number + 1 + np.flatnonzero(scheduling.meeting(areas[index], in_order[number + 1 :]))
-            heads = [*(fit.head for other in later if (fit := plans[order[other]].fit)), *spared[index].values()]
-            neighbours = np.vstack([NO_POINTS, *(head.points[mesh.OVAL, :2] for head in heads)])
-            with depth.sparing(result, areas[index], spared[index].values()):
-                return self._cover_face(image, result, plans[index], neighbours, own_rng)
-
-        for index, record in zip(order, scheduling.taken(cover, result, in_order), strict=True):
-            records[index] = record
-        return records
-
-    def _spared(self, image: np.ndarray, plans: list[Plan], areas: np.ndarray) -> list[dict[int, Head]]:
-        """For each plan, by their numbers: the faces in front of its own, and consenting ones beside it."""
-        spared: list[dict[int, Head]] = [{} for _ in plans]
-        covered = np.array([plan.record.action is not Action.KEPT for plan in plans], bool)
-        for number, plan in enumerate(plans):
-            detection, consents = plan.found.detection, plan.record.reason == consent.CONSENTING
-            if not consents and (plan.figure.head is None or detection.side < fitting.SMALLEST_MESHED):
-                continue
-            near = set(np.flatnonzero(covered & scheduling.meeting(detection.corners, areas)).tolist()) - {number}
-            found = landmarks.locate(image, detection) if consents and near else None
-            head = Head.of(found.points) if found else plan.figure.head
-            for other in near:
-                if head and self._spares(image, head, plans[other].figure, consents=consents):
-                    spared[other][number] = head
-        return spared
-
-    def _spares(self, image: np.ndarray, head: Head, other: depth.Figure, *, consents: bool) -> bool:
-        """Whether covering `other` leaves `head` alone."""
-        if not depth.overlap(head, other):
-            return consents
-        # The mesh of a hidden face can slip onto the one in front, so a kept one must be recognised in this picture.
-        trusted = not consents or consent.is_consenting(image, head, self.consenting)
-        return trusted and depth.is_in_front(self.model, image, head, other)
-
-    def _cover_face(
-        self, image: np.ndarray, result: np.ndarray, plan: Plan, neighbours: np.ndarray, rng: np.random.Generator
-    ) -> Face:
-        """Fail closed: whatever keeps a new face from being painted, the old one is obscured."""
-        record, detection = plan.record, plan.found.detection
-        if plan.fit:
-            try:
-                painted = self._synthesize(image, result, plan, plan.fit, neighbours, rng)
-                if plan.found.fade:
-                    fill(image, result, detection, plan.found.fade)
-                return painted
-            except Exception as error:
-                record = replace(record, reason=fitting.reason(error))
-        if self.settings.synthesizes and not detection.unconfirmed:
-            with suppress(Exception):
-                fill(image, result, detection)
-                return record
-        obscure.hide(result, detection.corners, self.settings.method)
-        return record
-
-    def _synthesize(
-        self,
-        image: np.ndarray,
-        result: np.ndarray,
-        plan: Plan,
-        fit: fitting.Fit,
-        neighbours: np.ndarray,
-        rng: np.random.Generator,
-    ) -> Face:
-        detection, pseudonyms, verify = plan.found.detection, plan.found.pseudonyms, self.settings.verify
-        if detection.side < fitting.SMALLEST_VERIFIED:
-            face.replace_small(self.model, result, detection, fit, rng, pseudonyms)
-            return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
-        if pseudonyms and plan.found.track is not None and tracked_face.is_sliver(image, fit.head):
-            tracked_face.replace_sliver(self.model, result, detection, fit, rng, next(iter(pseudonyms)))
-            return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
-        attempt = partial(
-            face.replace,
-            self.model,
-            image,
-            result,
-            detection,
-            verify=verify,
-            neighbours=neighbours,
-            pseudonyms=pseudonyms,
-        )
-        *smeared, sharp = tracked_face.with_less_smear(fit)
-        outcome = None
-        for one in smeared:
-            with suppress(fitting.Unfit):
-                outcome = outcome or attempt(one, rng)
-        paintings, verified = outcome or attempt(sharp, rng)
-        return replace(plan.record, action=Action.SYNTHESIZED, verified=verified, tries=paintings)
-
-
-def _painting_order(plan: Plan, hides: int) -> tuple[bool, int, float]:
-    """Fills come first, so that none blurs a new face. Then far before near.
-
-    A nearer face `hides` others. Where that is not known, it is larger, and lower.
-    """
-    detection = plan.found.detection
-    return plan.fit is not None, hides, detection.corners[3] + detection.side / 2
-
-
-def _by_view(tracked: Sequence[FoundFace], shape: tuple[int, ...], panorama_top: float | None) -> list[Sighting]:
-    """The first view is the picture itself."""
-    flat = Sighting(Flat(shape), [])
-    others: dict[Flat, Sighting] = {}
-    for one in tracked:
-        view = one.view or flat.view
-        sighting = flat if type(view) is Flat else others.setdefault(view, Sighting(view, []))
-        sighting.faces.append(one.detection)
-    sightings = [flat, *others.values()]
-    return sightings if panorama_top is None else panorama.each_once(sightings, panorama_top)
-
-
-def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat, list[FoundFace]]]:
-    """The faces that are searched for or tracked, and those that the caller names, by the view that shows them."""
-    tracked = {id(one.detection): one for one in request.tracked or ()}
-    if request.tracked is None:
-        sightings = search.sightings(request.image, request.panorama_top)
-    else:
-        sightings = _by_view(request.tracked, request.image.shape, request.panorama_top)
-
-    def described(view: Flat, detection: Detection) -> FoundFace:
-        pseudonyms = request.pseudonyms.get(view.box(detection))
-        return tracked.get(id(detection)) or FoundFace(detection, pseudonyms=pseudonyms)
-
-    sightings = regions.with_named_faces(request.image, sightings)
-    return [(view, [described(view, one) for one in faces]) for view, faces in sightings]
+    def _apply_regions(self, scene: Scene) -> None:
+        """Obscure the boxes that the caller drew, and undo what covering faces did to the areas to keep."""
+        for box in scene.regions.obscure:
+            obscure.hide(scene.result, boxes.corners(box), self.settings.method, square=True)
+            scene.found.faces.append(Face(box, 1.0, Action.OBSCURED, REGION))
+        restored = self.faces.boxes_to_restore(scene.found)
+        scene.regions.restore(scene.result, scene.request.image, scene.found.faces, restored)

@@ -11,16 +11,14 @@ import subprocess
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from anonymizer.files import places
-from anonymizer.options import Limits
+from anonymizer.options import RunOptions
 
 VERSION = 1
 MOST_KEPT = 200
 # These are for one run alone. The page's own file takes the place of the regions.
-ONCE = ("force", "dry_run", "prune", "forget_regions", "regions", "shard", "limits")
-LIMITS = {"megapixels": "--max-megapixels", "frames": "--max-frames", "metadata_mb": "--max-metadata"}
+ONCE = ("force", "dry_run", "prune", "forget_regions", "regions", "shard")
 REGIONS = "regions.json"
 
 
@@ -34,23 +32,9 @@ def _path(output: Path) -> Path:
     return folder / f"{hashlib.sha256(os.fsencode(places.identity(output))).hexdigest()[:16]}.json"
 
 
-def _flags(options: dict[str, Any]) -> list[str]:
-    from anonymizer.batch.run import run_batch
-
-    defaults, words = run_batch.__kwdefaults__ or {}, []
-    for name, value in options.items():
-        flag = "--" + name.replace("_", "-")
-        if name in ONCE or value == defaults[name]:
-            continue
-        if isinstance(value, bool):
-            words.append(flag if value else flag.replace("--", "--no-"))
-        else:
-            for one in value if isinstance(value, list) else [value]:
-                words += [flag, _shown(str(one))]
-    for name, flag in LIMITS.items():
-        if (value := getattr(options["limits"], name)) != getattr(Limits, name):
-            words += [flag, str(value)]
-    return words
+def _flags(options: RunOptions) -> list[str]:
+    chosen = (one for one in options.table().values() if getattr(options, one.name) != one.default)
+    return [_shown(word) for one in chosen if one.name not in ONCE for word in one.words(getattr(options, one.name))]
 
 
 def _shown(word: str) -> str:
@@ -58,8 +42,8 @@ def _shown(word: str) -> str:
     return str(places.place(word)) if places.is_remote(word) else word
 
 
-def note(inputs: list[str], output: str, options: dict[str, Any]) -> None:
-    """`options` are those of `run_batch`. Where nothing can be written, the page gives a general command."""
+def note(inputs: list[str], output: str, options: RunOptions) -> None:
+    """Where nothing can be written, the page gives a general command."""
     if places.is_remote(output):
         return
     words = ["anonymizer", "run", *map(_shown, inputs), "-o", output, *_flags(options)]

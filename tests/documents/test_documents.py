@@ -15,6 +15,7 @@ from anonymizer import Limits, run_batch
 from anonymizer.documents import data_uris, parts
 from anonymizer.gate.inspection import inspect
 from anonymizer.gate.policy import Policy
+from anonymizer.options import Settings
 
 FACE, PLAIN = saved(portrait(), "JPEG"), saved(scenery(), "JPEG")
 ALL = REWRITABLE | OTHERS
@@ -95,7 +96,7 @@ def test_unpacking_stops_at_its_limit(tmp_path, monkeypatch):
     allowance = parts.Allowance(size=10_000)
     monkeypatch.setattr(parts, "Allowance", lambda: allowance)
     write_all(tmp_path, {"a.zip": zipped({"a.txt": b"a" * 5_000_000})})
-    verdict = inspect(Policy(tmp_path, (), tmp_path, frozenset(), 0.5, 0), Limits(), tmp_path, "a.zip")
+    verdict = inspect(Policy(Settings(threshold=0.5)), Limits(), tmp_path, "a.zip")
     assert "unpacks to more than" in verdict.fault
     assert allowance.size > -2000
 

@@ -24,7 +24,7 @@ from anonymizer.media.bags.storage import Bag, Message
 from anonymizer.media.bags.survey import Camera, Survey
 from anonymizer.parallel import cores
 from anonymizer.pipeline.clip import following
-from anonymizer.records import Found, Region
+from anonymizer.records import CATEGORIES, Found, Region
 from anonymizer.vision.detect.panorama import Flat
 
 # Under this many frames a second, every frame is searched in full.
@@ -59,7 +59,9 @@ class _CameraRun:
                 yield image
 
         rate, waiting = self.camera.rate, deque[tuple[Photo, np.ndarray]]()
-        clip = following.Clip(frames, rate, [Flat(size[::-1])], search_all=rate < SLOW, across_cuts=self.job.consistent)
+        clip = following.Clip(
+            frames, rate, [Flat(size[::-1])], search_all=rate < SLOW, across_cuts=self.job.options.consistent
+        )
         self.runs.append(run := ClipRun(self.job, clip, regions))
         cores.CORES.set(self.job.video_threads)
         self.counter.expect(stop - start, run.passes)
@@ -95,7 +97,7 @@ def anonymize(
     job: Job, path: Path, regions: tuple[Region, ...], seed: list[int], staged: Path, counter: Counter
 ) -> Found:
     """Write the output to `staged`. `regions` are for the first camera."""
-    patterns = GitIgnoreSpec.from_lines(job.excluded)
+    patterns = GitIgnoreSpec.from_lines(job.options.exclude)
     left_out = cache(lambda topic: patterns.match_file(topic.lstrip("/")))
     if path.name == bags.INDEX:
         staged.write_bytes(opening.index_without(path.read_bytes(), left_out))
@@ -110,8 +112,8 @@ def anonymize(
         for number, camera in enumerate(cameras.values()):
             found.add(camera.anonymize(() if number else regions, [*seed, number]))
         runs = [run for camera in cameras.values() for run in camera.runs]
-        kinds = ["faces"] * all(run.faces_gone for run in runs) + ["plates"] * all(run.plates_gone for run in runs)
-        mark = survey.mark_for(kinds, {name: camera.digest.digest() for name, camera in cameras.items()})
+        covered = [name for name in CATEGORIES if all(name in run.covered for run in runs)]
+        mark = survey.mark_for(covered, {name: camera.digest.digest() for name, camera in cameras.items()})
 
         def change(message: Message) -> bytes:
             return cameras[message.topic.name].next_message() if survey.is_photo(message) else message.data

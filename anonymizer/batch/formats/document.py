@@ -1,7 +1,6 @@
 """Anonymizing the pictures inside a notebook, an Office file, or a text with data URIs."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from anonymizer.batch.job import Job, Task
 from anonymizer.documents import archives, data_uris, kinds, parts
@@ -12,7 +11,7 @@ from anonymizer.gate.inspection import Inspection
 from anonymizer.gate.policy import Policy
 from anonymizer.media import formats
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.records import Action, Found
+from anonymizer.records import CATEGORIES, Action, Found
 
 CURE = "take that part out, or put it in anew as a PNG or JPEG"
 
@@ -58,14 +57,14 @@ class Rewriter:
 
     def checked(self, name: str, data: bytes) -> bytes:
         """The document, rewritten and then searched as `check` would: programs keep second copies in odd places."""
-        result, settings = self.rewritten(name, data), self.job.settings
-        policy = Policy(Path(), (), Path(), frozenset(), max(settings.threshold, CHECK_THRESHOLD), settings.min_face)
-        inspection = Inspection(replace(policy, plates=settings.plates), self.job.limits, len(result))
+        result, options = self.rewritten(name, data), self.job.options
+        sought = replace(options, threshold=max(options.threshold, CHECK_THRESHOLD))
+        inspection = Inspection(Policy(sought), self.job.limits, len(result))
         kept = {face.place for face in self.found.faces if face.action is Action.KEPT}
         for finding in inspection.findings(name, result, None):
             if finding.place not in kept:
-                thing = "a number plate" if finding.plate else "a real face"
-                raise PictureError(f"{finding.place}: {thing} is in a part that cannot be rewritten; {CURE}")
+                noun = CATEGORIES[finding.category].noun
+                raise PictureError(f"{finding.place}: a {noun} is in a part that cannot be rewritten; {CURE}")
         if inspection.faults:
             raise PictureError(f"{inspection.faults[0]}; {CURE}")
         return result

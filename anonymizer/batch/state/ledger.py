@@ -16,7 +16,18 @@ from anonymizer.errors import UsageError
 from anonymizer.files.journal import Journal
 from anonymizer.files.listing import OWN_PREFIX
 from anonymizer.files.places import Place
-from anonymizer.records import Face, FileResult, Plate, Region, Status, Timeline
+from anonymizer.records import (
+    CoveredObject,
+    Face,
+    FileResult,
+    NearMiss,
+    Region,
+    Status,
+    Timeline,
+    by_field,
+    objects_from_json,
+    objects_to_json,
+)
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"
@@ -35,6 +46,8 @@ def digest_of(path: Path) -> str | None:
 
 
 class Note(NamedTuple):
+    """One line of the ledger: an output, what it was made from, and what was found in it."""
+
     name: str
     recipe: str  # a digest of the input, the options and the model
     digest: str  # of the output
@@ -42,7 +55,7 @@ class Note(NamedTuple):
     faces: list[dict[str, Any]]
     gps_removed: bool
     # The first release wrote none of these.
-    plates: Sequence[dict[str, Any]] = ()
+    objects: Sequence[CoveredObject] = ()  # a line lists them by category, as a report does
     content: str | None = None  # a short digest of the input alone
     origin: str | None = None  # a short digest of the input folder's path
     copied: bool = False
@@ -53,6 +66,8 @@ class Note(NamedTuple):
     sidecar: str | None = None  # the file that has the timelines of a clip, which are long
     input_stamp: str | None = None  # in a store, these two change with the files
     output_stamp: str | None = None
+    # Nor did the third write these.
+    near_misses: Sequence[dict[str, Any]] = ()
 
     def given(self) -> tuple[Region, ...]:
         return tuple(map(Region.from_json, self.regions or ()))
@@ -63,10 +78,10 @@ class Note(NamedTuple):
 
     def result(self, source: Place, output: Place) -> FileResult:
         """The row of a report for it."""
-        faces, plates = tuple(map(Face.from_json, self.faces)), tuple(map(Plate.from_json, self.plates))
-        status = Status.COPIED if self.copied else Status.ANONYMIZED if faces or plates else Status.NO_FACES
+        faces, objects = tuple(map(Face.from_json, self.faces)), by_field(self.objects)
+        status = Status.COPIED if self.copied else Status.ANONYMIZED if faces or self.objects else Status.NO_FACES
         return FileResult(
-            source, output, status, faces, gps_removed=self.gps_removed, given_regions=self.given(), plates=plates
+            source, output, status, faces, gps_removed=self.gps_removed, given_regions=self.given(), **objects
         )
 
     def covers(self, digest: str | None) -> bool:
@@ -74,20 +89,23 @@ class Note(NamedTuple):
         return digest is not None and digest in (self.digest, self.former)
 
     def line(self) -> bytes:
-        return json.dumps({"version": VERSION, **self._asdict()}, separators=(",", ":")).encode() + b"\n"
+        row = {"version": VERSION, **self._asdict(), **objects_to_json(self.objects)}
+        del row["objects"]
+        return json.dumps(row, separators=(",", ":")).encode() + b"\n"
 
     @classmethod
     def parse(cls, line: bytes) -> "Note":
         row = json.loads(line)
         if row["version"] > VERSION:
             raise UsageError("the output folder was written by a later release. Upgrade, or choose another folder.")
+        row["objects"] = objects_from_json(row)
         note = cls(**{name: row[name] for name in cls._fields if name in row})
         if not all(isinstance(one, str) for one in (note.name, note.origin or "")):
             raise TypeError("not a name")
         for face in note.faces:
             Face.from_json(face)
-        for plate in note.plates:
-            Plate.from_json(plate)
+        for near_miss in note.near_misses:
+            NearMiss.from_json(near_miss)
         if note.sidecar and not SIDECAR.fullmatch(note.sidecar):
             raise TypeError("not a file of ours")
         with suppress(UsageError):  # which is the error of a later release only

@@ -10,6 +10,7 @@ from anonymizer.media import carving, formats
 from anonymizer.media.bags import images
 from anonymizer.media.bags.storage import Bag, Message, Topic
 from anonymizer.options import Limits
+from anonymizer.records import CATEGORIES
 
 MARK_VERSION = 1
 USUAL_RATE = 10.0
@@ -74,15 +75,15 @@ class Survey:
         return found
 
     def vouched(self, mark: str) -> set[str]:
-        """Which of "faces" and "plates" a mark says are covered in all these very photos."""
-        kinds = re.findall(r"faces|plates", mark)
+        """The categories that a mark says are covered in all these very photos."""
+        names = [name for name, category in CATEGORIES.items() if category.field in re.split("[:,]", mark)]
         digests = {name: camera.digest.digest() for name, camera in self.cameras.items()}
-        return set(kinds) if mark == mark_for(kinds, digests) else set()
+        return set(names) if mark == mark_for(names, digests) else set()
 
 
-def mark_for(kinds: Iterable[str], digests: dict[str, bytes]) -> str:
+def mark_for(categories: Iterable[str], digests: dict[str, bytes]) -> str:
     """`digests` are those of each camera's messages."""
-    covered = ",".join(kinds)
+    covered = ",".join(CATEGORIES[name].field for name in categories)
     whole = hashlib.sha256(repr((covered, sorted(digests.items()))).encode()).hexdigest()[:16]
     return f"anonymizer:{MARK_VERSION}:{covered}:{whole}"
 

@@ -21,11 +21,12 @@ from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.track import State, Step, Track
 from anonymizer.pipeline.clip.tracking import Tracker
 from anonymizer.pipeline.fitting import Fit
-from anonymizer.pipeline.picture import FoundFace, Pipeline
+from anonymizer.pipeline.request import FoundFace, FoundObject
+from anonymizer.pipeline.targets.faces import Faces
+from anonymizer.pipeline.targets.objects import ObjectTarget
 from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.vision import network
 from anonymizer.vision.detect.panorama import Flat
-from anonymizer.vision.detection import Detection
 from anonymizer.vision.motion import flow
 
 # A track that has had a mesh is a face, so it is fitted as one of this score, whatever the detector says now.
@@ -68,9 +69,9 @@ class _Stored(NamedTuple):
     samples: int
 
 
-def _describe(pipeline: Pipeline, image: np.ndarray, step: Step, track: Track) -> None:
+def _describe(target: Faces, image: np.ndarray, step: Step, track: Track) -> None:
     """Give a step its mesh. One that the detector missed counts as seen if the mesh network finds the face."""
-    wanted = pipeline.settings.synthesizes or pipeline.consenting or not track.meshed
+    wanted = target.settings.synthesizes or target.consenting or not track.meshed
     seen = step.state is State.SEEN
     if not (wanted and (seen or track.meshed)):
         return
@@ -86,7 +87,7 @@ def _describe(pipeline: Pipeline, image: np.ndarray, step: Step, track: Track) -
         step.face = tracked_face.around_mesh(step.face, fit.head)
     if step.meshed:
         with suppress(Exception):
-            step.consent_distance = consent.distance(image, fit.head, pipeline.consenting)
+            step.consent_distance = consent.distance(image, fit.head, target.consenting)
 
 
 def _noting_cuts(frames: Iterable[Searched], cuts: list[int]) -> Iterator[Searched]:
@@ -95,13 +96,13 @@ def _noting_cuts(frames: Iterable[Searched], cuts: list[int]) -> Iterator[Search
         yield searched
 
 
-def _track_all(pipeline: Pipeline, clip: Clip, spool: _Spool) -> tuple[list[_Stored], list[int]]:
+def _track_all(target: Faces, clip: Clip, spool: _Spool) -> tuple[list[_Stored], list[int]]:
     """The tracks that are people, and the frames in which a shot begins."""
     stored, cuts = [], list[int]()
     for number, view in enumerate(clip.views):
         stride = 1 if clip.search_all else keyframes.stride_for(clip.rate, view.width * view.height)
-        frames = keyframes.searched(pipeline.search, map(view.renderer(), clip.frames()), stride)
-        tracker = Tracker(pipeline.search.near, partial(_describe, pipeline), clip.rate, stride)
+        frames = keyframes.searched(target.search, map(view.renderer(), clip.frames()), stride)
+        tracker = Tracker(target.search.near, partial(_describe, target), clip.rate, stride)
         for track in tracker.tracks(frames if number else _noting_cuts(frames, cuts)):
             if decisions.is_person(track, clip.rate):
                 first, showings = decisions.showings(track, clip.rate)
@@ -111,7 +112,7 @@ def _track_all(pipeline: Pipeline, clip: Clip, spool: _Spool) -> tuple[list[_Sto
 
 
 def _choose_all(
-    pipeline: Pipeline, stored: list[_Stored], numbers: list[int], spool: _Spool, rng: np.random.Generator
+    target: Faces, stored: list[_Stored], numbers: list[int], spool: _Spool, rng: np.random.Generator
 ) -> list[int]:
     """For each person, the place of their choice in the spool."""
     tracks = defaultdict(list)
@@ -121,31 +122,31 @@ def _choose_all(
     def tasks() -> Iterator[tuple[Samples, int]]:
         for number in sorted(tracks):
             samples = Samples()
-            for track in tracks[number] if pipeline.settings.synthesizes else ():
+            for track in tracks[number] if target.settings.synthesizes else ():
                 samples.add(spool.get(track.samples))
             yield samples, int(rng.integers(2**63))
 
     def choose(task: tuple[Samples, int]) -> people.Choice | None:
         with suppress(Exception):  # they are obscured then
-            return people.choose(pipeline.model, *task, verify=pipeline.settings.verify)
+            return people.choose(target.model, *task, verify=target.settings.verify)
         return None
 
     return [spool.put(choice) for _, choice in cores.in_order(choose, tasks())]
 
 
-def faces(pipeline: Pipeline, clip: Clip, rng: np.random.Generator) -> Iterator[list[FoundFace]]:
+def faces(target: Faces, clip: Clip, rng: np.random.Generator) -> Iterator[list[FoundFace]]:
     """Read all frames, then give each one's faces with their pseudonyms. After the last, it gives empty lists."""
     with tempfile.TemporaryFile() as file:
         spool = _Spool(file)
-        stored, cuts = _track_all(pipeline, clip, spool)
+        stored, cuts = _track_all(target, clip, spool)
         network.unload()  # searching whole frames has taken working memory that painting does not need
         shots = [0 if clip.across_cuts else bisect(cuts, track.appearance.first) for track in stored]
         numbers = people.grouped([track.appearance for track in stored], shots, clip.rate)
-        choices = _choose_all(pipeline, stored, numbers, spool, rng)
+        choices = _choose_all(target, stored, numbers, spool, rng)
 
         def through_track(track: _Stored, number: int) -> Iterator[FoundFace]:
             choice, view = spool.get(choices[number]), clip.views[track.appearance.view]
-            pseudonyms = [choice.pseudonym(pipeline.model)] if choice else None
+            pseudonyms = [choice.pseudonym(target.model)] if choice else None
             for detection, fit in spool.get(track.showings):
                 if isinstance(fit, Fit):
                     fit = fit._replace(glasses=choice.glasses, rigid=choice.rigid) if choice else STILL_RECOGNISED
@@ -167,19 +168,25 @@ def _by_frame(tracks: list[tuple[int, Iterator[Any]]]) -> Iterator[list[Any]]:
         yield [item for _, item in given if item is not None]
 
 
-def plates(clip: Clip) -> Iterator[list[tuple[Detection, int]]]:
-    """As `faces`, for plates. Every frame is searched, and a plate stays covered through those that miss it."""
-    from anonymizer.vision.objects.plates import detect
+def objects(targets: Sequence[ObjectTarget], clip: Clip) -> Iterator[dict[str, list[FoundObject]]]:
+    """As `faces`, for the objects of these targets: each frame's, by category."""
+    tracked = {target.category.name: _objects_of(target, clip) for target in targets}
+    while True:
+        yield {name: next(frames) for name, frames in tracked.items()}
+
+
+def _objects_of(target: ObjectTarget, clip: Clip) -> Iterator[list[FoundObject]]:
+    """An object stays covered through the frames in which the search misses it."""
 
     def searched() -> Iterator[Searched]:
         last = None
-        for number, (image, found) in enumerate(cores.in_order(detect, clip.frames())):
+        for number, (image, found) in enumerate(target.detect_in_frames(clip.frames())):
             frame = flow.Frame(number, image)
             yield Searched(frame, flow.pan(last, frame), found)
             last = frame
 
-    def through_track(place: int, number: int) -> Iterator[tuple[Detection, int]]:
-        yield from ((plate, number) for plate in spool.get(place))
+    def through_track(place: int, number: int) -> Iterator[FoundObject]:
+        yield from (FoundObject(detection, number) for detection in spool.get(place))
 
     with tempfile.TemporaryFile() as file:
         spool, stored = _Spool(file), []

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from anonymizer.parallel import cores
-from anonymizer.pipeline.picture import Anonymized, Request
+from anonymizer.pipeline.picture import Anonymized
+from anonymizer.pipeline.request import Request
 from anonymizer.records import Action
 
 # A fill comes and goes over this many frames. It fades in over the new face, so the real one never shows.
@@ -33,7 +34,7 @@ def _repeats(request: Request, earlier: Request) -> bool:
         return (
             one.regions,
             [(face.track, type(face.fit)) for face in one.tracked or ()],
-            len(one.tracked_plates or ()),
+            {category: len(objects) for category, objects in one.tracked_objects.items()},
         )
 
     same_row = np.array_equal(request.image[len(request.image) // 2], earlier.image[len(earlier.image) // 2])

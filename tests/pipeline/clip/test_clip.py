@@ -10,13 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import hopper, portrait, scaled, scenery, shows_astronaut
 
-from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.options import Settings
 from anonymizer.parallel import cores
 from anonymizer.pipeline import consent, face, fitting
 from anonymizer.pipeline.clip import decisions, following, painting, people, smoothing, tracking
 from anonymizer.pipeline.clip.samples import Samples
 from anonymizer.pipeline.clip.track import State, Step, Track
-from anonymizer.pipeline.picture import FoundFace, Pipeline, Request
+from anonymizer.pipeline.picture import Pipeline
+from anonymizer.pipeline.request import FoundFace, Request
 from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.synthesis.paint import camera
 from anonymizer.vision.detect import detector
@@ -29,7 +30,7 @@ GROUND = scenery(256, 640)
 
 @pytest.fixture(scope="module")
 def pipeline():
-    return Pipeline(Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True))
+    return Pipeline(Settings())
 
 
 def at(x, person=None, ground=GROUND):
@@ -41,7 +42,7 @@ def at(x, person=None, ground=GROUND):
 
 def followed(pipeline, frames, **options):
     clip = following.Clip(lambda: frames, 30, [Flat(frames[0].shape)], **options)
-    return list(islice(following.faces(pipeline, clip, np.random.default_rng(0)), len(frames)))
+    return list(islice(following.faces(pipeline.faces, clip, np.random.default_rng(0)), len(frames)))
 
 
 def painted(pipeline, frames):

@@ -8,10 +8,11 @@ import pytest
 from support import hopper, points_of, portrait, scaled, scenery
 
 from anonymizer.geometry import mesh
-from anonymizer.options import DEFAULT_THRESHOLD, Settings
+from anonymizer.options import Settings
 from anonymizer.pipeline import consent
 from anonymizer.pipeline.clip import following, painting
-from anonymizer.pipeline.picture import Pipeline, Request
+from anonymizer.pipeline.picture import Pipeline
+from anonymizer.pipeline.request import Request
 from anonymizer.synthesis.imaging import hull_mask
 from anonymizer.vision.detect.panorama import Flat
 
@@ -44,12 +45,10 @@ def frames():
 
 
 def test_the_one_behind_stays_one_track_and_never_shows_and_a_kept_face_in_front_stays_whole(frames):
-    pipeline = Pipeline(
-        Settings.of("synthesize", DEFAULT_THRESHOLD, 0, None, True), [consent.embed_portrait(portrait())]
-    )
+    pipeline = Pipeline(Settings(), [consent.embed_portrait(portrait())])
     images = [image for image, _, _ in frames]
     clip = following.Clip(lambda: images, 25, [Flat(GROUND.shape)])
-    tracked = islice(following.faces(pipeline, clip, np.random.default_rng(0)), len(images))
+    tracked = islice(following.faces(pipeline.faces, clip, np.random.default_rng(0)), len(images))
     requests = [
         Request(image=image, rng=np.random.default_rng(0), tracked=faces)
         for image, faces in zip(images, tracked, strict=True)

@@ -1,10 +1,8 @@
-"""What a user can choose, and the defaults. Importing this loads no library, so that `--help` is quick."""
+"""The values that options take, and their defaults."""
 
 import re
 from dataclasses import dataclass
 from enum import StrEnum
-from os import PathLike
-from pathlib import Path
 from typing import TypeVar
 
 from anonymizer.errors import PictureError, UsageError
@@ -96,43 +94,6 @@ class Limits:
     def check_metadata(self, size: int) -> None:
         if size > self.metadata_mb * 1e6:
             raise PictureError(f"has over {self.metadata_mb:g} MB of metadata; --max-metadata raises the limit")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `Anonymizer`, checked."""
-
-    method: Method
-    threshold: float
-    min_face: int
-    model: Path | None  # None is the shipped one, wherever a worker has it
-    verify: bool
-    plates: bool = False
-    cover: Cover = Cover.FACE
-
-    @classmethod
-    def of(
-        cls,
-        method: str,
-        threshold: float,
-        min_face: int,
-        model: str | PathLike[str] | None,
-        verify: bool,
-        plates: bool = False,
-        cover: str = Cover.FACE,
-    ) -> "Settings":
-        check_detection(threshold, min_face)
-        folder = None if model is None else Path(model).absolute()
-        return cls(choose(Method, method), threshold, min_face, folder, verify, plates, choose(Cover, cover))
-
-    @property
-    def synthesizes(self) -> bool:
-        return self.method is Method.SYNTHESIZE and self.cover is Cover.FACE
-
-    @property
-    def thorough(self) -> bool:
-        """Whether every face is sought that the gate would find."""
-        return self.threshold <= CHECK_THRESHOLD and not self.min_face
 
 
 @dataclass(frozen=True)

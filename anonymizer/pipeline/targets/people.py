@@ -1,4 +1,4 @@
-"""The areas that `--cover head` and `--cover person` hide. They fail closed: in doubt, a generous box is hidden."""
+"""Whole heads and people, for `--cover head` and `--cover person`. In doubt, a generous box is hidden."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,8 +7,10 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anonymizer.options import Cover, Settings
-from anonymizer.records import NO_FACE_IN_VIEW, Action, Face, Found
+from anonymizer.options import Cover
+from anonymizer.pipeline import consent
+from anonymizer.pipeline.targets.faces import Faces, Plan
+from anonymizer.records import NO_FACE_IN_VIEW, Action, Box, Face, Found
 from anonymizer.synthesis.cover import obscure
 from anonymizer.synthesis.paint.canvas import NO_POINTS
 from anonymizer.vision.detect.panorama import Flat
@@ -167,20 +169,24 @@ def areas(image: np.ndarray, faces: Sequence[Detection], cover: Cover) -> Iterat
             yield _body_box(image, face, number)
 
 
-def cover_all(
-    image: np.ndarray, result: np.ndarray, view: Flat, faces: Sequence[tuple[Detection, bool]], settings: Settings
-) -> Found:
-    """Cover the heads or people of `image` in `result`, and give their boxes, and records for those with no face.
+class People(Faces):
+    """Covers each face, and then the head or the body around it. Someone whose face is kept stays whole."""
 
-    Each of `faces` comes with whether it is kept, in which case its owner is too.
-    """
-    found = Found()
-    for area in areas(image, [face for face, _ in faces], settings.cover):
-        kept = area.faces and all(faces[number][1] for number in area.faces)
-        if area.mask.any() and not kept:
-            obscure.hide_area(result[area.place], area.mask, settings.method)
-            box = view.box(Detection(area.corners, NO_POINTS, area.score))
-            found.areas.append((Cover.HEAD if area.is_head else settings.cover, box))
-            if not area.faces:
-                found.faces.append(Face(box, round(area.score, 3), Action.OBSCURED, NO_FACE_IN_VIEW))
-    return found
+    def cover_in_view(
+        self, image: np.ndarray, result: np.ndarray, view: Flat, plans: list[Plan], rng: np.random.Generator
+    ) -> Found:
+        """The heads and people are among the areas of what it returns. Someone with no face in view gets a record."""
+        found = super().cover_in_view(image, result, view, plans, rng)
+        for area in areas(image, [plan.found.detection for plan in plans], self.settings.cover):
+            kept = area.faces and all(plans[number].record.action is Action.KEPT for number in area.faces)
+            if area.mask.any() and not kept:
+                obscure.hide_area(result[area.place], area.mask, self.settings.method)
+                box = view.box(Detection(area.corners, NO_POINTS, area.score))
+                found.areas.append((Cover.HEAD if area.is_head else self.settings.cover, box))
+                if not area.faces:
+                    found.faces.append(Face(box, round(area.score, 3), Action.OBSCURED, NO_FACE_IN_VIEW))
+        return found
+
+    def boxes_to_restore(self, found: Found) -> list[Box]:
+        """Heads and bodies are covered with no regard to who is in front, so a consenting face gets its box back."""
+        return [face.box for face in found.faces if face.reason == consent.CONSENTING]

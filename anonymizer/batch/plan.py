@@ -1,0 +1,146 @@
+"""Planning a batch: check the call, read what the output folder remembers, and list the files. Nothing is written."""
+
+import hashlib
+import secrets
+from collections.abc import Iterator, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+from anonymizer import __version__
+from anonymizer.batch.inputs import discovery, region_files, selection
+from anonymizer.batch.inputs.regions import Given
+from anonymizer.batch.job import Job, PersonInPicture, Task
+from anonymizer.batch.state.ledger import Ledger
+from anonymizer.batch.state.orphans import Origins
+from anonymizer.batch.state.regions import Memory
+from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.files import capacity, ignored, listing, places
+from anonymizer.files import report as reports
+from anonymizer.files.listing import Entry, Paths
+from anonymizer.files.places import Place
+from anonymizer.files.urls import Url
+from anonymizer.options import RunOptions
+from anonymizer.parallel import pool
+from anonymizer.resources import DEFAULT_MODEL
+
+
+class Plan:
+    """All that is known of a batch before any file is worked on. A wrong call raises `UsageError`."""
+
+    def __init__(self, inputs: Paths, output: str | PathLike[str], options: RunOptions) -> None:
+        self.options = options
+        self.inputs, self.folder = listing.as_places(inputs), places.place(output)
+        self.report = None if options.report is None else places.place(options.report)
+        self.boxes = None if options.boxes is None else places.place(options.boxes)
+        self._check_call()
+        region_rows = [region_files.read(path) for path in options.regions or ()]
+        self.consenting = tuple(map(_embedding, listing.as_paths(options.keep)))
+        self.copied = selection.Patterns(options.copy, "--copy")
+
+        shard = "-{}-of-{}".format(*options.shard) if options.shard else ""
+        self.ledger = Ledger(self.folder.absolute(), shard)
+        self.memory = Memory(self.folder.absolute(), self.ledger, shard, forgets=options.forget_regions)
+        self.recipe = _recipe(self.options, self.consenting)
+
+        self.listed = self._list_files()  # with those that are excluded
+        discovery.check_targets(self.listed, self.folder)
+        self.given = Given(region_rows, self.listed, self.ledger, self.memory)
+        self.in_all_shards = [entry for entry in self.listed if entry.skipped != selection.EXCLUDED]
+        self.entries = discovery.shard(self.in_all_shards, *options.shard) if options.shard else self.in_all_shards
+        self.stored = self.folder.files() if isinstance(self.folder, Url) else {}
+        self.origins = Origins(self.listed, self.ledger, self.folder, self.stored)
+        self.sources = [entry.source for entry in self.entries if entry.wanted]
+        self.jobs = capacity.default_jobs(self.sources) if options.jobs is None else pool.job_count(options.jobs)
+
+    @property
+    def is_remote(self) -> bool:
+        return any(map(places.is_remote, (*self.inputs, self.folder)))
+
+    @property
+    def _written(self) -> list[Place]:
+        """The files that the run writes besides its outputs."""
+        return [one for one in (self.report, self.boxes) if one]
+
+    def _check_call(self) -> None:
+        if not self.inputs and self.options.files_from is None:
+            raise UsageError("no input was given")
+        if places.identity(self.folder) in map(places.identity, self.inputs):
+            raise UsageError(f"{self.folder}: the output is an input too, and originals are never overwritten")
+        if len(set(map(places.identity, self._written))) < len(self._written):
+            raise UsageError(f"{self.report}: the report and the boxes each need a file of their own")
+        for one in self._written:
+            reports.check_place(one)
+            if places.identity(one) in map(places.identity, self.options.regions or ()):
+                raise UsageError(f"{one}: the report would overwrite the regions that this run reads")
+
+    def _list_files(self) -> list[Entry]:
+        options, left_out = self.options, [self.folder, *self._written]
+        if options.gitignore:
+            folders = (one for one in self.inputs if isinstance(one, Path) and one.is_dir())
+            left_out += [path for folder in folders for path in ignored.under(folder)]
+        name_output = partial(
+            discovery.with_output_name,
+            codec=options.video_codec,
+            ledger=self.ledger,
+            any_kind=lambda entry: options.documents or self.copied.match(entry),
+        )
+        excluded = selection.Patterns(options.exclude, "--exclude")
+        return selection.listed(self.inputs, options.files_from, left_out, excluded, name_output)
+
+    def job(self, staging: Path) -> Job:
+        """What the workers share. With fewer files than cores, each file gets several threads."""
+        cores = 1 if self.options.scheduler else self.jobs
+        return Job(
+            options=self.options,
+            seed=secrets.randbits(128) if self.options.seed is None else self.options.seed,
+            recipe=self.recipe,
+            base=Path.cwd(),
+            output=self.folder.absolute(),
+            ledger=self.ledger.journal,
+            staging=staging.absolute(),
+            consenting=self.consenting,
+            threads=max(1, cores // max(len(self.sources), 1)),
+            video_threads=max(1, cores // max(capacity.video_count(self.sources), 1)),
+            guarded=any(places.is_within(self.folder, one) for one in self.inputs),
+        )
+
+    def tasks(self, people: Mapping[str, tuple[PersonInPicture, ...]]) -> Iterator[Task]:
+        """Large files come first, so that no worker is left alone with one at the end."""
+        for entry in sorted((entry for entry in self.entries if entry.wanted), key=_size, reverse=True):
+            earlier = self.ledger.get(entry.name)
+            yield Task(
+                entry=entry,
+                earlier=earlier,
+                candidates=self.given.candidates(entry, _size(entry)),
+                people=people.get(entry.name, ()),
+                copy=self.copied.match(entry),
+                foreign=self.origins.is_foreign(entry, earlier),
+                stored=self.stored.get(entry.name),
+            )
+
+
+def _size(entry: Entry) -> int:
+    return capacity.file_size(entry.source) if entry.size is None else entry.size
+
+
+def _embedding(photo: Path) -> tuple[float, ...]:
+    from anonymizer.media import formats
+    from anonymizer.pipeline import consent
+
+    try:
+        return tuple(consent.embed_portrait(formats.read_rgb(photo)).tolist())
+    except AnonymizerError as error:
+        raise UsageError(f"{photo}: {error}") from None
+
+
+def _recipe(options: RunOptions, consenting: tuple[tuple[float, ...], ...]) -> bytes:
+    """A digest of all that decides an output besides its input."""
+    if options.model:
+        from anonymizer.synthesis.model import store
+
+        store.load(options.model)
+    deciding = {name: getattr(options, name) for name, one in options.table().items() if one.about.changes_output}
+    # Files count by what is in them. A model's manifest holds the digest of its arrays.
+    deciding |= {"model": ((options.model or DEFAULT_MODEL) / "manifest.json").read_bytes(), "keep": consenting}
+    return hashlib.sha256(repr((__version__, sorted(deciding.items()))).encode()).digest()

@@ -1,0 +1,269 @@
+"""Every option of `run` and of `check`. `option.py` explains a declaration."""
+
+from dataclasses import dataclass
+from operator import neg
+from pathlib import Path
+from typing import Annotated, Any
+
+from anonymizer.errors import UsageError
+from anonymizer.options.option import About, Group, Location, Options, Shard
+from anonymizer.options.values import (
+    CHECK_THRESHOLD,
+    DEFAULT_MIN_FACE,
+    DEFAULT_THRESHOLD,
+    DEFAULT_VIDEO_QUALITY,
+    Cover,
+    Limits,
+    Metadata,
+    Method,
+    VideoCodec,
+    VideoOptions,
+    check_detection,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """What is sought in a picture, and how it is covered. `Anonymizer` takes these too."""
+
+    cover: Annotated[
+        Cover,
+        About(
+            Group.COVERED,
+            "Hide whole heads or people, by --method, with no new face.",
+            changes_output=True,
+            protection=list(Cover).index,
+        ),
+    ] = Cover.FACE
+    plates: Annotated[
+        bool,
+        About(Group.COVERED, "Also cover number plates.", changes_output=True, category="plate", protection=int),
+    ] = False
+    threshold: Annotated[
+        float,
+        About(Group.COVERED, "The least score of a face, 0 to 1.", "X", changes_output=True, protection=neg),
+    ] = DEFAULT_THRESHOLD
+    min_face: Annotated[
+        int,
+        About(Group.COVERED, "Leave smaller faces as they are.", "PX", changes_output=True),
+    ] = DEFAULT_MIN_FACE
+    method: Annotated[
+        Method,
+        About(Group.HOW, "What takes a face's place.", changes_output=True),
+    ] = Method.SYNTHESIZE
+    model: Annotated[
+        Path | None,
+        About(Group.HOW, "A model that `train` made. Default: the shipped one.", "DIR", changes_output=True),
+    ] = None
+    verify: Annotated[
+        bool,
+        About(Group.HOW, "Check each new face with the recogniser.", changes_output=True),
+    ] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_detection(self.threshold, self.min_face)
+        if self.model:  # a worker may be in another folder
+            object.__setattr__(self, "model", self.model.absolute())
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        """The names of all that is sought, faces first."""
+        asked = (one.about.category for one in self.table().values() if getattr(self, one.name) != one.default)
+        return ("face", *dict.fromkeys(filter(None, asked)))
+
+    @property
+    def synthesizes(self) -> bool:
+        return self.method is Method.SYNTHESIZE and self.cover is Cover.FACE
+
+    @property
+    def thorough(self) -> bool:
+        """Whether every face is sought that the gate would find."""
+        return self.threshold <= CHECK_THRESHOLD and not self.min_face
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FileOptions(Options):
+    """What `run` and `check` share, since both open many files."""
+
+    jobs: Annotated[
+        int | None,
+        About(Group.SPEED, "Worker processes. Default: every core.", "N", short="-j"),
+    ] = None
+    max_megapixels: Annotated[
+        float,
+        About(Group.SPEED, "Refuse a larger picture. An animation may have ten times as many in all.", "MP"),
+    ] = Limits.megapixels
+    max_frames: Annotated[
+        int,
+        About(Group.SPEED, "Refuse a picture with more pages or frames.", "N"),
+    ] = Limits.frames
+    max_metadata: Annotated[
+        float,
+        About(Group.SPEED, "Refuse a file with more metadata.", "MB"),
+    ] = Limits.metadata_mb
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.limits  # which checks them
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(megapixels=self.max_megapixels, frames=self.max_frames, metadata_mb=self.max_metadata)
+
+
+def limit_keywords(limits: Limits | None) -> dict[str, Any]:
+    """The options that the library's keyword `limits` stands for."""
+    if limits is None:
+        return {}
+    return {"max_megapixels": limits.megapixels, "max_frames": limits.frames, "max_metadata": limits.metadata_mb}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(_FileOptions, Settings):
+    """The options of `run`, `run_batch` and `run_file`."""
+
+    files_from: Annotated[
+        Location | None,
+        About(Group.INPUTS, "More inputs, one a line. `-` is a pipe.", "FILE", needs_folder=True),
+    ] = None
+    exclude: Annotated[
+        tuple[str, ...],
+        About(Group.INPUTS, "As in .gitignore, or a bag's topic.", "PATTERN", needs_folder=True),
+    ] = ()
+    gitignore: Annotated[
+        bool,
+        About(Group.INPUTS, "Pass over what Git ignores."),
+    ] = False
+    copy: Annotated[
+        tuple[str, ...],
+        About(Group.INPUTS, "Carry over files that hold no picture.", "PATTERN", needs_folder=True),
+    ] = ()
+    documents: Annotated[
+        bool,
+        About(Group.INPUTS, "Also do pictures in notebooks, Office files and data URIs."),
+    ] = False
+    report: Annotated[
+        Location | None,
+        About(Group.OUTPUTS, "Write JSON Lines, one row a file.", "FILE"),
+    ] = None
+    boxes: Annotated[
+        Location | None,
+        About(Group.OUTPUTS, "Write all boxes, frame by frame, as COCO JSON.", "FILE"),
+    ] = None
+    metadata: Annotated[
+        Metadata,
+        About(Group.OUTPUTS, "`mapping` also keeps GPS, time and camera.", changes_output=True),
+    ] = Metadata.MINIMAL
+    force: Annotated[
+        bool,
+        About(Group.OUTPUTS, "Do every file again, and overwrite what is in the way."),
+    ] = False
+    prune: Annotated[
+        bool,
+        About(Group.OUTPUTS, "Remove outputs of ours whose input is gone.", needs_folder=True),
+    ] = False
+    dry_run: Annotated[
+        bool,
+        About(Group.OUTPUTS, "Say what would be done, and write nothing."),
+    ] = False
+    regions: Annotated[
+        tuple[Path, ...] | None,
+        About(Group.COVERED, "Boxes to replace, obscure or keep.", "FILE"),
+    ] = None
+    forget_regions: Annotated[
+        bool,
+        About(Group.COVERED, "Drop the regions that the output folder remembers.", needs_folder=True),
+    ] = False
+    keep: Annotated[
+        tuple[Path, ...],
+        About(Group.COVERED, "Leave this person as is.", "PHOTO", changes_output=True),
+    ] = ()
+    panorama: Annotated[
+        bool,
+        About(Group.COVERED, "Take every picture for a 360-degree panorama.", changes_output=True, protection=int),
+    ] = False
+    seed: Annotated[
+        int | None,
+        About(Group.HOW, "Gives the same bytes every time. Default: fresh randomness.", "N", changes_output=True),
+    ] = None
+    consistent: Annotated[
+        bool,
+        About(Group.HOW, "Give a person the same new face in every photo.", changes_output=True),
+    ] = False
+    audio: Annotated[
+        bool,
+        About(Group.VIDEO, "Keep a video's sound. Voices identify people.", changes_output=True),
+    ] = False
+    video_codec: Annotated[
+        VideoCodec,
+        About(Group.VIDEO, "`auto` keeps HEVC and VP9, and is else H.264.", changes_output=True),
+    ] = VideoCodec.AUTO
+    video_quality: Annotated[
+        int,
+        About(Group.VIDEO, "From 1, the smallest file, to 100.", "N", changes_output=True),
+    ] = DEFAULT_VIDEO_QUALITY
+    scheduler: Annotated[
+        str | None,
+        About(Group.SPEED, "Run on this Dask cluster.", "ADDRESS", needs_folder=True),
+    ] = None
+    shard: Annotated[
+        Shard | None,
+        About(Group.SPEED, "Do only the I-th of N parts of the batch.", "I/N", needs_folder=True),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.video  # which checks them
+        if self.seed is not None and self.seed < 0:
+            raise UsageError(f"the seed cannot be negative: {self.seed}")
+        if self.consistent and self.shard and self.seed is None:
+            raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
+
+    @property
+    def video(self) -> VideoOptions:
+        return VideoOptions(self.video_codec, self.video_quality)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination(Options):
+    """The options of `run` that only the command line has. The library takes its output as an argument."""
+
+    output: Annotated[
+        Location | None,
+        About(Group.OUTPUTS, "The folder or URL. It mirrors the inputs.", "DIR", short="-o"),
+    ] = None
+    output_file: Annotated[
+        Location | None,
+        About(Group.OUTPUTS, "One input to one file. `-` is a pipe.", "FILE", short="-O"),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(_FileOptions):
+    """The options of `check`. One that has the name of a field of `Settings` sets that field for the gate's search."""
+
+    exclude: Annotated[
+        tuple[str, ...],
+        About(Group.INPUTS, "As in .gitignore.", "PATTERN"),
+    ] = ()
+    gitignore: Annotated[
+        bool | None,
+        About(Group.INPUTS, "Pass over what Git ignores."),
+    ] = None
+    allow: Annotated[
+        Path | None,
+        About(Group.INPUTS, "SHA-256 digests of approved pictures.", "FILE"),
+    ] = None
+    threshold: Annotated[
+        float | None,
+        About(Group.FAILS, f"A face's least score. Default: {CHECK_THRESHOLD}.", "X"),
+    ] = None
+    min_face: Annotated[
+        int | None,
+        About(Group.FAILS, "Pass smaller faces.", "PX"),
+    ] = None
+    plates: Annotated[
+        bool | None,
+        About(Group.FAILS, "Also fail on number plates."),
+    ] = None

@@ -1,0 +1,242 @@
+"""Faces: find them, plan what becomes of each, and cover them.
+
+Every detected face leaves replaced or obscured, unless the caller keeps it.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from anonymizer.geometry import mesh
+from anonymizer.geometry.head import Head
+from anonymizer.options import Cover, Settings
+from anonymizer.parallel import cores
+from anonymizer.pipeline import consent, depth, face, fitting, marked, scheduling, tracked_face
+from anonymizer.pipeline.fill import fill
+from anonymizer.pipeline.regions import Regions
+from anonymizer.pipeline.request import FoundFace, Request
+from anonymizer.pipeline.search import Search
+from anonymizer.pipeline.targets.target import Scene, Target
+from anonymizer.records import CATEGORIES, Action, Box, Face, Found, Region
+from anonymizer.resources import DEFAULT_MODEL
+from anonymizer.synthesis.cover import obscure
+from anonymizer.synthesis.model import store
+from anonymizer.synthesis.paint.canvas import NO_POINTS
+from anonymizer.vision.detect import panorama
+from anonymizer.vision.detect.panorama import Flat, Sighting
+from anonymizer.vision.detection import Detection
+from anonymizer.vision.read import landmarks
+
+
+class Plan(NamedTuple):
+    """A face's record so far, and its mesh if a new face is to be painted on it."""
+
+    found: FoundFace
+    record: Face
+    fit: fitting.Fit | None = None
+
+    @property
+    def figure(self) -> depth.Figure:
+        return depth.Figure(self.found.detection, self.fit.head if self.fit and not self.fit.carried else None)
+
+
+class Faces(Target):
+    """`consenting` are the embeddings of people to keep."""
+
+    category = CATEGORIES["face"]
+
+    def __init__(self, settings: Settings, consenting: Iterable[np.ndarray] = ()) -> None:
+        super().__init__(settings)
+        self.search = Search(settings.threshold, settings.min_face)
+        self.model = store.load(settings.model or DEFAULT_MODEL)
+        self.consenting = list(consenting)
+
+    def cover(self, scene: Scene) -> None:
+        for view, found in _find(scene.request, self.search, scene.regions):
+            source = view.render(scene.request.image)
+            decided = cores.spread(partial(self._plan, source, view, scene.regions), found)
+            plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
+            with scene.canvas(view) as canvas:
+                scene.found.add(self.cover_in_view(source, canvas, view, plans, scene.request.rng))
+
+    def cover_in_view(
+        self, image: np.ndarray, result: np.ndarray, view: Flat, plans: list[Plan], rng: np.random.Generator
+    ) -> Found:
+        """Carry out `plans` in `result`. Both pictures are as `view` shows them."""
+        return Found(self._cover(image, result, plans, rng))
+
+    def boxes_to_restore(self, found: Found) -> list[Box]:
+        """The faces that must get their pixels back once all else is covered."""
+        return []
+
+    def marked_areas(self, found: Found, picture_size: tuple[int, int]) -> list[Box]:
+        return marked.areas_of(found.faces, picture_size, thorough=self.settings.thorough)
+
+    def covered_all(self, found: Found, regions: Sequence[Region]) -> bool:
+        return self.settings.thorough and not any(face.action is Action.KEPT for face in found.faces)
+
+    def _plan(
+        self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace
+    ) -> tuple[Face, fitting.Fit | None]:
+        """Keep the face, paint on its mesh, or obscure it: its record so far, and the mesh."""
+        synthesize = self.settings.synthesizes
+        record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
+        reason = regions.reason_to_keep(record.box)
+        # A new face from an earlier run still has the real hair and body around it.
+        if reason and not (reason == marked.ALREADY_ANONYMIZED and self.settings.cover is not Cover.FACE):
+            return replace(record, action=Action.KEPT, reason=reason), None
+        if found.fit == consent.CONSENTING:
+            return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
+        if not (synthesize or self.consenting):
+            return record, None
+        try:
+            if isinstance(found.fit, str):
+                raise fitting.Unfit(found.fit)
+            fit = found.fit or fitting.fit(image, found.detection)
+            if not (found.fit or fit.coarse_traits) and consent.is_consenting(image, fit.head, self.consenting):
+                return replace(record, action=Action.KEPT, reason=consent.CONSENTING), None
+        except Exception as error:
+            return replace(record, reason=fitting.reason(error) if synthesize else None), None
+        return record, fit if synthesize else None
+
+    def _cover(self, image: np.ndarray, result: np.ndarray, plans: list[Plan], rng: np.random.Generator) -> list[Face]:
+        """Carry out `plans` in `result`, and return their records."""
+        records = [plan.record for plan in plans]
+        areas = np.array([face.area(plan.found.detection, plan.fit, image.shape) for plan in plans]).reshape(-1, 4)
+        spared = self._spared(image, plans, areas)
+        hides = Counter(other for heads in spared for other in heads)
+        order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
+        order.sort(key=lambda index: _painting_order(plans[index], hides[index]))
+        seeds, in_order = rng.integers(2**63, size=len(order)), areas[order]
+
+        def cover(number: int) -> Face:
+            index, own_rng = order[number], np.random.default_rng(seeds[number])
+            later = number + 1 + np.flatnonzero(scheduling.meeting(areas[index], in_order[number + 1 :]))
+            heads = [*(fit.head for other in later if (fit := plans[order[other]].fit)), *spared[index].values()]
+            neighbours = np.vstack([NO_POINTS, *(head.points[mesh.OVAL, :2] for head in heads)])
+            with depth.sparing(result, areas[index], spared[index].values()):
+                return self._cover_face(image, result, plans[index], neighbours, own_rng)
+
+        for index, record in zip(order, scheduling.taken(cover, result, in_order), strict=True):
+            records[index] = record
+        return records
+
+    def _spared(self, image: np.ndarray, plans: list[Plan], areas: np.ndarray) -> list[dict[int, Head]]:
+        """For each plan, by their numbers: the faces in front of its own, and consenting ones beside it."""
+        spared: list[dict[int, Head]] = [{} for _ in plans]
+        covered = np.array([plan.record.action is not Action.KEPT for plan in plans], bool)
+        for number, plan in enumerate(plans):
+            detection, consents = plan.found.detection, plan.record.reason == consent.CONSENTING
+            if not consents and (plan.figure.head is None or detection.side < fitting.SMALLEST_MESHED):
+                continue
+            near = set(np.flatnonzero(covered & scheduling.meeting(detection.corners, areas)).tolist()) - {number}
+            found = landmarks.locate(image, detection) if consents and near else None
+            head = Head.of(found.points) if found else plan.figure.head
+            for other in near:
+                if head and self._spares(image, head, plans[other].figure, consents=consents):
+                    spared[other][number] = head
+        return spared
+
+    def _spares(self, image: np.ndarray, head: Head, other: depth.Figure, *, consents: bool) -> bool:
+        """Whether covering `other` leaves `head` alone."""
+        if not depth.overlap(head, other):
+            return consents
+        # The mesh of a hidden face can slip onto the one in front, so a kept one must be recognised in this picture.
+        trusted = not consents or consent.is_consenting(image, head, self.consenting)
+        return trusted and depth.is_in_front(self.model, image, head, other)
+
+    def _cover_face(
+        self, image: np.ndarray, result: np.ndarray, plan: Plan, neighbours: np.ndarray, rng: np.random.Generator
+    ) -> Face:
+        """Fail closed: whatever keeps a new face from being painted, the old one is obscured."""
+        record, detection = plan.record, plan.found.detection
+        if plan.fit:
+            try:
+                painted = self._synthesize(image, result, plan, plan.fit, neighbours, rng)
+                if plan.found.fade:
+                    fill(image, result, detection, plan.found.fade)
+                return painted
+            except Exception as error:
+                record = replace(record, reason=fitting.reason(error))
+        if self.settings.synthesizes and not detection.unconfirmed:
+            with suppress(Exception):
+                fill(image, result, detection)
+                return record
+        obscure.hide(result, detection.corners, self.settings.method)
+        return record
+
+    def _synthesize(
+        self,
+        image: np.ndarray,
+        result: np.ndarray,
+        plan: Plan,
+        fit: fitting.Fit,
+        neighbours: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Face:
+        detection, pseudonyms, verify = plan.found.detection, plan.found.pseudonyms, self.settings.verify
+        if detection.side < fitting.SMALLEST_VERIFIED:
+            face.replace_small(self.model, result, detection, fit, rng, pseudonyms)
+            return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
+        if pseudonyms and plan.found.track is not None and tracked_face.is_sliver(image, fit.head):
+            tracked_face.replace_sliver(self.model, result, detection, fit, rng, next(iter(pseudonyms)))
+            return replace(plan.record, action=Action.SYNTHESIZED, tries=1)
+        attempt = partial(
+            face.replace,
+            self.model,
+            image,
+            result,
+            detection,
+            verify=verify,
+            neighbours=neighbours,
+            pseudonyms=pseudonyms,
+        )
+        *smeared, sharp = tracked_face.with_less_smear(fit)
+        outcome = None
+        for one in smeared:
+            with suppress(fitting.Unfit):
+                outcome = outcome or attempt(one, rng)
+        paintings, verified = outcome or attempt(sharp, rng)
+        return replace(plan.record, action=Action.SYNTHESIZED, verified=verified, tries=paintings)
+
+
+def _painting_order(plan: Plan, hides: int) -> tuple[bool, int, float]:
+    """Blurs come first, so that none reaches over a new face. Then far before near.
+
+    A nearer face `hides` others. Where that is not known, it is larger, and lower.
+    """
+    detection = plan.found.detection
+    return plan.fit is not None, hides, detection.corners[3] + detection.side / 2
+
+
+def _by_view(tracked: Sequence[FoundFace], shape: tuple[int, ...], panorama_top: float | None) -> list[Sighting]:
+    """The first view is the picture itself."""
+    flat = Sighting(Flat(shape), [])
+    others: dict[Flat, Sighting] = {}
+    for one in tracked:
+        view = one.view or flat.view
+        sighting = flat if type(view) is Flat else others.setdefault(view, Sighting(view, []))
+        sighting.faces.append(one.detection)
+    sightings = [flat, *others.values()]
+    return sightings if panorama_top is None else panorama.each_once(sightings, panorama_top)
+
+
+def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat, list[FoundFace]]]:
+    """The faces that are searched for or tracked, and those that the caller names, by the view that shows them."""
+    tracked = {id(one.detection): one for one in request.tracked or ()}
+    if request.tracked is None:
+        sightings = search.sightings(request.image, request.panorama_top)
+    else:
+        sightings = _by_view(request.tracked, request.image.shape, request.panorama_top)
+
+    def described(view: Flat, detection: Detection) -> FoundFace:
+        pseudonyms = request.pseudonyms.get(view.box(detection))
+        return tracked.get(id(detection)) or FoundFace(detection, pseudonyms=pseudonyms)
+
+    sightings = regions.with_named_faces(request.image, sightings)
+    return [(view, [described(view, one) for one in faces]) for view, faces in sightings]
