@@ -134,6 +134,7 @@ class Plate(CoveredObject):
     """A number plate that was covered. The fields are those of a `Face`. Its text is never reported."""
 
     category: ClassVar[str] = "plate"
+    to_json = CoveredObject.to_json  # released as a method of this class
 
 
 Record = Face | CoveredObject

@@ -166,7 +166,7 @@ class PixelSearch:
     def in_video(self, video: Video, data: Data) -> Iterator[Finding]:
         """Every coded frame of every stream that the mark does not vouch for, up to the first with a finding."""
         for index in video.streams:
-            vouched = mark.stream_categories(video.vouched(index))
+            vouched = video.vouched(index)
             if vouched >= self._categories:
                 continue
             frames = (Frame(samples, Colour.RGB) for samples in video.coded_frames(index))

@@ -5,7 +5,7 @@ It guards against accidents, not forgery: anyone can compute a digest.
 
 import hashlib
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,11 +62,6 @@ def stated(found: dict[str, str]) -> dict[Area, str]:
         Area(int(frame), (int(x), int(y), int(width), int(height))): value
         for frame, x, y, width, height, value in _REGION.findall(listed)
     }
-
-
-def stream_categories(boxes: Collection[tuple[int, ...]]) -> set[str]:
-    """The categories that these boxes of a video's mark stand for."""
-    return {name for name, box in WHOLE_STREAM.items() if box in boxes}
 
 
 def valid(picture: Picture) -> list[Area]:

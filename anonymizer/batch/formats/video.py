@@ -12,7 +12,6 @@ import numpy as np
 from anonymizer.batch.formats.clip import ClipRun
 from anonymizer.batch.job import Job
 from anonymizer.batch.progress import Counter
-from anonymizer.media import mark
 from anonymizer.media.video.frames import alpha_of, has_alpha, rgb
 from anonymizer.media.video.reading import Stream, Video
 from anonymizer.media.video.writing import Part, Writer
@@ -79,14 +78,14 @@ class _MovingPicture:
                 self.counter.step()
 
         part = writer.encode(self.stream, frames(), path)
-        return part._replace(covered=[mark.WHOLE_STREAM[name] for name in self.run.covered])
+        return part._replace(covered=self.run.covered)
 
 
 def _is_done(job: Job, video: Video) -> bool:
     """Whether it is an output of ours, and nothing more is asked for it."""
     wanted = set(job.options.categories)
     as_before = job.options.cover is Cover.FACE and job.options.video == VideoOptions()
-    return as_before and all(wanted <= mark.stream_categories(video.vouched(index)) for index in video.moving)
+    return as_before and all(wanted <= video.vouched(index) for index in video.moving)
 
 
 def anonymize(

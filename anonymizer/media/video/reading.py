@@ -24,9 +24,6 @@ if TYPE_CHECKING:
     from anonymizer.media.video.frames import Orientation
 
 APPLE_LOCATION = "com.apple.quicktime.location.iso6709"
-# A video's mark has these in place of boxes: each says that all such things are covered, in all frames of a stream.
-FACES = (0, 0, 0, 0)
-PLATES = (0, 0, 0, 1)
 # These may begin and end anywhere, as a dashcam's files do, so a broken frame is left out and fails nothing.
 ENDLESS = ("mpegts", "mpeg", "mpegvideo", "h264", "hevc")
 # These store no time of showing, so frames are shown at the times at which they are stored, whatever their order.
@@ -207,16 +204,17 @@ class Video:
         with formats.mapped_file(self.source) as data:
             return padding.read(data, self.format)
 
-    def vouched(self, index: int) -> set[tuple[int, ...]]:
-        """Which of FACES and PLATES the mark vouches for in a stream. None, unless its frames are those we wrote."""
+    def vouched(self, index: int) -> set[str]:
+        """The categories that the mark says are covered in a stream. None, unless its frames are those we wrote."""
         claimed = mark.stated(xmp.read(self._mark()))
         if not claimed or index not in self.moving:
             return set()
-        actual = claims(self.moving.index(index), (FACES, PLATES), packets_digest(self.source, self.format, index))
-        return {area.box for area, digest in actual.items() if claimed.get(area) == digest}
+        actual = claims(self.moving.index(index), mark.WHOLE_STREAM, packets_digest(self.source, self.format, index))
+        boxes = {area.box for area, digest in actual.items() if claimed.get(area) == digest}
+        return {category for category, box in mark.WHOLE_STREAM.items() if box in boxes}
 
 
-def claims(place: int, kinds: Iterable[Any], digest: bytes) -> dict[mark.Area, str]:
-    """What the mark says of FACES and PLATES for the moving picture at `place`, whose packets have this `digest`."""
-    areas = [mark.Area(place, kind) for kind in sorted(kinds)]
+def claims(place: int, categories: Iterable[str], digest: bytes) -> dict[mark.Area, str]:
+    """What the mark says of `categories` for the moving picture at `place`, whose packets have this `digest`."""
+    areas = sorted(mark.Area(place, mark.WHOLE_STREAM[category]) for category in categories)
     return {area: mark.digest(area, [digest]) for area in areas}

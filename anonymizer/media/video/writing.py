@@ -30,13 +30,13 @@ H264_THREADS = 3
 
 
 class Part(NamedTuple):
-    """A moving picture for the output: where its packets are, and which of FACES and PLATES are all covered in it."""
+    """A moving picture for the output: where its packets are, and the categories that are wholly covered in it."""
 
     source: Path | bytes
     container: str
     number: int
     sphere: video_sphere.Sphere | None
-    covered: Collection[Any]
+    covered: Collection[str]
 
 
 class Writer:
