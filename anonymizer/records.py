@@ -234,6 +234,7 @@ class Found:
     timelines: list[Timeline] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     near_misses: list[NearMiss] = field(default_factory=list)
+    under_min_face: int = 0  # faces that were left for their size. Those of a clip are not counted
 
     @property
     def records(self) -> list[Record]:
@@ -245,6 +246,7 @@ class Found:
         self.objects += [replace(one, **changes) for one in other.objects]
         self.near_misses += [replace(one, **changes) for one in other.near_misses]
         self.areas += other.areas
+        self.under_min_face += other.under_min_face
         self.timelines += [replace(one, place=changes.get("place", one.place)) for one in other.timelines]
         self.warnings += other.warnings
 
@@ -270,6 +272,7 @@ class FileResult:
     up_to_date: bool = False  # an earlier run made the output, from the same input and options
     given_regions: tuple[Region, ...] = ()  # the regions that it was run with, remembered ones too
     plates: tuple[Plate, ...] = ()
+    under_min_face: int = 0  # faces that were left for their size, in still pictures
 
     @property
     def objects(self) -> list[CoveredObject]:
@@ -288,7 +291,7 @@ class FileResult:
             "gps_removed": self.gps_removed,
             "up_to_date": self.up_to_date,
         }
-        optional |= {**objects_to_json(self.objects), "given_regions": regions}
+        optional |= {**objects_to_json(self.objects), "given_regions": regions, "under_min_face": self.under_min_face}
         return {
             "version": REPORT_VERSION,
             "input": str(self.input),
@@ -308,6 +311,7 @@ class FileResult:
             row.get("gps_removed", False),
             row.get("up_to_date", False),
             tuple(map(Region.from_json, row.get("given_regions", ()))),
+            under_min_face=row.get("under_min_face", 0),
             **by_field(objects_from_json(row)),
         )
 

@@ -222,6 +222,7 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
         sidecar=f"{BOXES}/{sidecar}.json" if long else None,
         input_stamp=entry.stamp,
         near_misses=[one.to_json() for one in found.near_misses],
+        under_min_face=found.under_min_face,
     )
     timelines, warnings = found.timelines if long else (), [*lapsed[:3], *found.warnings]
     return outcome._replace(note=note, staged=staged, written=True, timelines=timelines, warnings=warnings)

@@ -89,6 +89,10 @@ class Regions:
             return REGION
         return marked.ALREADY_ANONYMIZED if marked.is_ours(box, self.done, self.width) else None
 
+    def is_dealt_with(self, box: Box) -> bool:
+        """Whether the face in `box` is covered by a drawn box, or is the work of an earlier run."""
+        return boxes.within(box, self.faces + self.obscure, self.width) or marked.is_ours(box, self.done, self.width)
+
     def restore(self, result: np.ndarray, original: np.ndarray, faces: list[Face], also: list[Box]) -> None:
         """Undo what covering did to the areas to keep and to those `also`, but never within a covered face's box."""
         parts = [(face, part) for face in faces for part in boxes.split_at_seam(face.box, self.width)]

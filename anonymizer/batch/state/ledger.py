@@ -68,6 +68,7 @@ class Note(NamedTuple):
     output_stamp: str | None = None
     # Nor did the third write these.
     near_misses: Sequence[dict[str, Any]] = ()
+    under_min_face: int = 0
 
     def given(self) -> tuple[Region, ...]:
         return tuple(map(Region.from_json, self.regions or ()))
@@ -81,7 +82,14 @@ class Note(NamedTuple):
         faces, objects = tuple(map(Face.from_json, self.faces)), by_field(self.objects)
         status = Status.COPIED if self.copied else Status.ANONYMIZED if faces or self.objects else Status.NO_FACES
         return FileResult(
-            source, output, status, faces, gps_removed=self.gps_removed, given_regions=self.given(), **objects
+            source,
+            output,
+            status,
+            faces,
+            gps_removed=self.gps_removed,
+            given_regions=self.given(),
+            under_min_face=self.under_min_face,
+            **objects,
         )
 
     def covers(self, digest: str | None) -> bool:
@@ -102,6 +110,8 @@ class Note(NamedTuple):
         note = cls(**{name: row[name] for name in cls._fields if name in row})
         if not all(isinstance(one, str) for one in (note.name, note.origin or "")):
             raise TypeError("not a name")
+        if not isinstance(note.under_min_face, int):
+            raise TypeError("not a count")
         for face in note.faces:
             Face.from_json(face)
         for near_miss in note.near_misses:

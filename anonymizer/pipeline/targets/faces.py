@@ -19,7 +19,7 @@ from anonymizer.parallel import cores
 from anonymizer.pipeline import consent, depth, face, fitting, marked, scheduling, tracked_face
 from anonymizer.pipeline.fill import fill
 from anonymizer.pipeline.regions import Regions
-from anonymizer.pipeline.request import FoundFace, Request
+from anonymizer.pipeline.request import FoundFace
 from anonymizer.pipeline.search import Search
 from anonymizer.pipeline.targets.target import Scene, Target
 from anonymizer.records import CATEGORIES, Action, Box, Face, Found, Region
@@ -57,7 +57,7 @@ class Faces(Target):
         self.consenting = list(consenting)
 
     def cover(self, scene: Scene) -> None:
-        for view, found in _find(scene.request, self.search, scene.regions):
+        for view, found in _find(scene, self.search):
             source = view.render(scene.request.image)
             decided = cores.spread(partial(self._plan, source, view, scene.regions), found)
             plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
@@ -226,11 +226,23 @@ def _by_view(tracked: Sequence[FoundFace], shape: tuple[int, ...], panorama_top:
     return sightings if panorama_top is None else panorama.each_once(sightings, panorama_top)
 
 
-def _find(request: Request, search: Search, regions: Regions) -> list[tuple[Flat, list[FoundFace]]]:
+def _searched(scene: Scene, search: Search) -> list[Sighting]:
+    """The faces that are large enough to be covered. The smaller ones are counted, so that the summary can say so."""
+    sightings = []
+    for sighting in replace(search, min_face=0).sightings(scene.request.image, scene.request.panorama_top):
+        large = [one for one in sighting.faces if one.side >= search.min_face]
+        small = [sighting.view.box(one) for one in sighting.faces if one.side < search.min_face]
+        scene.found.under_min_face += sum(not scene.regions.is_dealt_with(box) for box in small)
+        sightings.append(sighting._replace(faces=large))
+    return sightings
+
+
+def _find(scene: Scene, search: Search) -> list[tuple[Flat, list[FoundFace]]]:
     """The faces that are searched for or tracked, and those that the caller names, by the view that shows them."""
+    request, regions = scene.request, scene.regions
     tracked = {id(one.detection): one for one in request.tracked or ()}
     if request.tracked is None:
-        sightings = search.sightings(request.image, request.panorama_top)
+        sightings = _searched(scene, search)
     else:
         sightings = _by_view(request.tracked, request.image.shape, request.panorama_top)
 
