@@ -105,8 +105,6 @@ def lfw(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
             recognition_row("synthesize, gallery too", [one.outcomes(one.after, one.threshold) for one in both])
         )
         common.table(f"LFW, {len(apart.same)} people, by {judge}", ["", "Matched", "Named first", "Median rank"], rows)
-        first, second = (np.array([new.readings[judge].embedding for _, new in pairs.values()]) for pairs in seeds[:2])
-        print("\nTwo seeds give the same person:", share(np.linalg.norm(first - second, axis=1) < threshold))
         drawing.plot(apart, threshold, judge).save(work / f"distances-{judge}.png")
 
     utility = {"synthesize": [pair for pairs in seeds for pair in pairs.values()]}

@@ -1,19 +1,19 @@
 """This checkout beside another installed release, on the same small sets. Let nothing else run meanwhile."""
 
 import argparse
+import shutil
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from benchmarks import common
-from benchmarks.scorecard import measures, sheets
+from benchmarks.scorecard import blind, measures, sheets
 from benchmarks.scorecard.judges import Judges
-from benchmarks.scorecard.programs import Program, cached
+from benchmarks.scorecard.programs import Program
 from benchmarks.scorecard.rows import Row, compared
 from benchmarks.scorecard.sets import Sets
 
-PARTS = ("time", "privacy", "small", "seeds", "looks", "scenes", "animals")
+PARTS = ("time", "privacy", "small", "linking", "kid", "shapes", "large", "looks", "scenes", "animals")
 # Each time is the mean of this many runs, which the programs take in turn.
 TURNS = 3
 
@@ -25,16 +25,16 @@ def _times(sets: Sets, ours: Program, theirs: Program) -> Iterator[tuple[Row, Ro
         yield own, other
 
 
-def _rows(part: str, sets: Sets, program: Program) -> list[Row]:
-    measure = partial(getattr(measures, part), sets, program)
-    return cached(program.folder / f"{part}.pickle", measure) if program.is_release else measure()
-
-
 def _draw_sheets(part: str, sets: Sets, ours: Program, theirs: Program) -> None:
+    if part == "large":
+        name = f"{ours.folder.name}-{theirs.folder.name}{'-reporting' if sets.reporting else ''}"
+        folder, key = sets.work / "blind" / name, sets.work / "keys" / f"{name}.csv"
+        blind.write(sets.large_faces, {"release": theirs, "checkout": ours}, folder, key)
+        print(f"Sheets for a blind count: {folder}\nCount with: python -m benchmarks.scorecard.count {key} NUMBER...")
     source = {"privacy": sets.probes, "looks": sets.people, "scenes": sets.scenes}.get(part)
     if source is None:
         return
-    name, folders = sets.work / "sheets" / part, [source, theirs.output_of(source), ours.output_of(source)]
+    name, folders = ours.folder / "sheets" / part, [source, theirs.output_of(source), ours.output_of(source)]
     name.parent.mkdir(exist_ok=True)
     if part == "scenes":
         sheets.of_scenes(name, folders)
@@ -52,27 +52,34 @@ def main() -> None:
     parser.add_argument("--faceres", type=Path, help="FaceRes, as an ONNX file")
     parser.add_argument("--arcface", type=Path, help="a second recogniser, as TFLite: 112 px, RGB, from -1 to 1")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=common.JOBS, help="how many processes work at once")
+    parser.add_argument("--fresh", action="store_true", help="run this checkout again, even if it has not changed")
     given = parser.parse_args()
     if not given.against.is_file():
         parser.error(f"{given.against}: no such program")
 
-    # Readings and rows are kept apart by all that they depend on.
-    kind = ["reporting" if given.reporting else "tuning", *([given.arcface.stem] if given.arcface else [])]
-    data, work = given.data.resolve(), given.work.resolve() / "-".join(kind)
+    # Cached readings hold each recogniser's embedding, so each choice of recognisers has a folder of its own.
+    recognisers = "-".join(["faceres", *([given.arcface.stem] if given.arcface else [])])
+    data, work = given.data.resolve(), given.work.resolve() / recognisers
     work.mkdir(mode=0o700, parents=True, exist_ok=True)
-    sets = Sets(data, work, Judges.fetch(data, work.parent, given.faceres, given.arcface), given.reporting)
-    ours, theirs = Program.checkout(work, given.seed), Program.release(given.against.absolute(), work, given.seed)
+    sets = Sets(data, work, Judges.fetch(data, work.parent, given.faceres, given.arcface), given.reporting, given.jobs)
+    ours = Program.checkout(work, given.seed, given.jobs)
+    theirs = Program.release(given.against.absolute(), work, given.seed, given.jobs)
+    if given.fresh:
+        shutil.rmtree(ours.folder, ignore_errors=True)
 
     pairs: list[tuple[Row, Row]] = []
     for part in given.only:
         if part == "time":
             pairs += _times(sets, ours, theirs)
         else:
-            pairs += zip(_rows(part, sets, ours), _rows(part, sets, theirs), strict=True)
+            measure = getattr(measures, part)
+            pairs += zip(measure(sets, ours), measure(sets, theirs), strict=True)
             _draw_sheets(part, sets, ours, theirs)
     header = ["", "Release", "Checkout", "Difference, and its standard error", ""]
     common.table("Scorecard", header, [compared(*pair) for pair in pairs])
-    print(f"\nContact sheets (untouched, release, checkout): {work / 'sheets'}")
+    if (ours.folder / "sheets").exists():
+        print(f"\nContact sheets (untouched, release, checkout): {ours.folder / 'sheets'}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The rows of one program, by the set that they come from."""
 
 import json
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,8 +12,10 @@ from anonymizer.evaluation.figures import Distances
 from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.records import Action, Face
 from benchmarks import appearance
+from benchmarks.scorecard import realism
 from benchmarks.scorecard.judges import Opinion
-from benchmarks.scorecard.programs import Program, faces_of
+from benchmarks.scorecard.large import LARGE
+from benchmarks.scorecard.programs import Program, cached, faces_of
 from benchmarks.scorecard.rows import Row
 from benchmarks.scorecard.sets import Sets
 
@@ -21,6 +25,8 @@ PLAIN_SMILE = 0.8
 READ_AS_SMILE = 0.5
 CHILDREN = ("0-2", "3-9")
 MUCH_OLDER = 8  # years
+# A shape is odd if it lies farther from the mean than this share of real faces.
+USUAL_SHAPES = 0.95
 
 
 def standing(distances: np.ndarray, same: np.ndarray) -> np.ndarray:
@@ -71,28 +77,75 @@ def _still_recognised(name: str, reported: dict[str, tuple[Face, ...]]) -> Row:
 
 
 def privacy(sets: Sets, program: Program) -> list[Row]:
-    output = program.run(sets.probes)
+    output = program.output_of(sets.probes)
     after = sets.opinions(output, sets.portraits(sets.probes))
     return [_paintings("portraits", faces_of(output)), *_privacy_rows(_recognition(sets, after), "full size")]
 
 
 def small(sets: Sets, program: Program) -> list[Row]:
-    after = sets.opinions(program.run(sets.small_probes), sets.portraits(sets.probes), ".png")
+    after = sets.opinions(program.output_of(sets.small_probes), sets.portraits(sets.probes), ".png")
     return _privacy_rows(_recognition(sets, after), "24 px")
 
 
-def seeds(sets: Sets, program: Program) -> list[Row]:
-    source, probes = sets.timed["100 portraits"], sets.portraits(sets.probes)
-    threshold = _recognition(sets, [one.opinion for one in probes.values()])["FaceRes"].threshold
-    before = {name: one for name, one in probes.items() if (source / name).exists()}
-    first, second = (
-        _embeddings(sets.opinions(program.run(source, seed_offset=offset), before))["FaceRes"] for offset in (1, 2)
-    )
-    return [Row.of("two seeds give one person", np.linalg.norm(first - second, axis=1) < threshold)]
+def linking(sets: Sets, program: Program) -> list[Row]:
+    """An attacker anonymizes the gallery too, with another seed, and sets the threshold on anonymized strangers."""
+    probes, gallery = sets.portraits(sets.probes), sets.portraits(sets.gallery)
+    new_probes = _embeddings(sets.opinions(program.output_of(sets.probes), probes))
+    new_gallery = _embeddings(sets.opinions(program.output_of(sets.gallery, seed_offset=1), gallery))
+    same = np.array(list(probes))[:, None] == list(gallery)
+    in_gallery, rows = same.any(1), []
+    for judge, embeddings in new_probes.items():
+        distances = cdist(embeddings[in_gallery], new_gallery[judge])
+        apart = Distances(distances, distances, same[in_gallery])
+        linked, _ = apart.outcomes(distances, apart.threshold)
+        rows.append(Row.of(f"linked, {judge}", linked))
+    return rows
+
+
+def _tokens(folder: Path, faces: list[tuple[str, np.ndarray]], cache: Path) -> np.ndarray:
+    return cached(cache.with_suffix(".tokens"), partial(realism.class_tokens, folder, faces))
+
+
+def _tokens_before_and_after(
+    sets: Sets, program: Program, source: Path, faces: list[tuple[str, np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray]:
+    output = program.output_of(source)
+    return _tokens(source, faces, sets.work / "readings" / source.name), _tokens(output, faces, output)
+
+
+def kid(sets: Sets, program: Program) -> list[Row]:
+    faces = [(name, one.face.corners) for name, one in sets.portraits(sets.probes).items()]
+    before, after = _tokens_before_and_after(sets, program, sets.probes, faces)
+    return [Row.of("KID, LFW", realism.kid_by_head(before, after), style=".3f")]
+
+
+def shapes(sets: Sets, program: Program) -> list[Row]:
+    """The gallery teaches what real shapes are, and the untouched probes set the limit."""
+    probes, gallery = sets.portraits(sets.probes), sets.portraits(sets.gallery)
+    real = realism.RealShapes.fit([one.points for one in gallery.values()])
+    before = real.distances([one.points for one in probes.values()])
+    after = real.distances([one.points for one in sets.new_faces(program.output_of(sets.probes), probes)])
+    return [
+        Row.of(f"shapes odder than {USUAL_SHAPES:.0%} of real ones", after > np.quantile(before, USUAL_SHAPES)),
+        Row.of("distance from the mean shape, with real faces at 1", after, before, style=".2f"),
+    ]
+
+
+def large(sets: Sets, program: Program) -> list[Row]:
+    tokens, painted = [], []
+    for source, faces in sets.large_faces.items():
+        tokens.append(_tokens_before_and_after(sets, program, source, [(one.file, one.corners) for one in faces]))
+        reported = faces_of(program.output_of(source))
+        painted += [one.action_in(reported) is Action.SYNTHESIZED for one in faces]
+    before, after = map(np.concatenate, zip(*tokens, strict=True))
+    return [
+        Row.of(f"KID, faces from {LARGE} px", realism.kid_by_head(before, after), style=".3f"),
+        Row.of(f"faces from {LARGE} px that get a new face", painted, higher=True),
+    ]
 
 
 def looks(sets: Sets, program: Program) -> list[Row]:
-    people, output = sets.portraits(sets.people), program.run(sets.people)
+    people, output = sets.portraits(sets.people), program.output_of(sets.people)
     sides = [one.opinion for one in people.values()], sets.opinions(output, people)
     labels = [sets.labels[name] for name in people]
 
@@ -116,7 +169,7 @@ def looks(sets: Sets, program: Program) -> list[Row]:
 
 
 def scenes(sets: Sets, program: Program) -> list[Row]:
-    output, labels = program.run(sets.scenes), boxes.read(sets.scenes.with_name("boxes.txt"))
+    output, labels = program.output_of(sets.scenes), boxes.read(sets.scenes.with_name("boxes.txt"))
     reported = dict(sorted(faces_of(output).items()))
 
     def matches(*actions: Action) -> list[boxes.Matches]:
@@ -131,18 +184,19 @@ def scenes(sets: Sets, program: Program) -> list[Row]:
     def false(scenes: list[boxes.Matches], least: int) -> list[int]:
         return [(one.false_widths >= least).sum() for one in scenes]
 
-    covered, painted, large = matches(*Action), matches(Action.SYNTHESIZED), boxes.WIDTHS[-1]
-    verdicts = json.loads(program.call("check", output, "--format", "json", exits=(0, 1)))["files"]
+    covered, painted, wide = matches(*Action), matches(Action.SYNTHESIZED), boxes.WIDTHS[-1]
+    check = partial(program.call, "check", output, "--format", "json", exits=(0, 1))
+    verdicts = json.loads(cached(output.with_suffix(".check"), check))["files"]
     rows = []
     for least in boxes.WIDTHS:
         labelled = [(one.widths >= least).sum() for one in covered]
         rows.append(Row.of(f"found from {least} px", found(covered, least), labelled, higher=True))
     return [
         *rows,
-        Row.of(f"of those from {large} px, given a face", found(painted, large), found(covered, large), higher=True),
+        Row.of(f"of those from {wide} px, given a face", found(painted, wide), found(covered, wide), higher=True),
         Row.of("false boxes a scene", false(covered, 0), style=".2f"),
-        Row.of("large false boxes a scene", false(covered, large), style=".2f"),
-        Row.of("large new faces on no label, a scene", false(painted, large), style=".3f"),
+        Row.of("large false boxes a scene", false(covered, wide), style=".2f"),
+        Row.of("large new faces on no label, a scene", false(painted, wide), style=".3f"),
         Row.of("outputs that fail check", [one["status"] != "clean" for one in sorted(verdicts, key=str)]),
         _paintings("scenes", reported),
         _still_recognised("a scene", reported),
@@ -150,6 +204,6 @@ def scenes(sets: Sets, program: Program) -> list[Row]:
 
 
 def animals(sets: Sets, program: Program) -> list[Row]:
-    reported = [faces for _, faces in sorted(faces_of(program.run(sets.animals)).items())]
+    reported = [faces for _, faces in sorted(faces_of(program.output_of(sets.animals)).items())]
     painted = [any(face.action is Action.SYNTHESIZED for face in faces) for faces in reported]
     return [Row.of("animals changed", list(map(bool, reported))), Row.of("animals given a face", painted)]

@@ -19,7 +19,7 @@ from anonymizer.parallel import pool
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.read import landmarks
 from benchmarks import appearance, small_faces, speed, video
-from benchmarks.common import JOBS
+from benchmarks.scorecard import large
 from benchmarks.scorecard.judges import Judges, Opinion
 from benchmarks.scorecard.programs import cached
 
@@ -40,20 +40,28 @@ class Portrait(NamedTuple):
     size: tuple[int, int]  # of the picture
 
 
+class NewFace(NamedTuple):
+    """The face that an output has in the place of a `Portrait`."""
+
+    points: np.ndarray
+    opinion: Opinion
+
+
 def _portrait(judges: Judges, path: Path) -> Portrait | None:
     seen, image = observe(path, {}), formats.read_rgb(path)
     return seen and Portrait(seen.face, seen.points, judges.read(image, seen.points), image.shape[1::-1])
 
 
-def _opinion(judges: Judges, item: tuple[Path, Portrait]) -> Opinion:
-    """Of the face that is where the original's was. A small one is enlarged, and read on the original's landmarks."""
+def _new_face(judges: Judges, item: tuple[Path, Portrait]) -> NewFace:
+    """A small face is enlarged. It is read on the original's landmarks, as is any face on which none are found."""
     path, was = item
-    image = formats.read_rgb(path)
+    image, points = formats.read_rgb(path), was.points
     if path.suffix == ".png":
         width, height = _small_size(was)
-        return judges.read(cv2.resize(image[:height, :width], was.size, interpolation=cv2.INTER_CUBIC), was.points)
-    found = landmarks.locate(image, was.face)
-    return judges.read(image, found.points if found else was.points)
+        image = cv2.resize(image[:height, :width], was.size, interpolation=cv2.INTER_CUBIC)
+    elif found := landmarks.locate(image, was.face):
+        points = found.points
+    return NewFace(points, judges.read(image, points))
 
 
 def _small_size(portrait: Portrait) -> tuple[int, int]:
@@ -79,6 +87,7 @@ class Sets:
     work: Path
     judges: Judges
     reporting: bool
+    jobs: int
 
     def _folder(self, name: str, fill: Callable[[Path], object]) -> Path:
         folder = self.work / "inputs" / name
@@ -90,7 +99,7 @@ class Sets:
 
     def _read(self, name: str, paths: list[Path]) -> dict[str, Portrait]:
         def read() -> dict[str, Portrait]:
-            found = pool.each(partial(_portrait, self.judges), paths, JOBS)
+            found = pool.each(partial(_portrait, self.judges), paths, self.jobs)
             return {path.name: one for path, one in zip(paths, found, strict=True) if one}
 
         return cached(self.work / f"readings/{name}.pickle", read)
@@ -98,9 +107,15 @@ class Sets:
     def portraits(self, folder: Path) -> dict[str, Portrait]:
         return self._read(folder.name, sorted(folder.glob("*.jpg")))
 
-    def opinions(self, output: Path, before: dict[str, Portrait], ending: str = ".jpg") -> list[Opinion]:
+    def new_faces(self, output: Path, before: dict[str, Portrait], ending: str = ".jpg") -> list[NewFace]:
+        """In the order of `before`. They are cached beside the folder `output`."""
         items = [((output / name).with_suffix(ending), was) for name, was in before.items()]
-        return list(pool.each(partial(_opinion, self.judges), items, JOBS))
+        return cached(
+            output.with_suffix(".faces"), lambda: list(pool.each(partial(_new_face, self.judges), items, self.jobs))
+        )
+
+    def opinions(self, output: Path, before: dict[str, Portrait], ending: str = ".jpg") -> list[Opinion]:
+        return [face.opinion for face in self.new_faces(output, before, ending)]
 
     @property
     def probes(self) -> Path:
@@ -129,7 +144,8 @@ class Sets:
 
     @property
     def people(self) -> Path:
-        return self._folder("people", partial(_copy, (row["path"] for row in self.labels.values())))
+        name = "people-reporting" if self.reporting else "people"
+        return self._folder(name, partial(_copy, (row["path"] for row in self.labels.values())))
 
     @cached_property
     def group_reader(self) -> appearance.Reader:
@@ -143,6 +159,17 @@ class Sets:
         return self.data / ("measure/wider-test" if self.reporting else "measure/wider") / "images"
 
     @property
+    def large_faces(self) -> dict[Path, list[large.LargeFace]]:
+        """By the folder of the scenes that show them. With `reporting`, those of both sets of scenes."""
+        found = {}
+        for name in ("wider", "wider-test") if self.reporting else ("wider",):
+            scenes = self.data / "measure" / name
+            faces = cached(self.work / f"readings/large-{name}.pickle", partial(large.faces_in, scenes))
+            paths = {scenes / "images" / face.file for face in faces}
+            found[self._folder(f"large-{name}", partial(_copy, paths))] = faces
+        return found
+
+    @property
     def animals(self) -> Path:
         if self.reporting:
             return self.data / "measure/animals"
@@ -152,7 +179,7 @@ class Sets:
 
     @property
     def timed(self) -> dict[str, Path]:
-        def large(folder: Path) -> None:
+        def photos(folder: Path) -> None:
             for index, megapixels in enumerate((3, 8, 12)):
                 scenes = speed.few_faces(self.data)[2 * index :][:2]
                 speed.compose(self.data, folder / f"{index}.jpg", megapixels, scenes)
@@ -163,6 +190,6 @@ class Sets:
         return {
             "100 portraits": self._folder("portraits", partial(_copy, _some(self.probes, 100))),
             "12 scenes": self._folder("scenes", partial(_copy, _some(self.data / "measure/wider/images", 12))),
-            "3 large photos": self._folder("large", large),
+            "3 large photos": self._folder("photos", photos),
             "48 frames of 1080p": self._folder("clip", clip),
         }
