@@ -49,6 +49,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
         yield on_bag
         return
     if formats.video_format(path):
+        from anonymizer.media.video import mapping
         from anonymizer.media.video.reading import Video
 
         video = Video(path, job.limits)
@@ -58,7 +59,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
 
             with closing(progress.Counter(staged, str(places.place(task.entry.source)))) as counter:
                 found = anonymize(job, video, task.regions, seed, staged, counter)
-            return found, bool(video.metadata["location"]) and job.metadata is Metadata.MINIMAL
+            return found, job.metadata is Metadata.MINIMAL and mapping.has_position(video)
 
         yield on_video
         return

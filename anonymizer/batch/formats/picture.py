@@ -7,6 +7,7 @@ import numpy as np
 
 from anonymizer.batch.job import Job, Task
 from anonymizer.media import mark
+from anonymizer.media.metadata import losses
 from anonymizer.media.metadata.tags import Tags
 from anonymizer.media.picture import Picture
 from anonymizer.parallel import cores
@@ -87,6 +88,7 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
     if job.threads > 1:
         network.unload()
     tags = picture.tags.keeping(job.metadata)
+    everything.warnings += losses.of_picture(picture.tags, tags, picture.extras())
     if not ours:
         return picture.encode(tags), everything, tags
     vouched = _search_to_vouch_for(job, task, everything, earlier)

@@ -73,6 +73,21 @@ def test_a_camera_trap_keeps_its_capture_time(tmp_path, caplog, model):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    ("metadata", "warning"),
+    [
+        (with_maker_note(b"an unknown layout"), "may hold the capture time"),
+        ({"comment": b"2020/03/16 10:20:30"}, "a date in its metadata could not be kept"),
+        ({"comment": b"$GPRMC,102030,A,5130.0,N"}, "a place in its metadata could not be kept"),
+    ],
+)
+def test_a_time_or_place_that_is_lost_is_named_if_mapping_was_asked_for(tmp_path, caplog, metadata, warning):
+    anonymized(tmp_path, "minimal", **metadata)
+    assert not caplog.text
+    anonymized(tmp_path, "mapping", **metadata)
+    assert warning in caplog.text
+
+
 @settings(derandomize=True)
 @given(st.sampled_from([clock.signature for clock in maker_notes.CAMERA_TRAPS]), st.binary(max_size=90))
 def test_any_maker_note_gives_well_formed_values_or_none(signature, rest):
