@@ -1,7 +1,11 @@
+import logging
+import signal
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import settings
 
-from anonymizer import Anonymizer
+from anonymizer import Anonymizer, cli
 from anonymizer.parallel import cores, pool
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis.model import store
@@ -39,3 +43,20 @@ def anonymizer():
 def in_process(monkeypatch):
     """Batches with no workers, for tests that run many small ones or that watch a worker's calls."""
     monkeypatch.setattr(pool, "as_done", lambda work, tasks, *_: ((0, work(task)) for task in tasks))
+
+
+@pytest.fixture
+def call(in_process, capsys):
+    """The command line within this process, which is much quicker than `support.command`."""
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            cli.main(list(map(str, arguments)))
+        said = capsys.readouterr()
+        return SimpleNamespace(returncode=stop.value.code, stdout=said.out, stderr=said.err)
+
+    logger, on_terminate = logging.getLogger("anonymizer"), signal.getsignal(signal.SIGTERM)
+    yield call
+    logger.handlers = []
+    logger.setLevel(logging.NOTSET)
+    signal.signal(signal.SIGTERM, on_terminate)

@@ -14,6 +14,7 @@ from anonymizer.files.places import Place
 from anonymizer.records import OBJECT_CATEGORIES, Timeline
 
 VERSION = 1
+DESCRIPTION = "What anonymizer covered"
 _NAMES = ["face", "head", "person", *(category.name for category in OBJECT_CATEGORIES)]
 CATEGORIES = {name: number for number, name in enumerate(_NAMES, 1)}
 
@@ -30,7 +31,7 @@ def writer(target: Place | None) -> Iterator[Callable[[str, Iterable[Timeline]],
         return
     images, annotations = count(1), count(1)
     categories = [{"id": number, "name": name} for name, number in CATEGORIES.items()]
-    head = {"info": {"description": "What anonymizer covered", "version": VERSION}, "categories": categories}
+    head = {"info": {"description": DESCRIPTION, "version": VERSION}, "categories": categories}
     with report.opened(target, "boxes") as file, tempfile.TemporaryFile() as later:
 
         def write(name: str, timelines: Iterable[Timeline]) -> None:

@@ -1,4 +1,4 @@
-"""Regions files: JSON, CSV, or a report. docs/review.md describes them."""
+"""Regions files: JSON, CSV, a report, or COCO JSON. docs/review.md describes them."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from anonymizer.batch.inputs import coco_regions
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.media import text
@@ -139,6 +140,10 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
         return
     if not isinstance(value, dict):
         raise UsageError(f"{place}: expected an object with a file and a box")
+    if coco_regions.is_coco(value):
+        reported = coco_regions.is_ours(value)
+        yield from (_row(where, values, reported) for where, values in coco_regions.regions(place, value))
+        return
     lowered = {key.strip().lower(): item for key, item in value.items()}
     if lowered.get("version", VERSION) not in (VERSION, str(VERSION)):
         raise UsageError(f"{place}: its version is {lowered['version']}, and this release reads {VERSION}")

@@ -1,0 +1,92 @@
+"""Regions from COCO JSON, as `--boxes` writes it or a labelling tool exports it."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import Any
+
+from anonymizer.batch import coco
+from anonymizer.errors import UsageError
+from anonymizer.media import bags
+from anonymizer.records import Action, RegionKind
+
+_LOG = logging.getLogger("anonymizer")
+
+
+def is_coco(value: dict[str, Any]) -> bool:
+    return "annotations" in value and "images" in value
+
+
+def is_ours(value: dict[str, Any]) -> bool:
+    return isinstance(info := value.get("info"), dict) and info.get("description") == coco.DESCRIPTION
+
+
+def regions(place: str, value: dict[str, Any]) -> Iterator[tuple[str, dict[str | None, Any]]]:
+    """For each annotation, where it stands in the file, and its `file`, `box`, `kind` and `frame`."""
+    if is_ours(value) and value["info"].get("version", coco.VERSION) != coco.VERSION:
+        raise UsageError(f"{place}: its version is {value['info']['version']}, and this release reads {coco.VERSION}")
+    images, categories = _by_id(place, value, "images"), _by_id(place, value, "categories")
+    reachable, unreachable = _reachable(images), 0
+    for number, annotation in enumerate(_objects(place, value, "annotations"), 1):
+        where, image_id = f"{place}, annotation {number}", str(annotation.get("image_id"))
+        if image_id not in images:
+            raise UsageError(f"{where}: no image has its image_id, {image_id}")
+        if image_id not in reachable:
+            unreachable += 1
+        elif not (is_ours(value) and _is_empty(annotation.get("bbox"))):
+            image, category = images[image_id], categories.get(str(annotation.get("category_id")), {})
+            kind = _kind(str(category.get("name", "")).strip().lower(), annotation)
+            yield (
+                where,
+                {
+                    "file": image.get("file_name"),
+                    "box": annotation.get("bbox"),
+                    "kind": kind,
+                    "frame": image.get("frame"),
+                },
+            )
+    if unreachable:
+        _LOG.warning(
+            "%s: no region reaches into a document or a further stream. Boxes not used: %d", place, unreachable
+        )
+
+
+def _objects(place: str, value: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    listed = value.get(key, [])
+    if not isinstance(listed, list) or not all(isinstance(item, dict) for item in listed):
+        raise UsageError(f"{place}: {key} must be a list of objects")
+    return listed
+
+
+def _by_id(place: str, value: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
+    listed = _objects(place, value, key)
+    by_id = {str(item.get("id")): item for item in listed}
+    if len(by_id) < len(listed):
+        raise UsageError(f"{place}: two of its {key} have the same id")
+    return by_id
+
+
+def _reachable(images: dict[str, dict[str, Any]]) -> set[str]:
+    """The ids of the images to which regions apply: those of a file itself, and of a bag's first camera."""
+    first_camera, reachable = dict[str, Any](), set[str]()
+    for image_id, image in images.items():
+        name, within = str(image.get("file_name")), image.get("place")
+        if not within or (
+            bags.NAMES.fullmatch(PurePosixPath(name).name) and first_camera.setdefault(name, within) == within
+        ):
+            reachable.add(image_id)
+    return reachable
+
+
+def _is_empty(box: Any) -> bool:
+    """A track's box shrinks to nothing as it leaves the frame."""
+    return isinstance(box, list) and len(box) == 4 and (0 in box[2:] or box[2:] == [1, 1])
+
+
+def _kind(category: str, annotation: dict[str, Any]) -> RegionKind:
+    """Whatever is not a face is obscured. So is a box that was drawn to be obscured, which is a face of score 1."""
+    action = annotation.get("action")
+    if action == Action.KEPT:
+        return RegionKind.KEEP
+    was_drawn = action == Action.OBSCURED and annotation.get("score") == 1
+    return RegionKind.FACE if category == "face" and not was_drawn else RegionKind.OBSCURE
