@@ -1,7 +1,8 @@
 """`anonymizer check`."""
 
+from collections import Counter
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
@@ -11,6 +12,11 @@ from anonymizer.errors import ExitCode
 from anonymizer.options import CheckOptions
 from anonymizer.records import CATEGORIES
 
+if TYPE_CHECKING:
+    from anonymizer.gate.output import Problem
+
+# A log with more is not read, and the advice at its end is missed.
+FINDINGS_SHOWN = 10
 HELP: dict[str, Any] = {
     "cls": help.grouped(CheckOptions),
     "epilog": help.closing(
@@ -32,11 +38,27 @@ class Format(StrEnum):
     GITHUB = "github"
 
 
+def _print_text(problems: list["Problem"], most: int) -> None:
+    """Each file's first finding goes before any file's second, so that one file cannot crowd out the others."""
+    earlier, ranks = Counter[str](), []
+    for number, problem in enumerate(problems):
+        ranks.append((earlier[problem.path], problem.rule == "not-inspected", number))
+        earlier[problem.path] += 1
+    for problem in (problems[number] for number in sorted(rank[-1] for rank in sorted(ranks)[:most])):
+        # A CI runner takes a line that begins with colons for a command.
+        console.result(f"{'./' * problem.path.lstrip().startswith((':', '#'))}{problem.path}: {problem.message}")
+        console.result(f"  fix: {problem.fix}{problem.then and f'   # {problem.then}'}")
+    if len(problems) > most:
+        whole = f"{counted(len(problems), 'finding')} in {counted(len(earlier), 'file')}"
+        console.result(f"These are {most} of {whole}; --all prints them all.")
+
+
 @flags.flags_of(CheckOptions)
 def check(
     context: Context,
     paths: Annotated[list[str], Argument(metavar="PATH...", help="Files, folders and URLs, read recursively.")],
     form: Annotated[Format, Option("--format", help="How findings are printed.")] = Format.TEXT,
+    show_all: Annotated[bool, Option("--all", help=f"Print every finding as text, not only {FINDINGS_SHOWN}.")] = False,
     quiet: flags.Quiet = False,
     **options: Any,
 ) -> None:
@@ -47,23 +69,23 @@ def check(
     policy = Policy.load(flags.typed(context, options))
     with console.progress() as show:
         verdicts, others = run.verdicts_for(paths, policy, show)
-    problems = [problem for verdict in verdicts for problem in output.problems(verdict, policy.allow_file)]
+    problems = [problem for verdict in verdicts for problem in output.problems(verdict)]
     if form is Format.JSON:
-        print(output.as_json(verdicts, policy.allow_file))
+        print(output.as_json(verdicts))
     elif form is Format.SARIF:
         print(output.as_sarif(problems))
-    for problem in problems:
-        if form is Format.GITHUB:
+    elif form is Format.GITHUB:
+        for problem in problems:
             console.result(output.as_annotation(problem))
-        elif form is Format.TEXT:
-            # A CI runner takes a line that begins with colons for a command.
-            console.result(f"{'./' * problem.path.lstrip().startswith((':', '#'))}{problem.path}: {problem.message}")
-            console.result(f"  fix: {problem.fix}{problem.then and f'   # {problem.then}'}")
+    else:
+        _print_text(problems, len(problems) if show_all else FINDINGS_SHOWN)
     counts = [
         f"{sum(name in verdict.categories for verdict in verdicts):,} with a {CATEGORIES[name].noun}"
         for name in policy.sought.categories
     ]
     counts.append(f"{sum(bool(one.fault) for one in verdicts):,} not inspected")
+    if allowed := sum(verdict.allowed for verdict in verdicts):
+        counts.append(f"{allowed:,} allowed")
     console.aside(f"Checked {counted(len(verdicts), 'picture')}: {', '.join(counts)}.")
     if others:
         console.aside(f"{counted(others, 'other file')} had no sign of a picture.")

@@ -9,13 +9,14 @@ from typer.core import TyperCommand
 from anonymizer.options.option import Group, Option, Options
 
 # The headings of the parameters that commands have besides their options.
-OWN_PARAMETERS = {"inputs": Group.INPUTS, "paths": Group.INPUTS, "form": Group.OUTPUTS, "quiet": Group.OUTPUTS}
+OWN_PARAMETERS = dict.fromkeys(("inputs", "paths"), Group.INPUTS)
+OWN_PARAMETERS |= dict.fromkeys(("form", "show_all", "quiet"), Group.OUTPUTS)
 EXIT_CODES = """\b
 Exit codes:
   0    all done, or `check` found nothing
   1    `check` found a real face
   2    a wrong call; nothing was done
-  3    some files failed, or could not be inspected
+  3    some files failed or could not be inspected, or all were skipped
   130  interrupted"""
 
 
@@ -41,7 +42,7 @@ class Grouped(TyperCommand):
             return OWN_PARAMETERS.get(name, "Other"), (flags, text)
         if option.default is False:
             text = re.sub(r"\s*\[default: .*", "", text)
-            flags = flags if option.about.protection else option.flag
+            flags = flags if option.about.protection else flags.partition(" / ")[0]
         return option.about.group, (flags, text)
 
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path, PurePath
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from anonymizer import __version__
+from anonymizer.gate.advice import argument, to_inspect
 from anonymizer.gate.findings import Remedy, Verdict
 from anonymizer.records import CATEGORIES, OBJECT_CATEGORIES, Category
 
@@ -50,7 +50,7 @@ RULES = {
     "not-inspected": Rule(
         "A picture could not be inspected",
         "A file that may hold a picture is damaged, encrypted, over a limit or of a kind that cannot be read.",
-        "Mend or convert the file, or look at it yourself and add its SHA-256 to the allow file.",
+        "Mend or convert the file, raise the limit or install the extra that the finding names, and check again.",
     ),
 }
 # For kinds of file that `run` cannot take as they are.
@@ -66,25 +66,17 @@ class Problem(NamedTuple):
     rule: str
     message: str
     fix: str
-
-    @property
-    def then(self) -> str:
-        """What is left to do after the fix, if anything."""
-        return "" if self.fix.startswith("sha256sum") else REPLACE
+    then: str = REPLACE  # what is left to do after the fix, if anything
 
     @property
     def sentence(self) -> str:
         return f"{self.message}. {self.then and f'Make a new file, and {self.then}. '}Fix: {self.fix}"
 
 
-def _argument(path: str) -> str:
-    return shlex.quote(f"./{path}" if path.startswith("-") else path)
-
-
 def _anonymize(path: str) -> str:
     folder = PurePath(path).parent
     folder = PurePath() if folder.is_absolute() or ".." in folder.parts or "://" in path else folder
-    return f"anonymizer run {_argument(path)} -o {_argument(str('anonymized' / folder))}"
+    return f"anonymizer run {argument(path)} -o {argument(str('anonymized' / folder))}"
 
 
 def _cure(verdict: Verdict) -> str:
@@ -98,10 +90,10 @@ def approve(path: str, allow_file: Path) -> str:
         shown = os.path.relpath(allow_file)
     except ValueError:  # on another drive
         shown = str(allow_file)
-    return f"sha256sum {_argument(path)} >> {_argument(shown)}"
+    return f"sha256sum {argument(path)} >> {argument(shown)}"
 
 
-def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
+def problems(verdict: Verdict) -> Iterator[Problem]:
     groups = defaultdict(list)
     for finding in verdict.findings:
         groups[finding.place, finding.hidden, CATEGORIES[finding.category]].append(finding.box)
@@ -112,8 +104,10 @@ def problems(verdict: Verdict, allow_file: Path) -> Iterator[Problem]:
         rule = "hidden-face" if hidden and category.name == "face" else _rule_id(category)
         yield Problem(verdict.path, rule, f"{things}{where}, at {listed}", _cure(verdict))
     if verdict.fault:
-        fix = _cure(verdict) if "`run` removes" in verdict.fault else approve(verdict.path, allow_file)
-        yield Problem(verdict.path, "not-inspected", f"not inspected: {verdict.fault}", fix)
+        problem = Problem(verdict.path, "not-inspected", f"not inspected: {verdict.fault}", _cure(verdict))
+        if "`run` removes" not in verdict.fault:
+            problem = problem._replace(fix=to_inspect(verdict.path, verdict.fault), then="")
+        yield problem
 
 
 def _listed(verdict: Verdict, category: Category) -> list[dict]:
@@ -121,14 +115,14 @@ def _listed(verdict: Verdict, category: Category) -> list[dict]:
     return [{"box": one.box, "score": one.score, "place": one.place} for one in found]
 
 
-def as_json(verdicts: list[Verdict], allow_file: Path) -> str:
+def as_json(verdicts: list[Verdict]) -> str:
     files = [
         {
             "path": verdict.path,
             "status": verdict.status,
             **{category.field: _listed(verdict, category) for category in CATEGORIES.values()},
             "reason": verdict.fault,
-            "fix": next((problem.fix for problem in problems(verdict, allow_file)), None),
+            "fix": next((problem.fix for problem in problems(verdict)), None),
         }
         for verdict in verdicts
     ]
