@@ -12,6 +12,10 @@ from anonymizer.errors import UsageError
 REPORT_VERSION = 1
 # The reason of a record for someone who is covered without a face. Their box holds much that is not.
 NO_FACE_IN_VIEW = "no face in view"
+# The reason of a box that the caller drew to be obscured, and of a face that lies in one to be kept.
+REGION = "region"
+# The reason for keeping a face that an earlier run made.
+ALREADY_ANONYMIZED = "already anonymized"
 
 Box = tuple[int, int, int, int]
 

@@ -13,9 +13,10 @@ from anonymizer.batch.inputs.regions import Given
 from anonymizer.batch.job import Job, PersonInPicture, Task
 from anonymizer.batch.state.ledger import Ledger
 from anonymizer.batch.state.orphans import Origins
+from anonymizer.batch.state.protection import Protection
 from anonymizer.batch.state.regions import Memory
 from anonymizer.errors import AnonymizerError, UsageError
-from anonymizer.files import capacity, ignored, listing, places
+from anonymizer.files import capacity, config, ignored, listing, places
 from anonymizer.files import report as reports
 from anonymizer.files.listing import Entry, Paths
 from anonymizer.files.places import Place
@@ -41,6 +42,8 @@ class Plan:
         shard = "-{}-of-{}".format(*options.shard) if options.shard else ""
         self.ledger = Ledger(self.folder.absolute(), shard)
         self.memory = Memory(self.folder.absolute(), self.ledger, shard, forgets=options.forget_regions)
+        self.protection = Protection(self.folder, self.ledger, shard, asked=options)
+        self.options = self.protection.options
         self.recipe = _recipe(self.options, self.consenting)
 
         self.listed = self._list_files()  # with those that are excluded
@@ -52,6 +55,8 @@ class Plan:
         self.origins = Origins(self.listed, self.ledger, self.folder, self.stored)
         self.sources = [entry.source for entry in self.entries if entry.wanted]
         self.jobs = capacity.default_jobs(self.sources) if options.jobs is None else pool.job_count(options.jobs)
+        self.protection.announce()
+        config.warn_if_check_asks_more(self.options)
 
     @property
     def is_remote(self) -> bool:

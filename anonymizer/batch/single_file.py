@@ -12,7 +12,7 @@ from typing import IO, Any
 from anonymizer.batch.plan import Plan
 from anonymizer.batch.run import Steps, carry_out
 from anonymizer.errors import UsageError
-from anonymizer.files import listing, places, staging
+from anonymizer.files import config, listing, places, staging
 from anonymizer.files import report as reports
 from anonymizer.files.places import Place
 from anonymizer.media import formats
@@ -78,6 +78,15 @@ def _name(file: File) -> Place:
     return places.place(file) if isinstance(file, str | PathLike) else STANDARD_NAME
 
 
+def _for_one_file(options: RunOptions) -> RunOptions:
+    """Options for a folder are an error, unless they come from a config file, which serves both kinds of run."""
+    for_folder = [option for option in options.table().values() if option.about.needs_folder]
+    for option in for_folder:
+        if option.name in options.explicit and getattr(options, option.name):
+            raise UsageError(f"{option.flag} is for an output folder, and means nothing with -O")
+    return replace(options, **{option.name: option.default for option in for_folder})
+
+
 def run_file(
     source: File, target: File, *, force: bool = False, report: str | PathLike[str] | None = None, **options: Any
 ) -> FileResult:
@@ -89,14 +98,13 @@ def run_file(
     if options.pop("progress", None):
         raise UsageError("progress is for an output folder; for one file, `steps` shows how far a video is")
     steps, limits = options.pop("steps", None), limit_keywords(options.pop("limits", None))
-    return write_file(source, target, RunOptions(force=force, report=report, **limits | options), steps)
+    given = limits | options | {"force": force or None, "report": report}
+    return write_file(source, target, config.run_options(given), steps)
 
 
 def write_file(source: File, target: File, options: RunOptions, steps: Steps | None = None) -> FileResult:
     """As `run_file`, with its options checked."""
-    for option in options.table().values():
-        if option.about.needs_folder and getattr(options, option.name):
-            raise UsageError(f"{option.flag} is for an output folder, and means nothing with -O")
+    options = _for_one_file(options)
     report_path, results = None if options.report is None else places.place(options.report), list[FileResult]()
     on_disk = isinstance(target, str | PathLike) and not _is_stream(Path(target))
     if report_path:

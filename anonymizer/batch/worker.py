@@ -8,6 +8,7 @@ from pathlib import Path
 
 from anonymizer.batch import progress
 from anonymizer.batch.formats import copying, document
+from anonymizer.batch.inputs import skipping
 from anonymizer.batch.inputs.discovery import is_document
 from anonymizer.batch.inputs.regions import HeldBack, Settled
 from anonymizer.batch.job import Job, Outcome, Task
@@ -84,6 +85,7 @@ def _opened(job: Job, task: Task) -> Iterator[Work]:
         return
     if not job.options.documents and is_document(path):
         raise NotAPictureError("a document; --documents anonymizes the pictures in it")
+    skipping.refuse_if_no_picture(path)
     with formats.mapped(path) as data:
         picture = formats.parse(data, job.limits)
 

@@ -59,14 +59,19 @@ def note(line: str) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(f"warning: {record.getMessage()}")
+        if record.levelno >= logging.WARNING:
+            note(f"warning: {record.getMessage()}")
+        else:
+            aside(record.getMessage())
 
 
 def show_warnings() -> None:
     """Print what the library logs."""
     # joblib takes a worker's growing caches for a leak, starts another, and loses nothing.
     warnings.filterwarnings("ignore", "A worker stopped while")
-    logging.getLogger("anonymizer").handlers = [_Notes()]
+    logger = logging.getLogger("anonymizer")
+    logger.handlers = [_Notes()]
+    logger.setLevel(logging.INFO)
 
 
 def counted(number: int, noun: str) -> str:

@@ -11,6 +11,7 @@ from typer import Option
 from anonymizer.cli import console
 from anonymizer.options import RunOptions, option
 from anonymizer.options.option import Function, Options, Shard, with_parameters
+from anonymizer.options.table import CommandOptions
 
 
 def _flag(declared: option.Option) -> Any:
@@ -51,7 +52,7 @@ def _hush(asked: bool) -> bool:
     return asked
 
 
-Quiet = Annotated[bool, Option("--quiet", "-q", callback=_hush, help="Print only findings, warnings and errors.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", callback=_hush, help=CommandOptions.table()["quiet"].about.help)]
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
 Jobs = Annotated[int | None, _flag(RunOptions.table()["jobs"])]
 Model = Annotated[Path | None, _flag(RunOptions.table()["model"])]

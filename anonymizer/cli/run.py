@@ -9,20 +9,21 @@ from typer import Argument, Context, Exit
 
 from anonymizer.cli import console, flags, help, summary
 from anonymizer.errors import ExitCode, PictureError, UsageError
-from anonymizer.files import places
+from anonymizer.files import config, places
 from anonymizer.media import formats
 from anonymizer.options import RunOptions
-from anonymizer.options.table import Destination
+from anonymizer.options.table import CommandOptions
 from anonymizer.records import FileResult, Status, Summary
 
 STREAM = "-"
 HELP: dict[str, Any] = {
-    "cls": help.grouped(Destination, RunOptions),
+    "cls": help.grouped(CommandOptions, RunOptions),
     "epilog": help.closing(
         "anonymizer run photos -o out",
         "anonymizer run me.jpg -O someone.jpg",
         "cat me.jpg | anonymizer run - -O - > someone.jpg",
         "anonymizer run street -o out --plates --metadata mapping",
+        "anonymizer run street -o out --config street.toml",
         "anonymizer run dataset -o out --copy '*.txt' --exclude raw/ --dry-run",
         "git ls-files '*.jpg' | anonymizer run --files-from - -o out",
     ),
@@ -51,7 +52,9 @@ def _to_file(inputs: list[str], target: str, options: RunOptions) -> None:
     elif target != STREAM:
         done = Summary()
         done.add(result)
-        summary.finished(done, places.place(target), options, one_file=True)
+        counts = summary.Counts(options)
+        counts.add(result)
+        summary.finished(done, counts, places.place(target), options, one_file=True)
 
 
 def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
@@ -65,11 +68,12 @@ def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
     endings = (formats.PICTURE_ENDINGS, formats.VIDEO_ENDINGS)
     if (output == STREAM or any(one.fullmatch(folder.suffix) for one in endings)) and not folder.is_dir():
         console.note(f"warning: -o names a folder, so {folder} will be one. For one file, use -O {folder}")
-    done, total = 0, None
+    done, total, counts = 0, None, summary.Counts(options)
 
     def advance(result: FileResult, _: int) -> None:
         if result.status is Status.FAILED:
             console.note(f"failed: {result.input}: {result.reason}")
+        counts.add(result)
         summary.planned(result)
 
     def step(video: str | None, so_far: int, steps: int) -> None:
@@ -80,7 +84,8 @@ def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
 
     try:
         with nullcontext(console.Bars()) if options.dry_run else console.progress() as show:
-            results = carry_out(Plan(inputs, output, options), advance, step)
+            plan = Plan(inputs, output, options)
+            results = carry_out(plan, advance, step)
     except KeyboardInterrupt:
         if not options.dry_run:
             summary.interrupted(done, total, folder, force=options.force)
@@ -89,23 +94,30 @@ def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
         summary.dry_run(results, prune=options.prune)
     else:
         commands.note(inputs, output, options)
-        summary.finished(results, folder, options)
-    if results.failed:
+        summary.finished(results, counts, folder, plan.options)
+    # A shard may get only files to skip, though the batch has others.
+    all_skipped = 0 < len(results.skipped) == results.files.total() and not options.shard
+    if results.failed or all_skipped:
         raise Exit(ExitCode.SOME_FAILED)
 
 
-@flags.flags_of(Destination, RunOptions)
+@flags.flags_of(CommandOptions, RunOptions)
 def run(
     context: Context,
     inputs: Annotated[
         list[str] | None, Argument(metavar="INPUT...", help="Files, folders and URLs, read recursively.")
     ] = None,
-    quiet: flags.Quiet = False,
     **values: Any,
 ) -> None:
     """Replace every face in pictures and videos."""
     given = flags.typed(context, values)
-    where, options = Destination.among(given), RunOptions.among(given)
+    where_given = {name: given.pop(name) for name in CommandOptions.table() if name in given}
+    found = config.for_run(given.get("config"))
+    if where_given.keys() & {"output", "output_file"}:  # either flag wins over both keys
+        where_given = {"output": None, "output_file": None} | where_given
+    where = CommandOptions.among(found.values | where_given)
+    console.MANNER.quiet |= where.quiet
+    options = config.run_options(given, found)
     if where.output and not where.output_file:
         _to_folder(inputs or [], str(where.output), options)
     elif where.output_file and not where.output:

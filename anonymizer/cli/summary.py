@@ -1,22 +1,74 @@
 """What `run` says when it is done, or stopped."""
 
 import shlex
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from anonymizer.cli import console
 from anonymizer.cli.console import counted
 from anonymizer.files.places import Place
 from anonymizer.options import RunOptions
-from anonymizer.records import OBJECT_CATEGORIES, Action, FileResult, Status, Summary
+from anonymizer.records import (
+    ALREADY_ANONYMIZED,
+    NO_FACE_IN_VIEW,
+    OBJECT_CATEGORIES,
+    REGION,
+    Action,
+    FileResult,
+    Status,
+    Summary,
+)
 
 # Beyond this many, skipped files are only counted; the report lists them all.
 SKIPS_SHOWN = 20
+ONLY_KEPT = "with every face kept"
+ONLY_SMALL = "with only faces under --min-face"
+UNDER_MIN_FACE = "under --min-face and left untouched"
 IN_DOUBT = "its input may be in another folder or on a drive that is not mounted, so --prune leaves it to you"
 
 
-def _file_counts(summary: Summary) -> str:
-    kinds = ", ".join(f"{summary.files[kind]:,} {kind}" for kind in Status if summary.files[kind])
-    return counted(summary.files.total(), "file") + (kinds and f": {kinds}")
+class Counts:
+    """What happened to a run's files and faces. It tells apart what the report's `status` and `faces` lump together."""
+
+    def __init__(self, options: RunOptions) -> None:
+        self.no_faces = f"with no face of {options.min_face} px or more" if options.min_face else str(Status.NO_FACES)
+        self.files, self.faces = Counter[str](), Counter[str]()
+        self.drawn_boxes = self.people_without_face = 0
+
+    def add(self, result: FileResult) -> None:
+        self.files[self._label(result)] += 1
+        self.faces[UNDER_MIN_FACE] += result.under_min_face
+        for face in result.faces:
+            if face.reason == NO_FACE_IN_VIEW:
+                self.people_without_face += 1
+            elif face.reason == REGION and face.action is Action.OBSCURED:
+                self.drawn_boxes += 1
+            else:
+                self.faces[ALREADY_ANONYMIZED if face.reason == ALREADY_ANONYMIZED else face.action] += 1
+
+    def _label(self, result: FileResult) -> str:
+        if result.status is Status.NO_FACES:
+            return ONLY_SMALL if result.under_min_face else self.no_faces
+        if result.status is Status.ANONYMIZED and all(record.action is Action.KEPT for record in result.records):
+            are_ours = all(record.reason == ALREADY_ANONYMIZED for record in result.records)
+            return ALREADY_ANONYMIZED if are_ours else ONLY_KEPT
+        return result.status
+
+    def lines(self) -> Iterator[str]:
+        file_labels = [Status.ANONYMIZED, ALREADY_ANONYMIZED, ONLY_KEPT, ONLY_SMALL, self.no_faces, *Status]
+        yield _itemized("file", self.files, file_labels)
+        yield _itemized("face", self.faces, [*Action, ALREADY_ANONYMIZED, UNDER_MIN_FACE])
+        if self.people_without_face:
+            people = "person" if self.people_without_face == 1 else "people"
+            yield f"{self.people_without_face:,} {people} with no face in view covered"
+        if self.drawn_boxes:
+            yield f"{self.drawn_boxes:,} drawn {'box' if self.drawn_boxes == 1 else 'boxes'} covered"
+
+
+def _itemized(noun: str, counts: Counter[str], labels: list[str]) -> str:
+    items = ", ".join(f"{counts[label]:,} {label}" for label in dict.fromkeys(labels) if counts[label])
+    return counted(counts.total(), noun) + (items and f": {items}")
 
 
 def _left_out(summary: Summary) -> None:
@@ -34,23 +86,22 @@ def _orphans(summary: Summary) -> list[tuple[Place, bool]]:
 
 def _warn_of_no_picture(summary: Summary) -> None:
     if summary.files.total() == summary.files[Status.SKIPPED] + summary.files[Status.COPIED]:
-        console.note("warning: the inputs hold no picture or video, so nothing was anonymized")
+        console.note("warning: the inputs hold no picture or video that `run` can take, so nothing was anonymized")
 
 
-def finished(summary: Summary, output: Place, options: RunOptions, *, one_file: bool = False) -> None:
+def finished(summary: Summary, counts: Counts, output: Place, options: RunOptions, *, one_file: bool = False) -> None:
     _left_out(summary)
     _warn_of_no_picture(summary)
     for path in summary.pruned:
         console.aside(f"removed: {path}: its input is gone")
     for path, sure in _orphans(summary):
         console.note(f"left over: {path}: {'its input is gone; --prune removes it' if sure else IN_DOUBT}")
-    faces = ", ".join(f"{summary.faces[kind]:,} {kind}" for kind in Action if summary.faces[kind])
-    console.told(_file_counts(summary))
-    console.told(counted(summary.faces.total(), "face") + (faces and f": {faces}"))
+    for line in counts.lines():
+        console.told(line)
     for category in OBJECT_CATEGORIES:
         if category.name in options.categories:
             console.told(f"{counted(getattr(summary, category.field), category.name)} covered")
-    if summary.faces[Action.OBSCURED]:
+    if counts.faces[Action.OBSCURED]:
         why = (
             ": it was too small, doubtful, turned away or still recognised" if options.synthesizes else ", as you asked"
         )

@@ -1,26 +1,33 @@
 """Options from TOML: the tables of the nearest `pyproject.toml`, or a file that `--config` names."""
 
 import difflib
+import logging
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from anonymizer.errors import UsageError
 from anonymizer.media import text
-from anonymizer.options import CheckOptions
+from anonymizer.options import CHECK_THRESHOLD, CheckOptions, RunOptions, Settings
 from anonymizer.options.option import Option
+from anonymizer.options.table import CommandOptions
 
 PROJECT_FILE = "pyproject.toml"
 CHECK_TABLE = "[tool.anonymizer]"
+RUN_TABLE = "[tool.anonymizer.run]"
+RUN_KEYS = {name: one for name, one in (CommandOptions.table() | RunOptions.table()).items() if name != "config"}
 # For each type of option, the types of TOML that it takes, and their name. All others are written as strings.
 TOML_TYPES: dict[type, tuple[tuple[type, ...], str]] = {
     bool: ((bool,), "true or false"),
     int: ((int,), "a whole number"),
     float: ((int, float), "a number"),
 }
+
+_LOG = logging.getLogger("anonymizer")
 
 
 class Config(NamedTuple):
@@ -33,8 +40,67 @@ def for_check() -> Config:
     """The nearest `[tool.anonymizer]`. Without one, the `folder` is the repository's top, or else the working one."""
     folders = _project_folders()
     for path, table in _anonymizer_tables(folders):
-        return Config(_shown(path), path.parent, _checked(path, CHECK_TABLE, table, CheckOptions.table()))
+        if set(table) != {"run"}:
+            own = {key: value for key, value in table.items() if key != "run"}
+            return Config(_shown(path), path.parent, _checked(path, CHECK_TABLE, own, CheckOptions.table()))
     return Config(None, folders[-1] if (folders[-1] / ".git").exists() else folders[0], {})
+
+
+def for_run(named: str | os.PathLike[str] | None) -> Config:
+    """The file that is `named`, or else the nearest `[tool.anonymizer.run]`. A named file may have that table too."""
+    if named is None:
+        for path, table in _anonymizer_tables(_project_folders()):
+            if (own := _table(path, table, "run")) is not None:
+                return Config(_shown(path), path.parent, _checked(path, RUN_TABLE, own, RUN_KEYS))
+        return Config(None, Path(), {})
+    whole = _parsed(path := Path(named))
+    if "tool" not in whole and path.name != PROJECT_FILE:
+        return Config(path, path.parent, _checked(path, "the config", whole, RUN_KEYS))
+    if (own := _table(path, whole, "tool", "anonymizer", "run")) is None:
+        raise UsageError(f"{path}: it has no table {RUN_TABLE}")
+    if path.name != PROJECT_FILE and (outside := [key for key in whole if key.replace("-", "_") in RUN_KEYS]):
+        raise UsageError(f"{path}: {outside[0]} stands outside {RUN_TABLE}, where it would have no effect")
+    return Config(path, path.parent, _checked(path, RUN_TABLE, own, RUN_KEYS))
+
+
+def run_options(given: Mapping[str, Any], config: Config | None = None) -> RunOptions:
+    """The options of a run, from the flags or keywords that are `given` and from its config file."""
+    config = config or for_run(given.get("config"))
+    values = combined(config, given, RunOptions.table())
+    explicit = frozenset(name for name, value in given.items() if value is not None)
+    options = replace(RunOptions.among(values), explicit=explicit)
+    if config.path:
+        _LOG.info("Read options from %s.", config.path)
+    return options
+
+
+def gate_settings(values: Mapping[str, Any]) -> Settings:
+    """What the gate seeks when it has these options."""
+    return Settings.among({"threshold": CHECK_THRESHOLD, **values})
+
+
+def warn_if_check_asks_more(options: RunOptions) -> None:
+    """`[tool.anonymizer]` is for `check` alone, which would then fail what this run writes."""
+    try:
+        config = for_check()
+        sought = gate_settings(config.values)
+    except UsageError as error:
+        _LOG.warning("`check` cannot read its settings: %s", error)
+        return
+    lacking = [
+        word
+        for name, option in sought.table().items()
+        if (protection := option.about.protection) and name in CheckOptions.table()
+        if protection(getattr(sought, name)) > protection(getattr(options, name))
+        for word in option.words(getattr(sought, name))
+    ]
+    if config.path and lacking:
+        _LOG.warning(
+            "%s sets `check` to ask for more than this run covers. To cover that too, give %s, or set it in %s",
+            config.path,
+            " ".join(lacking),
+            RUN_TABLE,
+        )
 
 
 def combined(config: Config, given: Mapping[str, Any], options: Mapping[str, Option]) -> dict[str, Any]:
@@ -45,7 +111,9 @@ def combined(config: Config, given: Mapping[str, Any], options: Mapping[str, Opt
             raise TypeError(f"unexpected keyword argument {name!r}; the nearest is {_nearest(name, options)!r}")
         if value is not None:
             value = options[name].converted(value)
-            values[name] = (*values.get(name, ()), *value) if options[name].repeatable else value
+            if options[name].repeatable:
+                value = (*(item for item in values.get(name, ()) if item not in value), *value)
+            values[name] = value
     return values
 
 
@@ -59,12 +127,21 @@ def _project_folders() -> list[Path]:
 def _anonymizer_tables(folders: list[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
     """Each `pyproject.toml` that has a `[tool.anonymizer]`, with that table."""
     for path in (folder / PROJECT_FILE for folder in folders):
-        if path.is_file() and (table := _table(path, _parsed(path), "tool", "anonymizer")) is not None:
+        if _may_concern_us(path) and (table := _table(path, _parsed(path), "tool", "anonymizer")) is not None:
             yield path, table
 
 
+def _may_concern_us(path: Path) -> bool:
+    """Another project's broken `pyproject.toml` must not stop us. One that cannot be read may hold our settings."""
+    try:
+        return os.path.isfile(path) and b"anonymizer" in path.read_bytes().replace(b"\0", b"")  # noqa: PTH113
+    except OSError:
+        return True
+
+
 def _shown(path: Path) -> Path:
-    return Path(os.path.relpath(path)) if path.parent in (Path.cwd(), *Path.cwd().parents) else path
+    """A file of the working folder or of one above it, by its relative path."""
+    return Path(os.path.relpath(path)) if Path.cwd().is_relative_to(path.parent) else path
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -112,5 +189,7 @@ def _value(option: Option, value: Any, folder: Path) -> Any:
         wanted = f"one of {', '.join(option.type)}" if issubclass(option.type, StrEnum) else wanted
         raise UsageError(f"it takes {'a list of strings' if option.repeatable else wanted}")
     if option.is_path:
-        items = [item if item == "-" or "://" in item else str(folder / item) for item in items]
-    return option.converted(items if option.repeatable else items[0])
+        items = [item if item == "-" or "://" in item else str(folder / os.path.expanduser(item)) for item in items]  # noqa: PTH111
+    converted = option.converted(items if option.repeatable else items[0])
+    RunOptions.among({option.name: converted})  # which checks its range
+    return converted

@@ -10,7 +10,7 @@ from typing import Any
 from anonymizer.errors import UsageError
 from anonymizer.files import config
 from anonymizer.media import text
-from anonymizer.options import CHECK_THRESHOLD, CheckOptions, Settings
+from anonymizer.options import CheckOptions, Settings
 
 ALLOW_FILE = ".anonymizer-allow"
 
@@ -38,7 +38,7 @@ class Policy:
         """The options that are `given` win over `pyproject.toml`, except that patterns add up."""
         found = config.for_check()
         values = config.combined(found, given, CheckOptions.table())
-        options, sought = CheckOptions(**values), Settings.among({"threshold": CHECK_THRESHOLD} | values)
+        options, sought = CheckOptions(**values), config.gate_settings(values)
         allow_file = options.allow or found.folder / ALLOW_FILE
         allowed = _digests(allow_file) if options.allow or allow_file.exists() else frozenset()
         return cls(sought, options, found.folder, allow_file, allowed)

@@ -45,7 +45,7 @@ class Settings(Options):
     ] = DEFAULT_THRESHOLD
     min_face: Annotated[
         int,
-        About(Group.COVERED, "Leave smaller faces as they are.", "PX", changes_output=True),
+        About(Group.COVERED, "Leave smaller faces as they are.", "PX", changes_output=True, protection=neg),
     ] = DEFAULT_MIN_FACE
     method: Annotated[
         Method,
@@ -123,6 +123,13 @@ def limit_keywords(limits: Limits | None) -> dict[str, Any]:
 class RunOptions(_FileOptions, Settings):
     """The options of `run`, `run_batch` and `run_file`."""
 
+    # The names of those that were given as flags or keywords, as opposed to by a config file or by default.
+    explicit: frozenset[str] = frozenset()
+
+    config: Annotated[
+        Path | None,
+        About(Group.INPUTS, "Options in TOML. Default: [tool.anonymizer.run] of the nearest pyproject.toml.", "FILE"),
+    ] = None
     files_from: Annotated[
         Location | None,
         About(Group.INPUTS, "More inputs, one a line. `-` is a pipe.", "FILE", needs_folder=True),
@@ -226,7 +233,7 @@ class RunOptions(_FileOptions, Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Destination(Options):
+class CommandOptions(Options):
     """The options of `run` that only the command line has. The library takes its output as an argument."""
 
     output: Annotated[
@@ -237,6 +244,10 @@ class Destination(Options):
         Location | None,
         About(Group.OUTPUTS, "One input to one file. `-` is a pipe.", "FILE", short="-O"),
     ] = None
+    quiet: Annotated[
+        bool,
+        About(Group.OUTPUTS, "Print only findings, warnings and errors.", short="-q"),
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from anonymizer.pipeline import boxes
-from anonymizer.records import NO_FACE_IN_VIEW, Action, Box, Face
+from anonymizer.records import ALREADY_ANONYMIZED, NO_FACE_IN_VIEW, Action, Box, Face
 
-# The reason for keeping a face, in the report.
-ALREADY_ANONYMIZED = "already anonymized"
 # A marked area is a face's box grown by this share on each side, which is as far as a soft fill reaches.
 GROWTH = 0.2
 # Where eyes, nose and mouth are, as shares of a box's width and height.

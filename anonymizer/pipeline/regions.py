@@ -7,14 +7,12 @@ import numpy as np
 
 from anonymizer.errors import RegionError
 from anonymizer.pipeline import boxes, marked
-from anonymizer.records import Action, Box, Face, Region, RegionKind
+from anonymizer.records import REGION, Action, Box, Face, Region, RegionKind
 from anonymizer.vision.detect import detector
 from anonymizer.vision.detect.panorama import Sighting
 from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
 
-# The reason for keeping or obscuring, in the report.
-REGION = "region"
 # A named face is one that was detected if their boxes overlap this much.
 SAME_FACE = 0.7
 # A detection that fills this share of a named box is a part of that face, or the same face in too small a box.

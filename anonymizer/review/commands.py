@@ -33,7 +33,7 @@ def _path(output: Path) -> Path:
 
 
 def _flags(options: RunOptions) -> list[str]:
-    chosen = (one for one in options.table().values() if getattr(options, one.name) != one.default)
+    chosen = (one for one in options.table().values() if one.name in options.explicit)
     return [_shown(word) for one in chosen if one.name not in ONCE for word in one.words(getattr(options, one.name))]
 
 

@@ -45,8 +45,14 @@ def test_bad_files_fail_alone_and_other_kinds_are_skipped(tmp_path):
         "empty.jpg": ("failed", "the file is empty"),
         "text.png": ("failed", "its content is not a picture or video in a format that we read"),
         "cut.png": ("failed", "the file is cut short"),
-        "scan.pdf": ("skipped", "not a picture in a format that we read"),
-        "shot.xmp": ("skipped", "not a picture in a format that we read"),
+        "scan.pdf": (
+            "skipped",
+            "a PDF, which `run` cannot rewrite, even with --documents; anonymize its pictures, and make it again",
+        ),
+        "shot.xmp": (
+            "skipped",
+            "not a picture in a format that we read; --copy '*.xmp' carries such files over unchanged",
+        ),
         "shot.NEF": ("skipped", "camera RAW files are not supported"),
         "pipe.jpg": ("skipped", "not a regular file"),
     }

@@ -199,7 +199,7 @@ def test_quiet_leaves_only_what_went_wrong(photos):
 
 def test_inputs_without_a_picture_get_a_warning():
     done = command("run", "photos/a.txt", "-o", "out")
-    assert (done.returncode, "hold no picture" in done.stderr) == (0, True)
+    assert (done.returncode, "hold no picture" in done.stderr) == (3, True)
 
 
 def test_ctrl_c_says_how_far_it_got(tmp_path, photos):

@@ -1,0 +1,155 @@
+"""The options with which an output folder is protected. They hold on every later run, until a flag lifts them.
+
+Only a value that protects more than its option's default is remembered, so `--keep` or `--metadata mapping` never is.
+"""
+
+import json
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from anonymizer.batch.state.ledger import Ledger, Note
+from anonymizer.errors import UsageError
+from anonymizer.files.journal import Journal
+from anonymizer.files.listing import OWN_PREFIX
+from anonymizer.files.places import Place
+from anonymizer.options import DEFAULT_THRESHOLD, Cover, RunOptions
+from anonymizer.records import NO_FACE_IN_VIEW, Action, Face
+
+VERSION = 1
+NAME = f"{OWN_PREFIX}-options"
+OPTIONS = {name: option for name, option in RunOptions.table().items() if option.about.protection}
+DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
+
+_LOG = logging.getLogger("anonymizer")
+
+
+class Protection:
+    """Joins the options that a run `asked` for with those that `folder` remembers. The run must use `options`."""
+
+    def __init__(self, folder: Place, ledger: Ledger, shard: str, asked: RunOptions) -> None:
+        self.folder, self.journal = folder, Journal(folder.absolute(), NAME, shard)
+        self._round, stored = self._read()
+        held = DEFAULTS | _inferred(ledger, folder, set(OPTIONS) - set(stored)) | stored
+        wanted = {name: getattr(asked, name) for name in OPTIONS}
+        weaker = [name for name in OPTIONS if held[name] != DEFAULTS[name] and _is_weaker(name, wanted, held)]
+        # A config file lifts nothing, or leaving out a flag that overrode it would protect less.
+        self._lifted = {name: held[name] for name in weaker if name in asked.explicit}
+        self._carried = {name: held[name] for name in weaker if name not in asked.explicit}
+        self.options = replace(asked, **self._carried)
+        after = {name: _strongest(name, getattr(self.options, name), DEFAULTS[name]) for name in OPTIONS}
+        known = DEFAULTS | stored
+        self._unwritten = {name: value for name, value in after.items() if value != known[name] or name in self._lifted}
+
+    def _read(self) -> tuple[int, dict[str, Any]]:
+        """The number of this round of runs, and each option's latest value. Within a round, the strongest wins."""
+        rounds = defaultdict[str, dict[int, Any]](dict)
+        for number, name, value in self._rows():
+            rounds[name][number] = _strongest(name, value, rounds[name].get(number, value))
+        latest = {name: max(values) for name, values in rounds.items()}
+        return max(latest.values(), default=-1) + 1, {name: rounds[name][number] for name, number in latest.items()}
+
+    def _rows(self) -> Iterator[tuple[int, str, Any]]:
+        for file, lines in self.journal.read():
+            for line in lines:
+                try:
+                    row = json.loads(line)
+                except (ValueError, RecursionError):
+                    continue  # a kill or a full disk cut it short, and its run wrote no output
+                yield _checked(file, row)
+
+    def announce(self) -> None:
+        if self._carried:
+            lifting = _flags({name: DEFAULTS[name] for name in self._carried})
+            _LOG.info(
+                "%s remembers %s from an earlier run. To lift that: %s", self.folder, _flags(self._carried), lifting
+            )
+        if self._lifted:
+            verb = "would lose" if self.options.dry_run else "loses"
+            _LOG.info("%s %s the protection of %s, as you asked.", self.folder, verb, _flags(self._lifted))
+
+    def save(self, scratch: Path) -> None:
+        """Call this before any output is written, so that a killed run leaves none that a rerun would protect less."""
+        rows = [
+            {"version": VERSION, "round": self._round, "option": OPTIONS[name].key, "value": value}
+            for name, value in self._unwritten.items()
+        ]
+        if rows:
+            lines = (json.dumps(row, separators=(",", ":"), default=float).encode() + b"\n" for row in rows)
+            self.journal.append(b"".join(lines), scratch)
+
+
+def _strongest(name: str, *values: Any) -> Any:
+    """The value of an option that protects most; of equals, the first."""
+    protection = OPTIONS[name].about.protection
+    assert protection
+    return max(values, key=protection)
+
+
+def _is_weaker(name: str, values: dict[str, Any], others: dict[str, Any]) -> bool:
+    return bool(_strongest(name, values[name], others[name]) != values[name])
+
+
+def _flags(values: dict[str, Any]) -> str:
+    return " ".join(word for name, value in values.items() for word in OPTIONS[name].words(value))
+
+
+def _checked(file: Place, row: Any) -> tuple[int, str, Any]:
+    """A row that we do not understand may hold a protection, so it stops the run."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError, OverflowError):
+        name = row["option"].replace("-", "_")
+        if row["version"] <= VERSION and name in OPTIONS and row["value"] is not None:
+            return int(row["round"]), name, getattr(RunOptions(**{name: row["value"]}), name)
+    raise UsageError(
+        f"{file}: it is damaged, or a later release wrote it, so how the folder is protected is not known. "
+        "Upgrade, or remove that file and give the flags again."
+    )
+
+
+def _inferred(ledger: Ledger, folder: Place, names: set[str]) -> dict[str, Any]:
+    """What the ledger's records show of the options `names`. Earlier releases noted no options."""
+    found, cover_is_unknown = {name: DEFAULTS[name] for name in names}, False
+    for note in ledger.notes():
+        faces = [Face.from_json(row) for row in note.faces]
+        categories = {one.category for one in note.objects}
+        shown: dict[str, Any] = {"plates": "plate" in categories, "threshold": _threshold_of(faces)}
+        if "cover" in names and any(map(_may_be_of_cover, faces)):
+            shown["cover"] = _cover_of(note, faces, folder)
+            cover_is_unknown |= note.regions is None and note.content is not None
+        for name in names & set(shown):
+            found[name] = _strongest(name, found[name], shown[name])
+    if cover_is_unknown and found["cover"] is Cover.FACE:
+        _LOG.warning("%s was written by a release that did not note --cover. If it was used, give it again", folder)
+    return found
+
+
+def _threshold_of(faces: list[Face]) -> float:
+    """A threshold that finds all of `faces`. A track counts by its best score, which is what started it."""
+    best = defaultdict[object, float](float)
+    for number, face in enumerate(faces):
+        if face.reason != NO_FACE_IN_VIEW:
+            key = number if face.track is None else (face.place, face.track)
+            best[key] = max(best[key], face.score)
+    least = min((score for score in best.values() if 0 < score < DEFAULT_THRESHOLD), default=None)
+    # Scores are noted to three decimals, so the true one may be half a step lower.
+    return DEFAULT_THRESHOLD if least is None else math.floor((least - 0.0005) * 100) / 100 or least / 2
+
+
+def _may_be_of_cover(face: Face) -> bool:
+    """With `--cover` no new face is tried, so an obscured one has no reason why that failed."""
+    return face.action is Action.OBSCURED and face.reason in (None, NO_FACE_IN_VIEW)
+
+
+def _cover_of(note: Note, faces: list[Face], folder: Place) -> Cover:
+    categories = set[str]()
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        categories = {box.category for timeline in note.boxes(folder) for box in timeline.boxes}
+    if covers := [cover for cover in (Cover.PERSON, Cover.HEAD) if cover in categories]:
+        return covers[0]
+    # Without boxes, someone with no face in view may have had their head covered, or all of them.
+    return Cover.PERSON if any(face.reason == NO_FACE_IN_VIEW for face in faces) else Cover.FACE
