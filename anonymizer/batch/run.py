@@ -14,7 +14,6 @@ from anonymizer.batch.progress import watched
 from anonymizer.files import places, staging
 from anonymizer.files import report as reports
 from anonymizer.files.listing import Paths
-from anonymizer.files.urls import Url
 from anonymizer.options import Limits, RunOptions
 from anonymizer.options.option import keywords_of
 from anonymizer.options.table import limit_keywords
@@ -51,8 +50,8 @@ def carry_out(plan: Plan, progress: Progress | None = None, steps: Steps | None 
     if steps:
         steps(None, 0, total)
     with (
-        cluster.connected(scheduler) if scheduler else nullcontext(),
-        staging.folder_in(plan.folder) if writes else staging.nowhere() as scratch,
+        cluster.connected(scheduler, clean_up=staging.remove_abandoned) if scheduler else nullcontext(),
+        staging.folder_in(plan.folder) if writes else staging.temporary() as scratch,
         reports.writer(plan.report if writes else None) as write_row,
         coco.writer(plan.boxes if writes else None) as write_boxes,
         watched(scratch, steps if writes else None),
@@ -104,5 +103,5 @@ def _settle(plan: Plan, tally: Tally) -> None:
     orphans = list(plan.origins.orphans(plan.inputs, tally.seen))
     tally.finish_orphans(orphans, prune=options.prune and not options.dry_run)
     with suppress(OSError):  # an untidy ledger serves as well
-        if not options.dry_run and (isinstance(plan.folder, Url) or staging.alone(scratch)):
+        if not options.dry_run:
             plan.ledger.tidy(scratch)

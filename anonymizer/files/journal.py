@@ -76,13 +76,6 @@ class Journal:
             name = f"{self.name}{self.shard}{PART}{time.time_ns()}-{secrets.token_hex(4)}-{self.run}{ENDING}"
             places.put_bytes(line, self.folder / name, scratch)
 
-    def replace(self, lines: Iterable[bytes], joined: set[Place], scratch: Path) -> None:
-        """Let `lines` stand for its own file, for the parts `joined`, and for those that this run wrote."""
-        places.put_bytes(b"".join(lines), self.own, scratch)
-        parts = [one for one in self.files() if one in joined or one.name.endswith(self.run + ENDING)]
-        old = [one for one in parts if one != self.own]
-        list(places.overlapped(lambda one: one.unlink(missing_ok=True), old, places.REQUESTS))
-
     @contextmanager
     def _lock(self, scratch: Path) -> Iterator[bool]:
         """Gives whether this run may rewrite the shard's file.

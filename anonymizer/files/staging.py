@@ -80,9 +80,6 @@ def temporary() -> AbstractContextManager[Path]:
     return _new_folder(Path(tempfile.gettempdir()), "temporary")
 
 
-nowhere = temporary
-
-
 def folder_in(output: Path | Url) -> AbstractContextManager[Path]:
     """A new staging folder for the outputs of one run. For a store it is a temporary folder."""
     if isinstance(output, Path):

@@ -72,7 +72,7 @@ def verdicts_for(paths: listing.Paths, policy: Policy, progress: Callable[[str, 
         progress("Checking", 0, len(wanted))
         jobs = capacity.default_jobs([one.source for one in wanted]) if jobs is None else pool.job_count(jobs)
         remote = any(map(places.is_remote, inputs))
-        with staging.nowhere() if remote else nullcontext(Path()) as scratch:
+        with staging.temporary() if remote else nullcontext(Path()) as scratch:
             files = places.overlapped(partial(_at_hand, scratch), wanted, (jobs + 1) * remote)
             work = partial(_verdict, policy, policy.options.limits)
             done = pool.as_done(work, files, jobs, lambda item: Verdict(_shown(item[0]), fault=pool.DIED))

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import sys
-import tempfile
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +12,7 @@ from anonymizer.batch.state.ledger import Ledger
 from anonymizer.documents import data_uris, kinds
 from anonymizer.documents.kinds import Kind
 from anonymizer.errors import NotAPictureError, PictureError, UsageError
-from anonymizer.files import places
+from anonymizer.files import places, staging
 from anonymizer.files.listing import Entry
 from anonymizer.files.places import Place
 from anonymizer.files.urls import Url
@@ -39,11 +38,13 @@ def _looked_at(entry: Entry, path: Path, codec: VideoCodec) -> Entry:
 
 def _remote(entry: Entry, source: Url, codec: VideoCodec, *, any_kind: bool) -> Entry:
     """By its start alone, so that a large file of no use is never downloaded."""
-    with suppress(OSError), tempfile.TemporaryDirectory(prefix="anonymizer-") as folder:
+    with suppress(OSError), staging.temporary() as folder:
         head = source.read_bytes(probe.SEEN) if entry.size else b""
-        (start := Path(folder, source.name)).write_bytes(head)
+        (start := folder / source.name).write_bytes(head)
         try:
-            if not (any_kind or bags.is_part(start) or formats.video_format(start) or is_document(start)):
+            # The start of an SQLite file need not show a bag's tables.
+            is_bag = bags.is_part(start) or start.suffix.lower() == ".db3"
+            if not (any_kind or is_bag or formats.video_format(start) or is_document(start)):
                 formats.identify(start)
         except NotAPictureError as error:
             return entry._replace(skipped=str(error))

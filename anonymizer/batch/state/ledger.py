@@ -134,16 +134,20 @@ def _notes(lines: Iterable[bytes]) -> Iterator[Note]:
             continue  # a line that a kill or a full disk cut short
 
 
+def _digest_in(line: bytes) -> str:
+    return json.loads(line)["digest"]
+
+
 class Ledger:
     def __init__(self, folder: Place, shard: str = "") -> None:
-        self.journal, self._joined = Journal(folder, NAME, shard), set[Place]()
-        self._earlier, self._own = dict[str, bytes](), dict[str, bytes]()
+        self.journal = Journal(folder, NAME, shard)
+        # Lines by their output's name: those of all shards and of this one at the start, and those of this run.
+        self._earlier, self._own, self._updated = dict[str, bytes](), dict[str, bytes](), dict[str, bytes]()
         for file, lines in self.journal.read():
             notes = {note.name: note.line() for note in _notes(lines)}
             self._earlier |= notes
             if self.journal.is_own(file):
                 self._own |= notes
-                self._joined.add(file)
 
     def names(self) -> Iterable[str]:
         return self._earlier.keys()
@@ -157,14 +161,16 @@ class Ledger:
 
     def update(self, note: Note) -> None:
         """Have `tidy` write it."""
-        self._own[note.name] = note.line()
+        self._updated[note.name] = note._replace(former=None).line()
+
+    def _merged(self, stored: Iterable[bytes]) -> list[bytes]:
+        """This run's notes replace the `stored` ones, except where another run has written the output since."""
+        lines = {note.name: note.line() for note in _notes(stored)}
+        for name, line in self._updated.items():
+            if lines.get(name) in (None, self._own.get(name)) or _digest_in(lines[name]) == _digest_in(line):
+                lines[name] = line
+        return [lines[name] for name in sorted(lines)]
 
     def tidy(self, scratch: Path) -> None:
-        """One line an output, in order, so that equal runs leave equal folders. No other run may be writing."""
-        lines = self._own
-        if isinstance(own := self.journal.own, Path) and own.exists():  # with what a run beside this one has added
-            written = {note.name: note.line() for note in _notes(own.read_bytes().splitlines())}
-            lines = lines | {name: line for name, line in written.items() if line != self._earlier.get(name)}
-        if lines:
-            notes = _notes(lines[name] for name in sorted(lines))
-            self.journal.replace((note._replace(former=None).line() for note in notes), self._joined, scratch)
+        """Leave one line an output, in order, so that equal runs leave equal folders."""
+        self.journal.rewrite(self._merged, scratch)

@@ -92,7 +92,12 @@ class Origins:
 
     def _is_ours(self, note: Note) -> bool:
         if isinstance(self.output, Url):
-            return note.name in self.stored and self.stored[note.name].stamp == note.output_stamp
+            if note.output_stamp:
+                return note.name in self.stored and self.stored[note.name].stamp == note.output_stamp
+            # A run that was killed did not get to note the stamp.
+            with suppress(OSError), places.on_disk(self.output / note.name) as copy:
+                return note.covers(digest_of(copy))
+            return False
         path = self.output / note.name
         return places.is_within(path, self.output) and note.covers(digest_of(path))
 
