@@ -5,7 +5,7 @@ import re
 from enum import Enum, auto
 from pathlib import PurePath
 
-from anonymizer.media import bags, formats
+from anonymizer.media import bags, formats, sqlite
 
 # The bytes of a file's start that `of` needs.
 HEAD = 1024
@@ -21,9 +21,11 @@ class Kind(Enum):
     PDF = auto()
     TEXT = auto()  # which may have data URIs
     MAIL = auto()  # MHT pages too
-    DATABASE = auto()
+    DATABASE = auto()  # of SQLite, which may be a ROS 2 bag
+    DATABASE_LOG = auto()  # the pages that SQLite has yet to move into the database beside it
+    TABLE = auto()  # Parquet or Arrow
     BAG = auto()
-    ARRAY = auto()  # of NumPy, in a shape that pictures have
+    ARRAY = auto()  # of NumPy
     CARRIER = auto()  # whose pictures are found by how they begin: sound with cover art, RTF, metafiles
     POSTSCRIPT = auto()
     OPAQUE = auto()  # is a picture, and can be searched only if it has one of another format within it
@@ -39,8 +41,10 @@ SIGNATURES = {
     rb"|P[1-6]\s+(#[^\n]*\s+)*\d+\s+\d+\s|P7\s+WIDTH",
     Kind.MAIL: rb"(From \S+ [^\n]*\n)?(?=([!-9;-~]+:[^\n]*\n([ \t][^\n]*\n)*){0,30}?"
     rb"(?i:mime-version|received|message-id):)",
-    Kind.DATABASE: rb"SQLite format 3\0",
-    Kind.ARRAY: rb"\x93NUMPY.{0,40}(u[12]|f[48])'.{0,40}\((\d+, ){0,2}\d\d+, \d\d+(, [134])?\)",
+    Kind.DATABASE: sqlite.SIGNATURE,
+    Kind.DATABASE_LOG: sqlite.LOG_SIGNATURE.pattern,
+    Kind.TABLE: rb"PAR1\x15|ARROW1\0\0|FEA1\0|\xff{4}...\0[\x04-\x18]\0\0\0(\0\0)?[\x0a\x0c\x0e]\0",
+    Kind.ARRAY: rb"\x93NUMPY",
     Kind.POSTSCRIPT: rb"%!PS|\xc5\xd0\xd3\xc6",
     Kind.OPAQUE: rb".{128}DICM|.{344}n[i+]1\0|NRRD000|SDPX|XPDS|\x80\x2a\x5f\xd7",  # medical scans, and film
     Kind.ZIP: rb"PK\x03\x04",
@@ -53,6 +57,7 @@ SIGNATURES = {
     Kind.CLOSED: rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|AT&TFORM",
 }
 ENDINGS = dict.fromkeys((".eml", ".mht", ".mhtml", ".mbox"), Kind.MAIL)
+ENDINGS |= dict.fromkeys((".parquet", ".arrow", ".arrows", ".feather"), Kind.TABLE)
 ENDINGS |= {".wmf": Kind.CARRIER, ".pdf": Kind.PDF, ".dcm": Kind.OPAQUE}
 # Named so and not opened as such, a file is damaged, or a pointer to Git LFS.
 PACKED_ENDINGS = re.compile(r"\.(zip|tar|tgz|(doc|ppt|xls)[xm]|od[tpsg]|epub)", re.I)

@@ -4,22 +4,22 @@ import hashlib
 import io
 import json
 import re
-import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, islice
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from anonymizer.documents import archives, data_uris, kinds, parts
+from anonymizer.documents import archives, data_uris, databases, kinds, parts
 from anonymizer.documents.kinds import Kind
 from anonymizer.documents.parts import Part
 from anonymizer.errors import AnonymizerError, PictureError
+from anonymizer.files import staging
 from anonymizer.gate.findings import Finding, Remedy, Verdict
 from anonymizer.gate.policy import Policy
-from anonymizer.media import carving, formats, probe
+from anonymizer.media import bags, carving, formats, probe, sqlite
 from anonymizer.media.carving import Carved, Sign
 from anonymizer.options import Limits
 
@@ -37,13 +37,13 @@ REMEDIES: dict[Kind | None, Remedy] = dict.fromkeys((Kind.OTHER_PICTURE, Kind.AR
 REMEDIES |= dict.fromkeys((Kind.PICTURE, Kind.VIDEO, Kind.BAG), Remedy.RUN)
 REMEDIES |= dict.fromkeys((Kind.ZIP, Kind.TAR, Kind.COMPRESSED), Remedy.REPACK)
 _DRAWS_PIXELS = re.compile(rb"(?<![\w/])(color)?image(mask)?(?!\w)")
-_LIBRARY_FILE = re.compile(r".*\.library\.(pictures|codes)\.npy")
+_MODEL_FILE = re.compile(r"(.*\.(library|mixture|norms|prediction)|expressions|shape|tensor)\.\w+\.npy")
 
 
 def _is_in_our_model(path: Path) -> bool:
     """Its faces are blends, and nobody's."""
     with suppress(OSError, ValueError, LookupError, TypeError):
-        if _LIBRARY_FILE.fullmatch(path.name):
+        if _MODEL_FILE.fullmatch(path.name):
             return json.loads(path.with_name("manifest.json").read_bytes())["format"] == "anonymizer-model"
     return False
 
@@ -69,9 +69,9 @@ def may_hold_picture(path: Path) -> bool:
         return True
 
 
-def _remedy(name: str, data: "Data") -> Remedy:
-    kind = _kind_of(name, data)
-    is_document = kind in (Kind.ZIP, Kind.TEXT) and kinds.DOCUMENT_ENDINGS.fullmatch(PurePath(name).suffix)
+def _remedy(path: Path, data: "Data") -> Remedy:
+    kind = Kind.BAG if bags.is_part(sqlite.database_of(path) or path) else _kind_of(path.name, data)
+    is_document = kind in (Kind.ZIP, Kind.TEXT) and kinds.DOCUMENT_ENDINGS.fullmatch(path.suffix)
     if is_document or (kind is Kind.TEXT and any(data_uris.parts(data))):
         return Remedy.RUN_ON_DOCUMENTS
     return REMEDIES.get(kind, Remedy.REMAKE)
@@ -110,8 +110,12 @@ class Inspection:
 
             container = formats.any_video_format(name, data[: kinds.HEAD]) or probe.container_of(data[: probe.SEEN])
             yield from self.pixels.in_video(Video(path or data[:], self.limits, container), data)
-        elif kind is Kind.BAG:
-            yield from self._in_bag(name, data, path, within)
+        elif kind in (Kind.BAG, Kind.DATABASE):
+            yield from self._in_bag_or_database(kind, data, path, within)
+        elif kind is Kind.DATABASE_LOG:
+            if not (path and (database := sqlite.database_of(path))):
+                raise PictureError("it is the log of an SQLite database, and can be read only beside that database")
+            yield from self._in_bag_or_database(Kind.DATABASE, b"", database, within)
         elif kind is Kind.PDF:
             yield from self._in_pdf(data[:], within)
         elif kind is Kind.CLOSED:
@@ -123,13 +127,16 @@ class Inspection:
                 yield from self._in_part(part, within)
 
     def _parts(self, kind: Kind | None, name: str, data: "Data", path: Path | None) -> Iterator[Part]:
-        from anonymizer.documents import databases, mail
-
-        if kind in (Kind.MAIL, Kind.DATABASE):
-            yield from (mail if kind is Kind.MAIL else databases).parts(data[:], self.allowance)
-            return
         with path.open("rb") if path else io.BytesIO(data) as file:
-            if kind is Kind.COMPRESSED:
+            if kind is Kind.MAIL:
+                from anonymizer.documents import mail
+
+                yield from mail.parts(data[:], self.allowance)
+            elif kind is Kind.TABLE:
+                from anonymizer.documents import tables
+
+                yield from tables.parts(file, self.allowance)
+            elif kind is Kind.COMPRESSED:
                 yield archives.decompressed(name, file, self.allowance)
             else:
                 yield from (archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, self.allowance)
@@ -175,16 +182,25 @@ class Inspection:
         for part in pdf.drawn(data, lambda number: f"page {number}" in pages, self.is_allowed):
             yield from self._in_part(part, within)
 
-    def _in_bag(self, name: str, data: "Data", path: Path | None, within: tuple[str, ...]) -> Iterator[Finding]:
-        from anonymizer.media.bags.opening import opened
-
-        with tempfile.TemporaryDirectory(prefix="anonymizer-") as scratch:
+    def _in_bag_or_database(
+        self, kind: Kind, data: "Data", path: Path | None, within: tuple[str, ...]
+    ) -> Iterator[Finding]:
+        """Both are read from a disk. An SQLite file is a bag if it has a bag's tables."""
+        with staging.temporary() as scratch, ExitStack() as opened:
             if path is None:
-                (path := Path(scratch, "bag" + "".join(PurePath(name).suffixes[-2:]))).write_bytes(data)
-            with opened(path, Path(scratch)) as bag:
+                (path := scratch / "part").write_bytes(data)
+            if kind is Kind.DATABASE:
+                path = opened.enter_context(sqlite.with_logs_applied(path, scratch))
+            if kind is Kind.BAG or bags.has_bag_tables(path):
+                from anonymizer.media.bags import opening
+
+                bag = opened.enter_context(opening.opened(path, scratch))
                 yield from self.pixels.in_bag(bag, self.faults)
-                for place, attachment in bag.attachments():
-                    yield from self._in_part(Part(place, attachment), within)
+                others: Iterator[Part] = (Part(*attachment) for attachment in bag.attachments())
+            else:
+                others = databases.parts(path, self.allowance)
+            for part in others:
+                yield from self._in_part(part, within)
 
     def _in_part(self, part: Part, within: tuple[str, ...]) -> Iterator[Finding]:
         def findings() -> Iterator[Finding]:
@@ -222,7 +238,7 @@ def inspect(policy: Policy, limits: Limits, base: Path, source: str) -> Verdict:
             inspection = Inspection(policy, limits, len(data))
             if inspection.is_allowed(data):
                 return Verdict(source, allowed=True)
-            faults, remedy = inspection.faults, _remedy(path.name, data)
+            faults, remedy = inspection.faults, _remedy(path, data)
             findings.extend(_in_first_places(inspection.findings(path.name, data, path)))
     except AnonymizerError as error:
         faults.insert(0, str(error))

@@ -1,16 +1,18 @@
 """Searching pictures and videos for real faces, in what they show and in what they hide."""
 
 import io
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image, ImageSequence
 
 from anonymizer.errors import PictureError
 from anonymizer.gate.findings import Finding
-from anonymizer.media import formats, hidden, mark
+from anonymizer.media import arrays, formats, hidden, mark
 from anonymizer.media.bags.storage import Bag
 from anonymizer.media.carving import Carved
 from anonymizer.media.frame import Colour, Frame
@@ -22,8 +24,9 @@ from anonymizer.pipeline.search import VERSION, RunningSearch, Search
 from anonymizer.pipeline.targets.objects import ObjectTarget
 from anonymizer.records import Box
 
-# In a picture, neighbours differ by less than this share of the values' spread. In noise it is 1.13.
-SMOOTH = 0.5
+if TYPE_CHECKING:
+    from anonymizer.media.bags.survey import Survey
+
 # A JPEG is first sought in so many bytes, if more pictures end there than its own thumbnails can account for.
 SHORT_JPEG = 1 << 22
 MANY_ENDS = 8
@@ -96,33 +99,53 @@ class PixelSearch:
                 yield from self._in_frame(frame, None, self.search, (), None)
 
     def in_array(self, data: Data) -> Iterator[Finding]:
-        """Only where neighbours are alike, as pixels are and weights are not."""
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-        array = np.moveaxis(array, -3, -1) if array.ndim > 2 and array.shape[-3] == 3 and array.shape[-1] > 4 else array
-        array = array if array.shape[-1] <= 4 else array[..., None]
-        for number, samples in enumerate(array.reshape(-1, *array.shape[-3:])):
-            corner = np.nan_to_num(samples[:: 1 + len(samples) // 64, :, 0].astype(float))
-            if np.abs(np.diff(corner)).mean() < SMOOTH * corner.std():
-                self.limits.check_size(samples[..., 0].size)
-                top = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
-                frame = Frame(samples, Colour.RGB if samples.shape[2] > 2 else Colour.GREY, top=top)
-                if found := list(self._in_frame(frame, f"picture {number}", self.search, (), None)):
-                    yield from found
-                    return
+        """The pictures in a `.npy` file, up to the first with a finding."""
+        for number, frame in enumerate(arrays.pictures_in_file(data[:])):
+            self.limits.check_size(frame.samples[..., 0].size)
+            if found := list(self._in_frame(frame, f"picture {number}", self.search, (), None)):
+                yield from found
+                return
+
+    def beside_cameras(self, bag: Bag, survey: "Survey") -> Iterator[Finding]:
+        """Fill in the survey, and search the pictures that it cannot rewrite, up to each topic's first finding."""
+        searches, finished = defaultdict[str, RunningSearch](lambda: RunningSearch(self.search)), set[str]()
+        for topic, number, frame in survey.read(bag):
+            if topic not in finished:
+                self.limits.check_size(frame.samples[..., 0].size)
+                for finding in self._in_frame(frame, f"topic {topic}, message {number}", searches[topic], (), None):
+                    finished.add(topic)
+                    yield finding
 
     def in_bag(self, bag: Bag, faults: list[str]) -> Iterator[Finding]:
-        """Every photo that its mark does not vouch for, up to each camera's first with a finding."""
-        from anonymizer.media.bags import survey
+        """Every picture that the bag's mark does not vouch for, up to each topic's first with a finding."""
+        from anonymizer.media.bags.survey import Survey
 
-        found = survey.Survey.of(bag)
-        faults += [f"topic {name} ({kind}) holds pictures that cannot be read" for name, kind in found.others.items()]
-        vouched = found.vouched(bag.mark())
-        for name in () if vouched >= self._categories else found.cameras:
-            frames = (survey.opened_photo(one, self.limits).frame for one in survey.photos(bag, name))
+        yield from self.beside_cameras(bag, survey := Survey(self.limits))
+        faults += survey.refused.values()
+        for topic, vouched in survey.vouched(bag.mark()).items():
             try:
-                yield from self._in_clip(frames, f"topic {name}, frame {{}}".format, vouched)
+                with formats.explained():
+                    if not vouched >= self._categories:
+                        yield from self._in_camera(bag, topic, vouched)
             except PictureError as error:
-                faults.append(str(error))
+                faults += [] if topic in survey.refused else [f"topic {topic}: {error}"]
+
+    def _in_camera(self, bag: Bag, topic: str, vouched: set[str]) -> Iterator[Finding]:
+        from anonymizer.media.bags.survey import camera_messages
+
+        in_thumbnails = list[Finding]()
+
+        def frames() -> Iterator[Frame]:
+            for number, message in enumerate(camera_messages(bag, topic)):
+                photo = message.photo(self.limits)
+                yield photo.decode()
+                named = ((f"topic {topic}, frame {number} > {place}", frame) for place, frame in photo.hidden())
+                in_thumbnails.extend(self._in_hidden(named))
+                if in_thumbnails:
+                    return
+
+        yield from self._in_clip(frames(), lambda number: f"topic {topic}, frame {number}", vouched)
+        yield from in_thumbnails
 
     def _in_clip(self, frames: Iterable[Frame], place: Callable[[int], str], vouched: set[str]) -> Iterator[Finding]:
         running, in_alpha = RunningSearch(self.search), RunningSearch(self.search)
@@ -169,9 +192,8 @@ class PixelSearch:
             vouched = video.vouched(index)
             if vouched >= self._categories:
                 continue
-            frames = (Frame(samples, Colour.RGB) for samples in video.coded_frames(index))
             named = "frame {}" if index in video.moving[:1] else f"stream {index}"
-            yield from self._in_clip(frames, named.format, vouched)
+            yield from self._in_clip(video.coded_frames(index), named.format, vouched)
         for place, blob in video.extras(data):
             yield from self._in_hidden(hidden.in_bytes(place, blob, self.limits))
         if video.attachments:

@@ -1,51 +1,80 @@
-"""One stored frame, with all that it can show: its colours, its shadows if it is deep, and its alpha channel."""
+"""One stored frame, with all that it can show: its colours, its shadows if it is deep, and its alpha channel.
+
+Picture files, videos and bags all end each frame here, so the same pixels get the same search in any of them.
+"""
+
+from typing import NamedTuple
 
 from anonymizer.media.frame import Frame
 from anonymizer.options import CHECK_THRESHOLD
-from anonymizer.pipeline.picture import Pipeline
+from anonymizer.pipeline.picture import Anonymized, Pipeline
 from anonymizer.pipeline.request import Request
-from anonymizer.pipeline.search import Search
+from anonymizer.pipeline.search import RunningSearch, Search
 from anonymizer.records import Action, Found, Region, RegionKind
 
+# A cut-out's outline may faintly resemble a face, and a blur would spoil it, so only a clear face counts in alpha.
+ALPHA_SEARCH = Search(CHECK_THRESHOLD)
 
-def _anonymize_layer(pipeline: Pipeline, layer: Frame, request: Request) -> Found:
-    result = pipeline.run(request)
+
+class Unshown(NamedTuple):
+    """What was found where a viewer does not show it."""
+
+    shadows: Found
+    alpha: Found
+
+
+def _store(layer: Frame, request: Request, result: Anonymized) -> Found:
     found = result.found
     if found.records:
         layer.replace(request.image, result.image)
     return found
 
 
-def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request) -> Found:
+def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request, search: Search | RunningSearch) -> Found:
     """Cover the faces that a frame's alpha channel shows. What is known of its `colours` says nothing of those."""
     alpha = frame.stencil()
-    # A cut-out's outline may faintly resemble a face, and a blur would spoil it; only a plain one counts there.
-    if not (alpha and Search(CHECK_THRESHOLD).faces(alpha.shown())):
+    if not (alpha and search.faces(alpha.shown())):
         return Found()
     done = [region for region in colours.regions if region.kind == RegionKind.DONE]
     request = Request(image=alpha.shown(), rng=colours.rng, regions=done, panorama_top=colours.panorama_top)
-    found = _anonymize_layer(pipeline, alpha, request)
+    found = _store(alpha, request, pipeline.run(request))
     if alpha.changed is not None:
         frame.touch(alpha.changed)
     return found
 
 
-def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, found: Found) -> None:
-    """Cover what a deep picture shows only when it is brightened, and add it to what was `found` already."""
+def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, shown: Found) -> Found:
+    """Cover what a deep picture shows only when it is brightened. `shown` is what was found at its usual levels."""
+    found = Found()
     for view in frame.brighter():
         regions = [region for region in usual.regions if region.kind in (RegionKind.KEEP, RegionKind.DONE)]
-        done = [record.box for record in found.records]
+        done = [record.box for record in (*shown.records, *found.records)]
         regions += [Region(box, RegionKind.DONE) for box in done if min(box[2:])]
         request = Request(image=view.shown(), rng=usual.rng, regions=regions, panorama_top=usual.panorama_top)
-        more = _anonymize_layer(pipeline, view, request)
+        more = _store(view, request, pipeline.run(request))
         found.add(Found([face for face in more.faces if face.action is not Action.KEPT], more.objects))
         if view.changed is not None:
             frame.touch(view.changed)
+    return found
+
+
+def finish(
+    pipeline: Pipeline,
+    frame: Frame,
+    request: Request,
+    result: Anonymized,
+    alpha_search: Search | RunningSearch = ALPHA_SEARCH,
+) -> Unshown:
+    """Store in `frame` the `result` of the `request` for what it shows, and then anonymize what it does not show."""
+    shown = _store(frame, request, result)
+    shadows = _anonymize_shadows(pipeline, frame, request, shown)
+    return Unshown(shadows, _anonymize_alpha(pipeline, frame, request, alpha_search))
 
 
 def anonymize(pipeline: Pipeline, frame: Frame, request: Request) -> Found:
     """Change `frame`, of which the picture in `request` is what `shown` gave."""
-    found = _anonymize_layer(pipeline, frame, request)
-    _anonymize_shadows(pipeline, frame, request, found)
-    found.add(_anonymize_alpha(pipeline, frame, request))
+    result = pipeline.run(request)
+    found = result.found
+    for more in finish(pipeline, frame, request, result):
+        found.add(more)
     return found

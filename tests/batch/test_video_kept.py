@@ -49,7 +49,7 @@ def test_alpha_is_kept_or_else_what_was_transparent_is_black_and_that_is_said(tm
     alpha = np.full((224, 256), 255, np.uint8)
     alpha[:, :128] = 0
     source = with_alpha(tmp_path / "a.webm", PLAIN, alpha, "libvpx-vp9", "yuva420p")
-    kept = next(Video(done(source), Limits()).coded_frames(0))[..., 3]
+    kept = next(Video(done(source), Limits()).coded_frames(0)).samples[..., 3]
     assert kept[:, :120].max() < 9 and kept[:, 136:].min() > 245
     run_batch(source, tmp_path / "flat", video_codec="h264")
     [flat] = (tmp_path / "flat").glob("a.*")
@@ -60,7 +60,7 @@ def test_alpha_is_kept_or_else_what_was_transparent_is_black_and_that_is_said(tm
 def test_a_face_in_the_alpha_channel_fails_the_gate_until_run_has_hidden_it(tmp_path):
     source = with_alpha(tmp_path / "a.mov", PLAIN, portrait()[..., 1], "prores_ks", "yuva444p10le")
     assert statuses(source) == (1, {"a.mov": "face"})
-    alpha = next(Video(done(source), Limits()).coded_frames(0))[..., [3, 3, 3]]
+    alpha = next(Video(done(source), Limits()).coded_frames(0)).stencil().shown()
     assert not shows_astronaut(alpha)
 
 

@@ -80,8 +80,11 @@ def packed(kind, data):
             archives.decompressed("a.gz", file, allowance)
         elif kind is Kind.PDF:
             list(pdf.stored(data, LIMITS, allowance))
-        elif kind in (Kind.MAIL, Kind.DATABASE):
-            list((mail if kind is Kind.MAIL else databases).parts(data, allowance))
+        elif kind is Kind.MAIL:
+            list(mail.parts(data, allowance))
+        elif kind is Kind.DATABASE:
+            (path := SCRATCH / "a.db").write_bytes(data)
+            list(databases.parts(path, allowance))
         else:
             list((archives.zip_parts if kind is Kind.ZIP else archives.tar_parts)(file, allowance))
 
@@ -89,8 +92,11 @@ def packed(kind, data):
 def bag(data):
     (path := SCRATCH / "a.bag").write_bytes(data)
     with formats.explained(), opening.opened(path, SCRATCH) as opened:
-        for topic in survey.Survey.of(opened).cameras:
-            survey.opened_photo(next(survey.photos(opened, topic)), LIMITS).written(Metadata.MINIMAL)
+        for _, _, frame in (found := survey.Survey(LIMITS)).read(opened):
+            frame.shown()
+        for topic in found.cameras:
+            message = next(survey.camera_messages(opened, topic))
+            message.rewritten(photo := message.photo(LIMITS), photo.decode(), Metadata.MINIMAL)
 
 
 def stored_text(data):
@@ -118,10 +124,10 @@ def one_input(data):
 
 
 def write_corpus(corpus):
-    from batch.test_bags import compressed, raw, record
     from documents.packing import OTHERS, REWRITABLE
     from gate.test_everything import KINDS
     from gate.test_videos import CONTAINERS, PLAIN, clip
+    from media.bags.recording import compressed, raw, record
     from media.carriers import XMP, exif_with_thumbnail
     from media.makers import MAKERS, saved
     from support import scenery, write_all
@@ -136,7 +142,7 @@ def write_corpus(corpus):
     shutil.copy(
         Path(__file__).parents[1] / "promises/releases/998c172/marked/.anonymizer-ledger.jsonl", corpus / "ledger"
     )
-    cameras = {"/a": lambda _: compressed("jpeg", small), "/b": lambda _: raw("rgb8", scenery(4, 4))}
+    cameras = {"/a": [compressed("jpeg", small)], "/b": [raw("rgb8", scenery(4, 4))]}
     shutil.copy(record(SCRATCH / "seed.bag", cameras), corpus)
     for kind in ("JPEG", "PNG", "WEBP", "AVIF"):
         packet = XMP[: XMP.index(b"<g:image>")] + XMP[XMP.index(b"</rdf:Description>") :]

@@ -2,9 +2,9 @@
 
 import hashlib
 import tempfile
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache
 from itertools import groupby, islice
 from pathlib import Path
@@ -13,15 +13,19 @@ from typing import IO
 import numpy as np
 from pathspec import GitIgnoreSpec
 
+from anonymizer.batch.formats import copying
 from anonymizer.batch.formats.clip import ClipRun
 from anonymizer.batch.job import Job
 from anonymizer.batch.progress import Counter
 from anonymizer.errors import PictureError
-from anonymizer.media import bags, carving
+from anonymizer.gate.pixels import PixelSearch
+from anonymizer.media import bags, formats
 from anonymizer.media.bags import opening, survey
 from anonymizer.media.bags.images import Photo
 from anonymizer.media.bags.storage import Bag, Message
-from anonymizer.media.bags.survey import Camera, Survey
+from anonymizer.media.bags.survey import Camera, CameraMessage, Survey
+from anonymizer.media.frame import Frame
+from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.parallel import cores
 from anonymizer.pipeline.clip import following
 from anonymizer.records import CATEGORIES, Found, Region
@@ -38,39 +42,36 @@ class _CameraRun:
         self.digest, self.runs = hashlib.sha256(), list[ClipRun]()
         # A clip has one size, so a camera that changes its own gives several.
         try:
-            sizes = [(size, sum(1 for _ in same)) for size, same in groupby(one.frame.size for one in self._photos())]
+            with formats.explained():
+                sizes = groupby(frame.size for _, frame in self._frames())
+                self.stretches = [(size, sum(1 for _ in same)) for size, same in sizes]
         except PictureError as error:
-            raise PictureError(f"{error}; {LEAVE_OUT}") from None
-        self.stretches = sizes
+            raise PictureError(f"topic {camera.topic.name}: {error}; {LEAVE_OUT}") from None
 
-    def _photos(self, start: int = 0, stop: int | None = None) -> Iterator[Photo]:
-        messages = islice(survey.photos(self.bag, self.camera.topic.name), start, stop)
-        return (survey.opened_photo(message, self.job.limits) for message in messages)
+    def _frames(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[tuple[CameraMessage, Photo], Frame]]:
+        for message in islice(survey.camera_messages(self.bag, self.camera.topic.name), start, stop):
+            photo = message.photo(self.job.limits)
+            yield (message, photo), photo.decode()
 
     def _stretch(
         self, size: tuple[int, int], start: int, stop: int, regions: tuple[Region, ...], seed: list[int]
     ) -> None:
-        def frames(opened: deque[tuple[Photo, np.ndarray]] | None = None) -> Iterator[np.ndarray]:
-            for photo in self._photos(start, stop):
-                image = photo.frame.shown()
-                if opened is not None:
-                    opened.append((photo, image))
+        def frames() -> Iterator[np.ndarray]:
+            for _, frame in self._frames(start, stop):
                 self.counter.step()
-                yield image
+                yield frame.shown()
 
-        rate, waiting = self.camera.rate, deque[tuple[Photo, np.ndarray]]()
+        rate = self.camera.rate
         clip = following.Clip(
             frames, rate, [Flat(size[::-1])], search_all=rate < SLOW, across_cuts=self.job.options.consistent
         )
         self.runs.append(run := ClipRun(self.job, clip, regions))
         cores.CORES.set(self.job.video_threads)
         self.counter.expect(stop - start, run.passes)
-        # Frames are compared with the one before, so the painter gets copies that `replace` does not change.
-        for result in run.results(map(np.copy, frames(waiting)), seed):
-            photo, before = waiting.popleft()
-            photo.frame.replace(before, result.image)
-            self.digest.update(data := photo.written(self.job.metadata))
+        for (message, photo), frame in run.anonymized(self._frames(start, stop), seed):
+            self.digest.update(data := message.rewritten(photo, frame, self.job.metadata))
             self.spool.write(len(data).to_bytes(8) + data)
+            self.counter.step()
 
     def anonymize(self, regions: tuple[Region, ...], seed: list[int]) -> Found:
         found, start = Found(), 0
@@ -85,29 +86,36 @@ class _CameraRun:
         return self.spool.read(int.from_bytes(self.spool.read(8)))
 
 
-def _refuse_others(bag: Bag, found: Survey, left_out: Callable[[str], bool]) -> None:
-    named = [f"topic {name} ({kind})" for name, kind in found.others.items()]
+def _surveyed(job: Job, bag: Bag, left_out: Callable[[str], bool]) -> Survey:
+    """Raises `PictureError` unless all that will be copied unchanged is shown to be safe."""
+    sought = replace(job.options, threshold=max(job.options.threshold, CHECK_THRESHOLD))
+    findings = PixelSearch.of(sought, job.limits).beside_cameras(bag, surveyed := Survey(job.limits, left_out))
+    causes = list(dict.fromkeys(f"{one.place}: its numbers show a {CATEGORIES[one.category].noun}" for one in findings))
+    causes += surveyed.refused.values()
     for place, data in bag.attachments():
-        named += [place] * (not left_out(place.partition(" ")[2]) and carving.holds_any(data))
-    if named:
-        raise PictureError(f"there are pictures that cannot be rewritten in {', '.join(named)}; {LEAVE_OUT}")
+        name = place.partition(" ")[2]
+        if not left_out(name) and (cause := copying.refusal(name, data)):
+            causes.append(f"{place}: {cause}")
+    if causes:
+        raise PictureError(f"not all of it can be anonymized: {'; '.join(causes)}; {LEAVE_OUT}")
+    return surveyed
 
 
 def anonymize(
     job: Job, path: Path, regions: tuple[Region, ...], seed: list[int], staged: Path, counter: Counter
 ) -> Found:
-    """Write the output to `staged`. `regions` are for the first camera."""
+    """Write the output to `staged`. `regions` are for the first camera that is not labelled as depth."""
     patterns = GitIgnoreSpec.from_lines(job.options.exclude)
     left_out = cache(lambda topic: patterns.match_file(topic.lstrip("/")))
     if path.name == bags.INDEX:
         staged.write_bytes(opening.index_without(path.read_bytes(), left_out))
         return Found()
     with opening.opened(path, staged.parent) as bag, ExitStack() as spools:
-        _refuse_others(bag, surveyed := Survey.of(bag, left_out), left_out)
+        surveyed = _surveyed(job, bag, left_out)
         found = Found(warnings=[f"topic {name} is left out" for name in sorted(surveyed.left_out)])
         cameras = {
             name: _CameraRun(job, bag, camera, spools.enter_context(tempfile.TemporaryFile(dir=staged.parent)), counter)
-            for name, camera in surveyed.cameras.items()
+            for name, camera in sorted(surveyed.cameras.items(), key=lambda pair: pair[1].is_labelled_depth)
         }
         for number, camera in enumerate(cameras.values()):
             found.add(camera.anonymize(() if number else regions, [*seed, number]))
@@ -116,7 +124,7 @@ def anonymize(
         mark = survey.mark_for(covered, {name: camera.digest.digest() for name, camera in cameras.items()})
 
         def change(message: Message) -> bytes:
-            return cameras[message.topic.name].next_message() if survey.is_photo(message) else message.data
+            return cameras[message.topic.name].next_message() if CameraMessage.of(message) else message.data
 
         bag.write(staged, change, left_out, mark)
     if opening.is_packed(path):

@@ -1,5 +1,6 @@
 """Anonymizing a run of frames: a video's stream, or a camera's topic in a bag."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,16 +11,20 @@ import numpy as np
 
 from anonymizer.batch.formats.picture import pipeline_for
 from anonymizer.batch.job import Job
-from anonymizer.pipeline import fitting
+from anonymizer.media.frame import Frame
+from anonymizer.pipeline import fitting, layers
 from anonymizer.pipeline.clip import following, painting
-from anonymizer.pipeline.picture import Anonymized
 from anonymizer.pipeline.regions import check_frames, named_face
 from anonymizer.pipeline.request import Request
+from anonymizer.pipeline.search import RunningSearch
 from anonymizer.records import NO_FACE_IN_VIEW, Box, CoveredObject, Face, Found, Region, RegionKind, Timeline
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.draw.pseudonym import Pseudonym, pseudonyms
 
 Record = TypeVar("Record", Face, CoveredObject)
+Source = TypeVar("Source")
+SHADOWS = "shadows"
+ALPHA = "alpha channel"
 # A face that a region names is tried with this many new people, the same in every frame.
 NAMED_PSEUDONYMS = 3
 
@@ -82,15 +87,39 @@ class ClipRun:
             )
         check_frames(self.regions, number + 1)
 
-    def results(self, images: Iterable[np.ndarray], seed: list[int]) -> Iterator[Anonymized]:
-        """For each of `images`, which are the clip's frames once more."""
-        for number, result in enumerate(painting.results(self.pipeline.run, self._requests(images, seed))):
-            for face in result.faces:
-                untracked = None if face.reason == NO_FACE_IN_VIEW else face.box
-                _sum_up(self.faces, (untracked if face.track is None else face.track, face.action), face, number)
-            found = result.found
-            for one in found.objects:
-                _sum_up(self.objects, (one.category, one.track), one, number)
-            self.timeline.size, self.timeline.frames = result.image.shape[1::-1], number + 1
-            self.timeline.boxes += found.covered(number)
-            yield result
+    def _count(self, found: Found, number: int, layer: str | None = None) -> None:
+        """Add frame `number` to the records. The faces of an unshown `layer` have no tracks, and share one record."""
+        for face in found.faces:
+            untracked = layer or (None if face.reason == NO_FACE_IN_VIEW else face.box)
+            face = replace(face, place=layer) if layer == ALPHA else face
+            _sum_up(self.faces, (untracked if face.track is None else face.track, face.action), face, number)
+        for one in found.objects:
+            _sum_up(self.objects, (one.category, one.track), one, number)
+        self.timeline.boxes += found.covered(number)
+
+    def anonymized(self, frames: Iterable[tuple[Source, Frame]], seed: list[int]) -> Iterator[tuple[Source, Frame]]:
+        """The clip's frames once more, each with whatever it was decoded from. A frame is given new samples."""
+        waiting, requests = deque[tuple[Source, Frame]](), deque[Request]()
+        alpha_search = RunningSearch(layers.ALPHA_SEARCH)
+
+        def images() -> Iterator[np.ndarray]:
+            for pair in frames:
+                waiting.append(pair)
+                yield pair[1].shown()
+
+        def noted() -> Iterator[Request]:
+            for request in self._requests(images(), seed):
+                requests.append(request)
+                yield request
+
+        for number, result in enumerate(painting.results(self.pipeline.run, noted())):
+            source, frame = waiting.popleft()
+            frame.samples = frame.samples.copy()  # the painter and the caller still read the old ones
+            # With one seed for all frames, an untracked face gets much the same new person in each.
+            request = replace(requests.popleft(), rng=np.random.default_rng(seed))
+            unshown = layers.finish(self.pipeline, frame, request, result, alpha_search)
+            self._count(result.found, number)
+            self._count(unshown.shadows, number, SHADOWS)
+            self._count(unshown.alpha, number, ALPHA)
+            self.timeline.size, self.timeline.frames = frame.size, number + 1
+            yield source, frame

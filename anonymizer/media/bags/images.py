@@ -1,132 +1,186 @@
 """A camera's messages as frames, and back."""
 
 import re
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from anonymizer.errors import PictureError
-from anonymizer.media import formats
-from anonymizer.media.bags import ZSTD
-from anonymizer.media.bags.storage import Message
+from anonymizer.media import arrays, formats, hidden
 from anonymizer.media.frame import Colour, Frame
 from anonymizer.options import Limits, Metadata
 
 RAW = "sensor_msgs/msg/Image"
 COMPRESSED = "sensor_msgs/msg/CompressedImage"
-# OpenCV's names for layouts with no meaning, and the one that they most often have.
-ALIASES = {"8uc1": "mono8", "8uc3": "bgr8", "8uc4": "bgra8", "16uc1": "mono16", "16uc3": "bgr16"}
-ALIASES |= {"yuv422": "uyvy", "yuv422_yuy2": "yuyv"}
-_PLAIN = re.compile(r"(rgba?|bgra?|mono|bayer_([rgb]{4}))(8|16)")
+# The RealSense SDK's names, and ROS's older ones.
+ALIASES = {"y8": "mono8", "y16": "mono16", "z16": "mono16", "yuv422": "uyvy", "yuv422_yuy2": "yuyv"}
+_NAMED = re.compile(r"(rgba?|bgra?|mono|bayer_(?:rggb|bggr|gbrg|grbg))(8|16)")
+# OpenCV's names give only the type of the samples. These are the channels that they most often hold.
+_OPENCV = re.compile(r"(8u|8s|16u|16s|32s|32f|64f)c([134]?)")
+OPENCV_ORDERS = {"": "mono", "1": "mono", "3": "bgr", "4": "bgra"}
+OPENCV_TYPES = {"8u": "u1", "8s": "i1", "16u": "u2", "16s": "i2", "32s": "i4", "32f": "f4", "64f": "f8"}
 # OpenCV names a mosaic by its second row.
-MOSAICS = {"rggb": "BG", "bggr": "RG", "gbrg": "GR", "grbg": "GB"}
-FROM_YUV = {"uyvy": "UYVY", "yuyv": "YUY2"}
-_INFRARED = re.compile(r"(^|[/_])(ir|infra\w*|thermal|intensity|amplitude)($|[/_])", re.IGNORECASE)
+MOSAICS = {"bayer_rggb": "BG", "bayer_bggr": "RG", "bayer_gbrg": "GR", "bayer_grbg": "GB"}
+YUV = {"uyvy": "UYVY", "yuyv": "YUY2"}
+# The transport `compressedDepth` writes this many bytes of settings before its PNG.
+DEPTH_HEADER = 12
 
 
-@cache
-def _types(serialization: str) -> Any:
-    from rosbags.typesys import Stores, get_typestore
+class Layout(NamedTuple):
+    """How a pixel is stored."""
 
-    return get_typestore(Stores.ROS1_NOETIC if serialization == "ros1" else Stores.ROS2_HUMBLE)
+    order: str  # "mono", the channels as in "bgra", or a key of MOSAICS or of YUV
+    type: str  # of a sample, in NumPy's short form
 
+    @classmethod
+    def of(cls, encoding: str) -> "Layout | None":
+        encoding = ALIASES.get(encoding.lower(), encoding.lower())
+        if named := _NAMED.fullmatch(encoding):
+            return cls(named[1], "u1" if named[2] == "8" else "u2")
+        if typed := _OPENCV.fullmatch(encoding):
+            return cls(OPENCV_ORDERS[typed[2]], OPENCV_TYPES[typed[1]])
+        return cls(encoding, "u1") if encoding in YUV else None
 
-def unpacked(message: Message) -> bytes:
-    """ROS 2 can compress each message by itself."""
-    if message.topic.serialization == "ros1" or not message.data.startswith(ZSTD):
-        return message.data
-    import zstandard
+    @property
+    def channels(self) -> int:
+        return 2 if self.order in YUV else len(self.order) if self.order[:3] in ("rgb", "bgr") else 1
 
-    return zstandard.ZstdDecompressor().decompressobj().decompress(message.data)
-
-
-def parsed(message: Message) -> Any:
-    types, ros_1 = _types(message.topic.serialization), message.topic.serialization == "ros1"
-    return (types.deserialize_ros1 if ros_1 else types.deserialize_cdr)(unpacked(message), message.topic.kind)
-
-
-def _serialized(message: Message, fields: Any) -> bytes:
-    import zstandard
-
-    types, ros_1 = _types(message.topic.serialization), message.topic.serialization == "ros1"
-    data = bytes((types.serialize_ros1 if ros_1 else types.serialize_cdr)(fields, message.topic.kind))
-    return zstandard.compress(data) if not ros_1 and message.data.startswith(ZSTD) else data
-
-
-def is_photo(message: Message) -> bool:
-    """Of an `Image` or a `CompressedImage`. Depth is none."""
-    fields, name = parsed(message), message.topic.name
-    if message.topic.kind == COMPRESSED:
-        return len(fields.data) > 0 and "compressedDepth" not in fields.format and not _is_depth(fields.format, name)
-    return len(fields.data) > 0 and not _is_depth(fields.encoding, name)
-
-
-def _is_depth(encoding: str, topic: str) -> bool:
-    if encoding.lower().startswith("mono16"):
-        return "depth" in topic.rstrip("/").rpartition("/")[0].rpartition("/")[2] + topic.rpartition("/")[2]
-    return bool(re.match(r"(16[US]|32[FS]|64F)C1", encoding.upper())) and not _INFRARED.search(topic)
-
-
-@dataclass
-class Photo:
-    """One message. What is changed in `frame` goes into `written`."""
-
-    message: Message
-    limits: Limits
-
-    def __post_init__(self) -> None:
-        self.fields = parsed(self.message)
-        if self.message.topic.kind == RAW:
-            self.frame = self._raw_frame()
-        elif formats.sniff(data := self.fields.data.tobytes()):
-            self.picture = formats.parse(data, self.limits)
-            self.frame = self.picture.frames[0]
-        else:
-            raise PictureError(f"its pictures are in the format {self.fields.format!r}, which cannot be rewritten")
-
-    def _raw_frame(self) -> Frame:
-        fields = self.fields
-        self.limits.check_size(fields.width * fields.height)
-        self.encoding = ALIASES.get(fields.encoding.lower(), fields.encoding.lower())
-        self.layout = _PLAIN.fullmatch(self.encoding)
-        if not (self.layout or self.encoding in FROM_YUV):
-            raise PictureError(f"its pictures have the encoding {fields.encoding!r}, which cannot be rewritten")
-        name, deep = (self.layout[1], self.layout[3] == "16") if self.layout else ("yuv", False)
-        channels = 2 if name == "yuv" else len(name) if name[:3] in ("rgb", "bgr") else 1
-        kind = np.dtype(f"{'>' if fields.is_bigendian else '<'}u2" if deep else "u1")
-        self.bytes = np.array(fields.data)
-        rows = self.bytes[: fields.height * fields.step].reshape(fields.height, fields.step)
-        self.stored = rows[:, : fields.width * channels * kind.itemsize].view(kind).reshape(fields.height, -1, channels)
-        samples = self.stored.astype(kind.newbyteorder("="))
-        if name == "yuv":
-            samples = cv2.cvtColor(samples, getattr(cv2, f"COLOR_YUV2RGB_{FROM_YUV[self.encoding]}"))
-        elif self.layout and self.layout[2]:
-            samples = cv2.cvtColor(samples, getattr(cv2, f"COLOR_Bayer{MOSAICS[self.layout[2]]}2RGB"))
-        elif name.startswith("bgr"):
+    def to_rgb(self, stored: np.ndarray) -> np.ndarray:
+        """A copy of the stored samples as grey, RGB or RGBA."""
+        samples = stored.astype(stored.dtype.newbyteorder("="))
+        if self.order in YUV:
+            return cv2.cvtColor(samples, getattr(cv2, f"COLOR_YUV2RGB_{YUV[self.order]}"))
+        if self.order in MOSAICS:
+            return cv2.cvtColor(samples, getattr(cv2, f"COLOR_Bayer{MOSAICS[self.order]}2RGB"))
+        if self.order.startswith("bgr"):
             samples[..., :3] = samples[..., 2::-1].copy()
-        colour = Colour.GREY if name == "mono" else Colour.RGB
-        return Frame(samples, colour, top=np.iinfo(samples.dtype).max, transparent=False)
+        return samples
 
-    def _as_stored(self) -> np.ndarray:
-        samples = self.frame.samples
-        if not self.layout:
-            return cv2.cvtColor(samples, getattr(cv2, f"COLOR_RGB2YUV_{FROM_YUV[self.encoding]}"))
-        if self.layout[2]:
-            pattern = np.reshape(["rgb".index(one) for one in self.layout[2]], (2, 2))
+    def from_rgb(self, samples: np.ndarray) -> np.ndarray:
+        if self.order in YUV:
+            return cv2.cvtColor(samples, getattr(cv2, f"COLOR_RGB2YUV_{YUV[self.order]}"))
+        if self.order in MOSAICS:
+            pattern = np.reshape(["rgb".index(one) for one in self.order[-4:]], (2, 2))
             rows, columns = np.ogrid[: len(samples), : samples.shape[1]]
             return samples[rows, columns, pattern[rows % 2, columns % 2]][..., None]
-        return samples[..., [2, 1, 0, 3][: samples.shape[2]]] if self.encoding.startswith("bgr") else samples
+        return samples[..., [2, 1, 0, 3][: samples.shape[2]]] if self.order.startswith("bgr") else samples
 
-    def written(self, level: Metadata) -> bytes:
-        """The message again. A compressed picture loses its metadata, as a file does."""
-        if self.message.topic.kind == COMPRESSED:
-            data = np.frombuffer(self.picture.encode(self.picture.tags.keeping(level)), np.uint8)
-        elif self.frame.changed is None:
-            return self.message.data
-        else:  # neighbours share their colours in YUV and in a mosaic
-            changed = cv2.dilate(self.frame.changed.view(np.uint8), np.ones((3, 3))) > 0
-            self.stored[changed], data = self._as_stored()[changed], self.bytes
-        return _serialized(self.message, replace(self.fields, data=data))
+    def store_changes(self, frame: Frame, stored: np.ndarray) -> np.ndarray | None:
+        """Write what has changed in `frame` into the `stored` samples, and give the mask of that."""
+        if frame.changed is None:
+            return None
+        # Neighbours share their colours in YUV and in a mosaic.
+        changed = cv2.dilate(frame.changed.view(np.uint8), np.ones((3, 3))) > 0
+        stored[changed] = self.from_rgb(frame.samples)[changed]
+        return changed
+
+
+class Photo(ABC):
+    """The picture in an `Image` or a `CompressedImage`. Making one checks it, and decodes no pixel."""
+
+    @abstractmethod
+    def __init__(self, fields: Any, limits: Limits) -> None: ...
+
+    @abstractmethod
+    def decode(self) -> Frame: ...
+
+    @abstractmethod
+    def encode(self, frame: Frame, level: Metadata) -> np.ndarray | None:
+        """The field `data`, with the changes to the `frame` that `decode` gave. None if it stays as it is."""
+
+    def spare(self) -> Iterator[np.ndarray]:
+        """What `data` holds besides the picture, and keeps in the output."""
+        return iter(())
+
+    def hidden(self) -> Iterator[tuple[str, Frame]]:
+        """Further pictures, such as a thumbnail, that `encode` leaves out."""
+        return iter(())
+
+
+class RawPhoto(Photo):
+    def __init__(self, fields: Any, limits: Limits) -> None:
+        limits.check_size(fields.width * fields.height)
+        layout = Layout.of(fields.encoding)
+        if layout is None:
+            raise PictureError(f"its pictures have the encoding {fields.encoding!r}")
+        self.fields, self.layout = fields, layout
+        self.type = np.dtype(layout.type).newbyteorder(">" if fields.is_bigendian else "<")
+        self.pixel_bytes = layout.channels * self.type.itemsize
+        self.row_bytes = fields.width * self.pixel_bytes
+        described = f"{fields.width} x {fields.height} pixels in {fields.encoding}"
+        if fields.step < self.row_bytes:
+            raise PictureError(f"its step of {fields.step} bytes is too small for {described}")
+        if not (self.row_bytes and fields.height) or len(fields.data) < fields.height * fields.step:
+            raise PictureError(f"its {len(fields.data):,} bytes do not fit {described} with a step of {fields.step}")
+        # A wrong encoding, such as mono8 for colour, leaves half of each row or more unread.
+        if fields.step >= 2 * self.row_bytes and np.ptp(self._rows(fields.data)[:, self.row_bytes :]):
+            raise PictureError(f"its step of {fields.step} bytes is too large for {described}")
+
+    def _rows(self, data: np.ndarray) -> np.ndarray:
+        return data[: self.fields.height * self.fields.step].reshape(self.fields.height, self.fields.step)
+
+    def _pixels(self, data: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """A view of the samples from byte `start` to byte `stop` of each row."""
+        width = (stop - start) // self.pixel_bytes
+        rows = self._rows(data)[:, start : start + width * self.pixel_bytes]
+        return rows.view(self.type).reshape(len(rows), width, self.layout.channels)
+
+    def decode(self) -> Frame:
+        samples = self.layout.to_rgb(self._pixels(self.fields.data, 0, self.row_bytes))
+        top = 1 if self.type.kind == "f" else np.iinfo(self.type).max
+        return Frame(samples, Colour.GREY if self.layout.order == "mono" else Colour.RGB, top=top, transparent=False)
+
+    def encode(self, frame: Frame, level: Metadata) -> np.ndarray | None:
+        if frame.changed is None:
+            return None
+        data = self.fields.data.copy()
+        self.layout.store_changes(frame, self._pixels(data, 0, self.row_bytes))
+        return data
+
+    def spare(self) -> Iterator[np.ndarray]:
+        """The ends of the rows, which in a crop of a larger picture are the rest of it; and all after the last row."""
+        if self.fields.step - self.row_bytes >= arrays.SMALLEST_SIDE * self.pixel_bytes:
+            yield self._pixels(self.fields.data, self.row_bytes, self.fields.step)
+        yield self.fields.data[self.fields.height * self.fields.step :]
+
+
+class CompressedPhoto(Photo):
+    """Its `format` is the file's format alone, or as in "bayer_rggb8; png compressed", begins with an encoding."""
+
+    def __init__(self, fields: Any, limits: Limits) -> None:
+        data = fields.data.tobytes()
+        start = DEPTH_HEADER if "compressedDepth" in fields.format else 0
+        if not formats.sniff(data[start : start + formats.HEAD]):
+            raise PictureError(f"its pictures are in the format {fields.format!r}")
+        self.header, self.picture, self.limits = data[:start], formats.parse(data[start:], limits), limits
+        encoding, _, conversion = fields.format.partition(";")
+        layout = Layout.of(encoding.strip())
+        # "... compressed mono8" says that the mosaic was converted to grey first.
+        self.mosaic = layout if layout and layout.order in MOSAICS and "mono" not in conversion else None
+
+    def decode(self) -> Frame:
+        if len(self.picture.frames) > 1:
+            raise PictureError("a message holds several pictures in one file")
+        stored = self.picture.frames[0]
+        if self.mosaic and stored.colour is Colour.GREY and stored.samples.shape[2] == 1:
+            return replace(stored, samples=self.mosaic.to_rgb(stored.samples), colour=Colour.RGB)
+        return stored
+
+    def encode(self, frame: Frame, level: Metadata) -> np.ndarray | None:
+        """It loses its metadata, as a file does."""
+        stored = self.picture.frames[0]
+        if self.mosaic and frame is not stored:
+            stored.changed = self.mosaic.store_changes(frame, stored.samples)
+        if self.header and stored.changed is None and not any(self.hidden()):
+            return None  # a depth map with no face
+        return np.frombuffer(self.header + self.picture.encode(self.picture.tags.keeping(level)), np.uint8)
+
+    def hidden(self) -> Iterator[tuple[str, Frame]]:
+        return hidden.frames(self.picture, self.limits)
+
+
+PHOTOS: dict[str, type[Photo]] = {RAW: RawPhoto, COMPRESSED: CompressedPhoto}

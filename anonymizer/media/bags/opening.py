@@ -3,11 +3,12 @@
 import io
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
 from anonymizer.errors import PictureError
+from anonymizer.media import sqlite
 from anonymizer.media.bags import MCAP, ROS_1, ZSTD
 from anonymizer.media.bags.storage import Bag, Mcap, Ros1, Sqlite
 
@@ -28,20 +29,23 @@ def is_packed(path: Path) -> bool:
 
 @contextmanager
 def opened(path: Path, scratch: Path) -> Iterator[Bag]:
-    """One that is compressed as a whole is unpacked into `scratch` for the while."""
+    """A bag that is compressed as a whole, or has messages in SQLite's log, is read from a copy in `scratch`."""
     _check_libraries()
     import zstandard
 
-    plain = scratch / uuid.uuid4().hex if is_packed(path) else path
-    try:
-        if plain != path:
+    with ExitStack() as copies:
+        if is_packed(path):
+            copies.callback((plain := scratch / uuid.uuid4().hex).unlink, missing_ok=True)
             with path.open("rb") as source, plain.open("wb") as target:
                 zstandard.ZstdDecompressor().copy_stream(source, target)
-        head = _head(plain)
-        yield (Ros1 if head.startswith(ROS_1) else Mcap if head.startswith(MCAP) else Sqlite)(plain)
-    finally:
-        if plain != path:
-            plain.unlink(missing_ok=True)
+            path = plain
+        head = _head(path)
+        if head.startswith(sqlite.SIGNATURE):
+            yield Sqlite(copies.enter_context(sqlite.with_logs_applied(path, scratch)))
+        elif head.startswith((ROS_1, MCAP)):
+            yield Ros1(path) if head.startswith(ROS_1) else Mcap(path)
+        else:
+            raise PictureError("it is named like a compressed bag, and holds none")
 
 
 def pack(path: Path) -> None:

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from anonymizer.media import sqlite
 from anonymizer.media.bags import ROS_1
 
 MARK_NAME = "anonymizer_mark"
@@ -16,7 +17,7 @@ class Topic(NamedTuple):
     name: str
     kind: str  # its messages' type, as "sensor_msgs/msg/Image"
     serialization: str  # "ros1", "cdr", or another
-    definition: str = ""
+    definition: bytes = b""  # of that type, if the bag has one
 
 
 class Message(NamedTuple):
@@ -29,7 +30,7 @@ class Message(NamedTuple):
 Change = Callable[[Message], bytes]
 
 
-def _topic(name: str, kind: str, serialization: str, definition: str = "") -> Topic:
+def _topic(name: str, kind: str, serialization: str, definition: bytes) -> Topic:
     return Topic(name, kind.replace("/", "/msg/") if kind.count("/") == 1 else kind, serialization, definition)
 
 
@@ -49,6 +50,7 @@ class Bag(ABC):
         """With all else as it is: topics, types, times and order."""
 
     def attachments(self) -> Iterator[tuple[str, bytes]]:
+        """All that `write` copies besides messages, each with its kind and name, as in "attachment map.png"."""
         return iter(())
 
 
@@ -58,7 +60,9 @@ class Ros1(Bag):
     PADDING = slice(len(ROS_1) + 256, len(ROS_1) + 1024)
 
     def _read(self, reader: Any, topic: str | None) -> Iterator[tuple[Any, Message]]:
-        topics = {one.id: _topic(one.topic, one.msgtype, "ros1", one.msgdef.data) for one in reader.connections}
+        topics = {
+            one.id: _topic(one.topic, one.msgtype, "ros1", one.msgdef.data.encode()) for one in reader.connections
+        }
         wanted: Collection[Any] = [one for one in reader.connections if topic in (None, one.topic)]
         for connection, time, data in reader.messages(wanted) if wanted else ():
             yield connection, Message(topics[connection.id], time, bytes(data))
@@ -112,7 +116,7 @@ class Mcap(Bag):
                     schemas[one.id] = one.name, one.data
                 elif isinstance(one, records.Channel):
                     kind, definition = schemas[one.schema_id]
-                    topics[one.id] = _topic(one.topic, kind, one.message_encoding, definition.decode("latin-1"))
+                    topics[one.id] = _topic(one.topic, kind, one.message_encoding, definition)
                 if isinstance(one, records.Message):
                     yield one, Message(topics[one.channel_id], one.log_time, one.data)
                 else:
@@ -125,7 +129,13 @@ class Mcap(Bag):
         return (one for one, _ in self._records() if type(one).__name__ == name)
 
     def attachments(self) -> Iterator[tuple[str, bytes]]:
-        return ((f"attachment {one.name}", one.data) for one in self._of_kind("Attachment"))
+        from mcap import records
+
+        for one, _ in self._records():
+            if isinstance(one, records.Attachment):
+                yield f"attachment {one.name}", one.data
+            elif isinstance(one, records.Metadata):
+                yield f"metadata {one.name}", "\n".join(one.metadata.values()).encode()
 
     def mark(self) -> str:
         return next((one.metadata.get("mark", "") for one in self._of_kind("Metadata") if one.name == MARK_NAME), "")
@@ -150,7 +160,7 @@ class Mcap(Bag):
                     channels[one.id] = writer.register_channel(*details)
                 elif isinstance(one, records.Attachment) and not left_out(one.name):
                     writer.add_attachment(one.create_time, one.log_time, one.name, one.media_type, one.data)
-                elif isinstance(one, records.Metadata) and one.name != MARK_NAME:
+                elif isinstance(one, records.Metadata) and one.name != MARK_NAME and not left_out(one.name):
                     writer.add_metadata(one.name, one.metadata)
             writer.finish()
 
@@ -158,18 +168,15 @@ class Mcap(Bag):
 class Sqlite(Bag):
     """A new database is written, so that no free page has an old picture."""
 
-    def _opened(self) -> "closing[sqlite3.Connection]":
-        return closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro&immutable=1", uri=True))
-
     def _read(self, database: sqlite3.Connection, topic: str | None) -> Iterator[tuple[int, int, Message]]:
         definitions = {}
         with suppress(sqlite3.OperationalError):  # older bags have none
             definitions = dict(
-                database.execute("SELECT topic_type, encoded_message_definition FROM message_definitions")
+                database.execute("SELECT topic_type, CAST(encoded_message_definition AS BLOB) FROM message_definitions")
             )
         rows = database.execute("SELECT id, name, type, serialization_format FROM topics").fetchall()
         topics = {
-            key: _topic(name, kind, serialization, definitions.get(kind, ""))
+            key: _topic(name, kind, serialization, definitions.get(kind) or b"")
             for key, name, kind, serialization in rows
             if topic in (None, name)
         }
@@ -178,16 +185,16 @@ class Sqlite(Bag):
             yield number, key, Message(topics[key], time, data)
 
     def messages(self, topic: str | None = None) -> Iterator[Message]:
-        with self._opened() as database:
+        with sqlite.connected(self.path) as database:
             yield from (message for _, _, message in self._read(database, topic))
 
     def mark(self) -> str:
-        with self._opened() as database, suppress(sqlite3.OperationalError, TypeError):
+        with sqlite.connected(self.path) as database, suppress(sqlite3.OperationalError, TypeError):
             return str(database.execute(f"SELECT mark FROM {MARK_NAME}").fetchone()[0])
         return ""
 
     def write(self, target: Path, change: Change, left_out: Callable[[str], bool], mark: str) -> None:
-        with self._opened() as old, closing(sqlite3.connect(target)) as new, new:
+        with sqlite.connected(self.path) as old, closing(sqlite3.connect(target)) as new, new:
             new.execute("PRAGMA journal_mode = OFF")
             own = "SELECT type, name, sql FROM sqlite_master WHERE name NOT LIKE 'sqlite%' AND name != ?"
             for kind, name, statement in old.execute(own, [MARK_NAME]).fetchall():

@@ -1,50 +1,63 @@
-"""What a bag holds: its cameras, the topics with pictures that we cannot rewrite, and whether its mark holds."""
+"""What a bag holds: its cameras, the other topics that show or may hide pictures, and whether its mark holds."""
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from anonymizer.errors import PictureError
-from anonymizer.media import carving, formats
-from anonymizer.media.bags import images
+from anonymizer.media import formats
+from anonymizer.media.bags import contents, decoding, images
 from anonymizer.media.bags.storage import Bag, Message, Topic
-from anonymizer.options import Limits
+from anonymizer.media.frame import Frame
+from anonymizer.options import Limits, Metadata
 from anonymizer.records import CATEGORIES
 
 MARK_VERSION = 1
+# Frames a second, for a camera with a single frame.
 USUAL_RATE = 10.0
-_PICTURE_TYPES = re.compile(
-    r"theora|ffmpeg|h26[45]|video(?!_?(mode|status|info))|(Raw|Compressed)Image|[./]Image$", re.I
-)
-_NESTED = re.compile(r"\bsensor_msgs/(msg/)?(Compressed)?Image\b")
-DISPARITY = "stereo_msgs/msg/DisparityImage"
-CLOUD = "sensor_msgs/msg/PointCloud2"
-READABLE = ("ros1", "cdr")
+_INFRARED = re.compile(r"(^|[/_])(ir|infra\w*|thermal|intensity|amplitude)($|[/_])", re.IGNORECASE)
 
 
-def is_photo(message: Message) -> bool:
-    topic = message.topic
-    return (
-        topic.kind in (images.RAW, images.COMPRESSED) and topic.serialization in READABLE and images.is_photo(message)
-    )
+@dataclass
+class CameraMessage:
+    """A message that is one picture. Depth counts too, since only searching it tells it from a photo."""
 
+    message: Message
+    decoded: decoding.Decoded
 
-def _holds_other_pictures(message: Message) -> bool:
-    topic = message.topic
-    if topic.serialization in READABLE and topic.kind in (images.RAW, images.COMPRESSED, DISPARITY):
-        return False
-    if topic.serialization in READABLE and topic.kind == CLOUD:  # in rows and in colour, it is a photo too
-        cloud = images.parsed(message)
-        return cloud.height > 1 and any(one.name in ("rgb", "rgba") for one in cloud.fields)
-    by_type = _PICTURE_TYPES.search(topic.kind) or _NESTED.search(topic.definition)
-    return bool(by_type) or (len(message.data) > 200 and carving.holds_any(images.unpacked(message)))
+    @classmethod
+    def of(cls, message: Message) -> "CameraMessage | None":
+        decoded = decoding.standard(message) if message.topic.kind in images.PHOTOS else None
+        return cls(message, decoded) if decoded and len(decoded.fields.data) else None
+
+    def photo(self, limits: Limits) -> images.Photo:
+        return images.PHOTOS[self.message.topic.kind](self.decoded.fields, limits)
+
+    def rewritten(self, photo: images.Photo, frame: Frame, level: Metadata) -> bytes:
+        """The message's bytes, with the changes to the `frame` of its `photo`."""
+        data = photo.encode(frame, level)
+        if data is None:
+            return self.message.data
+        return decoding.encoded(self.message, self.decoded._replace(fields=replace(self.decoded.fields, data=data)))
+
+    @property
+    def is_labelled_depth(self) -> bool:
+        """By its encoding and its topic's name. That never exempts it from the search."""
+        fields, topic = self.decoded.fields, self.message.topic
+        encoding = fields.encoding if topic.kind == images.RAW else fields.format
+        if encoding.lower().startswith("mono16"):
+            return "depth" in "".join(topic.name.split("/")[-2:])
+        is_deep = re.match(r"(16[US]|32[FS]|64F)C1", encoding.upper())
+        return "compressedDepth" in encoding or bool(is_deep and not _INFRARED.search(topic.name))
 
 
 @dataclass
 class Camera:
     topic: Topic
     first: int  # the times of its photos
+    is_labelled_depth: bool
     last: int = 0
     count: int = 0
     digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
@@ -56,29 +69,47 @@ class Camera:
 
 @dataclass
 class Survey:
+    """`read` fills it in."""
+
+    limits: Limits
+    leaves_out: Callable[[str], bool] = lambda _: False
     cameras: dict[str, Camera] = field(default_factory=dict)
-    others: dict[str, str] = field(default_factory=dict)  # by topic, the type of what cannot be rewritten
+    refused: dict[str, str] = field(default_factory=dict)  # by topic, why it cannot be shown to be safe
     left_out: set[str] = field(default_factory=set)
 
-    @classmethod
-    def of(cls, bag: Bag, left_out: Callable[[str], bool] = lambda _: False) -> "Survey":
-        found = cls()
+    def read(self, bag: Bag) -> Iterator[tuple[str, int, Frame]]:
+        """Gives the pictures that cannot be rewritten, for the caller to search: topic, message number and picture."""
+        counts = Counter[str]()
         for message in bag.messages():
-            if left_out(name := message.topic.name):
-                found.left_out.add(name)
-            elif is_photo(message):
-                camera = found.cameras.setdefault(name, Camera(message.topic, message.time))
-                camera.last, camera.count = message.time, camera.count + 1
-                camera.digest.update(message.data)
-            elif name not in found.others and _holds_other_pictures(message):
-                found.others[name] = message.topic.kind
-        return found
+            name = message.topic.name
+            if self.leaves_out(name):
+                self.left_out.add(name)
+                continue
+            try:
+                with formats.explained():
+                    yield from ((name, counts[name], frame) for frame in self._take_in(message))
+            except PictureError as error:
+                self.refused.setdefault(name, f"topic {name} ({message.topic.kind}): {error}")
+            counts[name] += 1
 
-    def vouched(self, mark: str) -> set[str]:
-        """The categories that a mark says are covered in all these very photos."""
+    def _take_in(self, message: Message) -> Iterator[Frame]:
+        name = message.topic.name
+        if picture := CameraMessage.of(message):
+            camera = self.cameras.setdefault(name, Camera(message.topic, message.time, picture.is_labelled_depth))
+            camera.last, camera.count = message.time, camera.count + 1
+            camera.digest.update(message.data)
+            yield from contents.beside_photo(picture.photo(self.limits), picture.decoded.trailer)
+        elif name not in self.refused:
+            yield from contents.pictures(message, self.limits)
+
+    def vouched(self, mark: str) -> dict[str, set[str]]:
+        """For each camera, the categories that a mark says are covered in these very photos."""
         names = [name for name, category in CATEGORIES.items() if category.field in re.split("[:,]", mark)]
-        digests = {name: camera.digest.digest() for name, camera in self.cameras.items()}
-        return set(names) if mark == mark_for(names, digests) else set()
+        every = {name: camera.digest.digest() for name, camera in self.cameras.items()}
+        # The marks of release 0.4 leave out what is labelled as depth, which it did not search.
+        without_depth = {name: every[name] for name, camera in self.cameras.items() if not camera.is_labelled_depth}
+        marked = next((digests for digests in (every, without_depth) if mark == mark_for(names, digests)), {})
+        return {name: set(names) if name in marked else set() for name in self.cameras}
 
 
 def mark_for(categories: Iterable[str], digests: dict[str, bytes]) -> str:
@@ -88,13 +119,5 @@ def mark_for(categories: Iterable[str], digests: dict[str, bytes]) -> str:
     return f"anonymizer:{MARK_VERSION}:{covered}:{whole}"
 
 
-def photos(bag: Bag, topic: str) -> Iterator[Message]:
-    return filter(is_photo, bag.messages(topic))
-
-
-def opened_photo(message: Message, limits: Limits) -> images.Photo:
-    try:
-        with formats.explained():
-            return images.Photo(message, limits)
-    except PictureError as error:
-        raise PictureError(f"topic {message.topic.name}: {error}") from None
+def camera_messages(bag: Bag, topic: str) -> Iterator[CameraMessage]:
+    return filter(None, map(CameraMessage.of, bag.messages(topic)))

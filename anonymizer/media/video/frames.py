@@ -10,6 +10,9 @@ import av
 import cv2
 import numpy as np
 
+from anonymizer.media import levels
+from anonymizer.media.frame import Colour, Frame
+
 # FFmpeg's field orders that mean interlacing, and which field each shows first.
 FIRST_FIELD = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 # A display matrix counts in fixed point.
@@ -17,6 +20,9 @@ ONE = 1 << 16
 PERSPECTIVE_ONE = 1 << 30
 # Frames whose shapes differ by less than this share are only scaled.
 SAME_SHAPE = 0.02
+# The exposure of a deep frame is judged on a copy whose longer side has about this many pixels.
+EXPOSURE_SIDE = 320
+DEEP_WHITE = 65535
 
 
 def side_data(frame: Any, name: str) -> list[int] | None:
@@ -62,13 +68,29 @@ def has_alpha(frame: Any) -> bool:
     return not frame.format.has_palette and any(one.is_alpha for one in frame.format.components)
 
 
-def alpha_of(frame: Any) -> np.ndarray:
-    return np.ascontiguousarray(frame.to_ndarray(format="rgba", threads=1)[..., 3])
+def _needs_levels(frame: Any) -> bool:
+    """Whether it has more than 8 bits, and auto-levels would show something that its top 8 bits do not."""
+    if max(one.bits for one in frame.format.components) <= 8:
+        return False
+    if has_alpha(frame):
+        return True
+    step = max(1, max(frame.width, frame.height) // EXPOSURE_SIDE)
+    size = {"width": max(1, frame.width // step), "height": max(1, frame.height // step)}
+    small = frame.to_ndarray(format="rgb48le", interpolation="POINT", threads=1, **size)
+    return levels.exposures(small, DEEP_WHITE) != [levels.Levels(0, DEEP_WHITE)]
+
+
+def as_frame(frame: Any, orientation: Orientation) -> Frame:
+    """A decoded frame as a picture file would give it: the way it is shown, with its alpha and its bit depth."""
+    is_deep = _needs_levels(frame)
+    layouts = ("rgb48le", "rgba64le") if is_deep else ("rgb24", "rgba")
+    samples = frame.to_ndarray(format=layouts[has_alpha(frame)], threads=1)
+    return Frame(orientation.shown(samples), Colour.RGB, top=DEEP_WHITE if is_deep else 255)
 
 
 def flattened(frame: Any) -> Any:
     """On black, so that what was transparent does not show."""
-    opacity = cv2.merge([alpha_of(frame)] * 3)
+    opacity = cv2.merge([frame.to_ndarray(format="rgba", threads=1)[..., 3]] * 3)
     flat = av.VideoFrame.from_ndarray(cv2.multiply(rgb(frame), opacity, scale=1 / 255), "rgb24")
     flat.pts, flat.duration, flat.time_base = frame.pts, frame.duration, frame.time_base
     return flat
@@ -144,16 +166,10 @@ class Samples(NamedTuple):
         colours = {"dst_colorspace": self.colorspace, "dst_color_range": self.color_range}
         return _planes(frame if same else frame.reformat(format=self.format, threads=1, **colours))
 
-    def frame(
-        self,
-        decoded: Any,
-        before: np.ndarray | None = None,
-        after: np.ndarray | None = None,
-        alpha: np.ndarray | None = None,
-    ) -> Any:
-        """`decoded`, with the pixels in which the RGB picture `after` differs from `before`. No other is touched.
+    def frame(self, decoded: Any, before: np.ndarray | None = None, after: np.ndarray | None = None) -> Any:
+        """`decoded`, with the pixels in which `after` differs from `before`. No other is touched.
 
-        `alpha`, in 8 bits, takes the place of its own.
+        Both are RGB or RGBA, in 8 or 16 bits.
         It is a new frame, since a decoded one carries side data, which the encoder would pass on.
         """
         fresh = av.VideoFrame(decoded.width, decoded.height, self.format)
@@ -161,14 +177,17 @@ class Samples(NamedTuple):
         planes = _planes(fresh)
         for plane, own in zip(planes, self._converted(decoded), strict=True):
             plane[:] = own
-        if alpha is not None:
-            planes[3][:] = (alpha * (((1 << fresh.format.components[3].bits) - 1) / 255)).round()
-        if before is not None and after is not None:
-            self._put_changes(planes, before, after)
+        if before is None or after is None:
+            return fresh
+        if after.shape[2] == len(planes) == 4:
+            scale = ((1 << fresh.format.components[3].bits) - 1) / np.iinfo(after.dtype).max
+            changed = before[..., 3] != after[..., 3]
+            planes[3][changed] = (after[changed, 3] * scale).round()
+        self._put_changes(planes, *(np.ascontiguousarray(one[..., :3]) for one in (before, after)))
         return fresh
 
     def _put_changes(self, planes: list[np.ndarray], before: np.ndarray, after: np.ndarray) -> None:
-        differences = cv2.absdiff(before, after)
+        differences = cv2.compare(before, after, cv2.CMP_NE)
         x, y, width, height = cv2.boundingRect(differences.reshape(len(after), -1))
         if not width:
             return
@@ -176,7 +195,8 @@ class Samples(NamedTuple):
         left, top = max(x // 3 - 4, 0) // 2 * 2, max(y - 4, 0) // 2 * 2
         box = np.s_[top : (y + height + 5) // 2 * 2, left : ((x + width) // 3 + 6) // 2 * 2]
         mask = cv2.dilate(~cv2.inRange(differences[box], (0, 0, 0), (0, 0, 0)), np.ones((5, 5)))
-        old, new = (self._converted(av.VideoFrame.from_ndarray(one[box].copy(), "rgb24")) for one in (before, after))
+        layout = "rgb24" if after.dtype == np.uint8 else "rgb48le"
+        old, new = (self._converted(av.VideoFrame.from_ndarray(one[box].copy(), layout)) for one in (before, after))
         for plane, was, part in zip(planes[:3], old, new, strict=False):
             step = len(planes[0]) // len(plane)
             place = plane[top // step :, left // step :][: len(part), : part.shape[1]]

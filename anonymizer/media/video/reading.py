@@ -13,6 +13,7 @@ import numpy as np
 
 from anonymizer.errors import NotAPictureError, PictureError
 from anonymizer.media import formats, mark
+from anonymizer.media.frame import Frame
 from anonymizer.media.metadata import xmp
 from anonymizer.media.picture import Data
 from anonymizer.media.video import extras as video_extras
@@ -142,15 +143,14 @@ class Video:
         with self.open(trimmed=False) as file:
             return sum(packet.size > 0 for packet in file.demux(file.streams[index]))
 
-    def coded_frames(self, index: int) -> Iterator[np.ndarray]:
-        """RGB or RGBA, with all that a player leaves out: trimmed frames, and rows that are cropped away."""
-        from anonymizer.media.video.frames import Orientation, has_alpha
+    def coded_frames(self, index: int) -> Iterator["Frame"]:
+        """With all that a player leaves out: trimmed frames, and rows that are cropped away."""
+        from anonymizer.media.video.frames import Orientation, as_frame
 
         with self.open(trimmed=False) as file:
             file.streams[index].codec_context.options = {"flags2": "+ignorecrop", "apply_cropping": "0"}
             for frame in self._decoded(file, index):
-                samples = frame.to_ndarray(format="rgba" if has_alpha(frame) else "rgb24", threads=1)
-                yield Orientation.of(frame).shown(samples)
+                yield as_frame(frame, Orientation.of(frame))
 
     def frames(self, index: int | None = None, *, trimmed: bool = True) -> Iterator[np.ndarray]:
         """RGB, the way they are shown. Unless `trimmed`, also those that an edit list keeps from being played."""
