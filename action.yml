@@ -20,7 +20,7 @@ runs:
         PYTHON: ${{ steps.python.outputs.python-path }}
       run: |
         "$PYTHON" -m venv "$RUNNER_TEMP/anonymizer"
-        "$RUNNER_TEMP/anonymizer/bin/pip" install -q "${GITHUB_ACTION_PATH}[video]"
+        "$RUNNER_TEMP/anonymizer/bin/pip" install -q "$GITHUB_ACTION_PATH"
     - shell: bash
       env:
         PATHS: ${{ inputs.paths }}

@@ -93,7 +93,7 @@ def test_a_video_that_is_cut_short_fails_with_no_output(tmp_path):
 def test_without_pyav_the_message_says_how_to_get_it(tmp_path, monkeypatch):
     source = write(tmp_path / "a.mp4", walk(2))
     monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(PictureError, match=r"pip install '\.\[video\]'"):
+    with pytest.raises(PictureError, match="pip install av"):
         Video(source, Limits())
 
 

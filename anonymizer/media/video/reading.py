@@ -38,9 +38,7 @@ def library() -> Any:
     try:
         import av
     except ImportError:
-        raise PictureError(
-            "video needs PyAV: pip install av, or in anonymizer's folder pip install '.[video]'"
-        ) from None
+        raise PictureError("video needs PyAV, which is missing: pip install av") from None
     return av
 
 
