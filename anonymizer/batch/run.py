@@ -11,7 +11,7 @@ from anonymizer.batch.job import Job, Outcome, PersonInPicture
 from anonymizer.batch.outcomes import Tally
 from anonymizer.batch.plan import Plan
 from anonymizer.batch.progress import watched
-from anonymizer.files import places, staging
+from anonymizer.files import config, places, staging
 from anonymizer.files import report as reports
 from anonymizer.files.listing import Paths
 from anonymizer.options import Limits, RunOptions
@@ -37,12 +37,13 @@ def run_batch(
     """Replace every face in the files and folders `inputs`, and write the pictures to the folder `output`.
 
     Both may be URLs, given as strings. The keywords are the flags of `anonymizer run`, and `limits` sets the three
-    `max_` ones at once. `progress` gets each file's result, and how many files there are.
+    `max_` ones at once. A keyword that is left out comes from the config file, or from what the folder remembers.
+    `progress` gets each file's result, and how many files there are.
     `steps` is for progress bars: it gets None, the files done and all files, from the start; and from another
     thread a video's path, its frames done and all its frames.
     A wrong call raises `UsageError` before any work. A bad file fails alone, and is listed in the summary.
     """
-    return carry_out(Plan(inputs, output, RunOptions(**limit_keywords(limits) | options)), progress, steps)
+    return carry_out(Plan(inputs, output, config.run_options(limit_keywords(limits) | options)), progress, steps)
 
 
 def carry_out(plan: Plan, progress: Progress | None = None, steps: Steps | None = None) -> Summary:
@@ -58,6 +59,7 @@ def carry_out(plan: Plan, progress: Progress | None = None, steps: Steps | None 
     ):
         tally = Tally(plan.job(scratch), plan.folder, plan.ledger, plan.memory, plan.given)
         if writes:
+            plan.protection.save(scratch)
             plan.memory.take_over(scratch)
         with closing(_work(plan, tally)) as outcomes:
             for outcome in outcomes:

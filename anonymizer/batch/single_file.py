@@ -1,7 +1,6 @@
 """One input to one output file."""
 
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -57,7 +56,7 @@ def _as_file(source: File) -> Iterator[Path]:
         with places.on_disk(found) as path:
             yield path
         return
-    with tempfile.TemporaryDirectory(prefix="anonymizer-") as folder, Path(folder, "input").open("wb") as copy:
+    with staging.temporary() as folder, Path(folder, "input").open("wb") as copy:
         with Path(source).open("rb") if isinstance(source, str | PathLike) else nullcontext(source) as stream:
             shutil.copyfileobj(stream, copy)
         copy.flush()
@@ -117,7 +116,7 @@ def write_file(source: File, target: File, options: RunOptions, steps: Steps | N
         if on_disk:
             _check_target(path, _name(target), options.video_codec, force=options.force)
         beside = on_disk and not options.dry_run
-        with staging.folder_in(_name(target).parent) if beside else tempfile.TemporaryDirectory() as scratch:
+        with staging.folder_in(_name(target).parent) if beside else staging.temporary() as scratch:
             plan = Plan(path, scratch, replace(options, report=None))
             carry_out(plan, lambda result, _: results.append(result), steps)
             [result] = results

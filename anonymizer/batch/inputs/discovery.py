@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from anonymizer.batch.inputs import skipping
 from anonymizer.batch.state.ledger import Ledger
 from anonymizer.documents import data_uris, kinds
 from anonymizer.documents.kinds import Kind
@@ -45,7 +46,7 @@ def _remote(entry: Entry, source: Url, codec: VideoCodec, *, any_kind: bool) -> 
             # The start of an SQLite file need not show a bag's tables.
             is_bag = bags.is_part(start) or start.suffix.lower() == ".db3"
             if not (any_kind or is_bag or formats.video_format(start) or is_document(start)):
-                formats.identify(start)
+                skipping.refuse_if_no_picture(start)
         except NotAPictureError as error:
             return entry._replace(skipped=str(error))
         except PictureError:
