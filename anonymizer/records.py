@@ -39,6 +39,7 @@ class RegionKind(StrEnum):
     FACE = "face"  # a face that the detector may miss
     OBSCURE = "obscure"  # anything else to hide, such as a number plate
     KEEP = "keep"  # an area to leave alone
+    REDRAW = "redraw"  # a face that is to become another stranger
     DONE = "done"  # an area whose faces are ours already
 
 
@@ -56,7 +57,9 @@ class Region:
 
     def __post_init__(self) -> None:
         if self.kind not in list(RegionKind) or len(self.box) != 4 or min(self.box[2:]) <= 0:
-            raise UsageError(f"a region is a box (x, y, width, height) of the kind face, obscure or keep, not {self}")
+            raise UsageError(
+                f"a region is a box (x, y, width, height) to keep, obscure or redraw, or a face; not {self}"
+            )
         if self.last_frame is not None and self.last_frame < (self.frame or 0):
             raise UsageError(f"a region cannot end at frame {self.last_frame}, before it begins at {self.frame or 0}")
         object.__setattr__(self, "box", tuple(round(side) for side in self.box))

@@ -42,7 +42,7 @@ def anonymizer():
 @pytest.fixture
 def in_process(monkeypatch):
     """Batches with no workers, for tests that run many small ones or that watch a worker's calls."""
-    monkeypatch.setattr(pool, "as_done", lambda work, tasks, *_: ((0, work(task)) for task in tasks))
+    monkeypatch.setattr(pool, "as_done", lambda work, tasks, *_: ((n, work(one)) for n, one in enumerate(tasks)))
 
 
 @pytest.fixture

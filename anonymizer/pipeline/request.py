@@ -24,6 +24,7 @@ class FoundFace(NamedTuple):
     track: int | None = None
     view: Flat | None = None  # that a tracked face is in
     fade: float = 0  # how far its new face has faded to a blur
+    redraws: Sequence[Region] = ()  # the regions that ask for another stranger here
 
 
 class FoundObject(NamedTuple):

@@ -32,7 +32,7 @@ FIELDS = {
     "lastframe": (),
     "box": (),
 }
-KINDS = {kind.value: kind for kind in (RegionKind.FACE, RegionKind.OBSCURE, RegionKind.KEEP)}
+KINDS = {kind.value: kind for kind in RegionKind if kind is not RegionKind.DONE}
 KINDS |= {"": RegionKind.FACE, "synthesized": RegionKind.FACE, "obscured": RegionKind.OBSCURE, "kept": RegionKind.KEEP}
 _NAMES = {name: field for field, others in FIELDS.items() for name in (field, *others)}
 SIDES = ("x", "y", "width", "height")
@@ -84,7 +84,7 @@ def _region(values: dict[str | None, Any]) -> Region:
         raise ValueError(f"width and height are in pixels, and cannot be {width:g} and {height:g}")
     kind = str(values.get("kind") or "").strip().lower()
     if kind not in KINDS:
-        raise ValueError(f"the kind must be face, obscure or keep, not {kind!r}")
+        raise ValueError(f"the kind must be face, obscure, keep or redraw, not {kind!r}")
     left, top = math.floor(x), math.floor(y)
     box = (left, top, math.ceil(x + width) - left, math.ceil(y + height) - top)
     return Region(box, KINDS[kind], _frame(values.get("frame")), _frame(values.get("lastframe")))

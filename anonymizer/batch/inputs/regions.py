@@ -7,7 +7,7 @@ from typing import NamedTuple
 from anonymizer.batch.inputs import region_files
 from anonymizer.batch.inputs.region_files import EVERY_FILE, Row, plain
 from anonymizer.batch.state.ledger import Ledger
-from anonymizer.batch.state.regions import Memo, Memory, covers_among, in_order, keeps_among
+from anonymizer.batch.state.regions import Memo, Memory, covers_among, in_order, keeps_among, lasting_among
 from anonymizer.errors import PictureError, RegionError, UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.records import Region, RegionKind
@@ -54,14 +54,14 @@ class Candidates(NamedTuple):
         had = [region for one in own for region in one.regions if region not in taken_back]
         _refuse_moved_keeps(file, [row for row in named if not row.content and row.region not in had], others)
         lost = {one for memo in others if memo.name == file.name for one in covers_among(memo.regions)} - set(given)
-        if lost and not own and not named:
+        if lost and not own and all(row.region.kind == RegionKind.REDRAW for row in named):
             raise HeldBack(
                 "it has changed since covers were drawn on it, and is held back. "
                 "Give it regions again, or drop them with --forget-regions"
             )
-        memo = file._replace(regions=in_order([*had, *covers_among(given), *(row.region for row in named)]))
+        memo = file._replace(regions=in_order([*had, *lasting_among(given), *(row.region for row in named)]))
         lapsed = tuple(one for one in keeps_among(in_order(had)) if one not in given)
-        return Settled(in_order([*covers_among(had), *given]), (*dropped, *[memo] * bool(memo.regions)), lapsed)
+        return Settled(in_order([*lasting_among(had), *given]), (*dropped, *[memo] * bool(memo.regions)), lapsed)
 
 
 def _refuse_moved_keeps(file: Memo, rows: list[Row], others: list[Memo]) -> None:
@@ -111,6 +111,13 @@ class Given:
         for row in self.by_name.get(entry.name, ()):
             memos += [memo for memo in self.memory.about(row.region) if _ends_with(memo.name, row.file)]
         return Candidates(tuple(dict.fromkeys(rows)), tuple(dict.fromkeys(memos)), self.memory.forgets)
+
+    def redraws(self, name: str) -> tuple[Region, ...]:
+        """The `redraw` regions that are given or remembered for the output `name`."""
+        rows = [row for key in (name, EVERY_FILE) for row in self.by_name.get(key, ())]
+        remembered = [] if self.memory.forgets else [one for memo in self.memory.about(name) for one in memo.regions]
+        asked = {*remembered, *(row.region for row in rows)} - {row.region for row in rows if row.dropped}
+        return in_order(one for one in asked if one.kind == RegionKind.REDRAW)
 
     def is_lacking(self, name: str, more: Iterable[Region] = ()) -> bool:
         """Whether the output `name`, as an earlier run left it, lacks a cover that is asked for."""

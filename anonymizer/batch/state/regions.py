@@ -28,6 +28,11 @@ def in_order(regions: Iterable[Region]) -> tuple[Region, ...]:
 
 
 def covers_among(regions: Iterable[Region]) -> tuple[Region, ...]:
+    return tuple(one for one in regions if one.kind in (RegionKind.FACE, RegionKind.OBSCURE))
+
+
+def lasting_among(regions: Iterable[Region]) -> tuple[Region, ...]:
+    """Those that hold on later runs too: covers and redraws."""
     return tuple(one for one in regions if one.kind != RegionKind.KEEP)
 
 

@@ -16,7 +16,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.options import Cover, Settings
 from anonymizer.parallel import cores
-from anonymizer.pipeline import consent, depth, face, fitting, marked, scheduling, tracked_face
+from anonymizer.pipeline import consent, depth, face, fitting, marked, redraws, scheduling, tracked_face
 from anonymizer.pipeline.fill import fill
 from anonymizer.pipeline.regions import Regions
 from anonymizer.pipeline.request import FoundFace
@@ -57,7 +57,7 @@ class Faces(Target):
         self.consenting = list(consenting)
 
     def cover(self, scene: Scene) -> None:
-        for view, found in _find(scene, self.search):
+        for view, found in _with_redraws(scene, _find(scene, self.search)):
             source = view.render(scene.request.image)
             decided = cores.spread(partial(self._plan, source, view, scene.regions), found)
             plans = [Plan(one, *decision) for one, decision in zip(found, decided, strict=True)]
@@ -112,10 +112,10 @@ class Faces(Target):
         hides = Counter(other for heads in spared for other in heads)
         order = [index for index, plan in enumerate(plans) if plan.record.action is not Action.KEPT]
         order.sort(key=lambda index: _painting_order(plans[index], hides[index]))
-        seeds, in_order = rng.integers(2**63, size=len(order)), areas[order]
+        seed, in_order = int(rng.integers(2**63)), areas[order]
 
         def cover(number: int) -> Face:
-            index, own_rng = order[number], np.random.default_rng(seeds[number])
+            index, own_rng = order[number], _generator(seed, plans[order[number]])
             later = number + 1 + np.flatnonzero(scheduling.meeting(areas[index], in_order[number + 1 :]))
             heads = [*(fit.head for other in later if (fit := plans[order[other]].fit)), *spared[index].values()]
             neighbours = np.vstack([NO_POINTS, *(head.points[mesh.OVAL, :2] for head in heads)])
@@ -203,6 +203,21 @@ class Faces(Target):
                 outcome = outcome or attempt(one, rng)
         paintings, verified = outcome or attempt(sharp, rng)
         return replace(plan.record, action=Action.SYNTHESIZED, verified=verified, tries=paintings)
+
+
+def _generator(seed: int, plan: Plan) -> np.random.Generator:
+    """A face's randomness follows from its own box, so that correcting one face leaves the others as they were."""
+    return np.random.default_rng([redraws.reseeded(seed, plan.found.redraws), *map(abs, plan.record.box)])
+
+
+def _with_redraws(scene: Scene, views: list[tuple[Flat, list[FoundFace]]]) -> list[tuple[Flat, list[FoundFace]]]:
+    """Give each face the `redraw` regions that mean it, and warn of those that mean none."""
+    asked = redraws.among(scene.request.regions)
+    faces = ((id(one), None, view.box(one.detection)) for view, found in views for one in found)
+    assigned = redraws.assign(asked, faces)
+    unused = set(asked).difference(*assigned.values()) if scene.request.tracked is None else ()
+    scene.found.warnings += sorted("there is no face to redraw at {}, {}".format(*one.box) for one in unused)
+    return [(view, [one._replace(redraws=assigned.get(id(one), ())) for one in found]) for view, found in views]
 
 
 def _painting_order(plan: Plan, hides: int) -> tuple[bool, int, float]:
