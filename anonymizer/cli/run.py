@@ -60,7 +60,7 @@ def _to_file(inputs: list[str], target: str, options: RunOptions) -> None:
 def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
     from anonymizer.batch.plan import Plan
     from anonymizer.batch.run import carry_out
-    from anonymizer.review import commands
+    from anonymizer.review import last_run
 
     folder = places.place(output)
     if STREAM in inputs and not Path(STREAM).exists():
@@ -69,12 +69,14 @@ def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
     if (output == STREAM or any(one.fullmatch(folder.suffix) for one in endings)) and not folder.is_dir():
         console.note(f"warning: -o names a folder, so {folder} will be one. For one file, use -O {folder}")
     done, total, counts = 0, None, summary.Counts(options)
+    recorder = last_run.Recorder(inputs, output, options)
 
     def advance(result: FileResult, _: int) -> None:
         if result.status is Status.FAILED:
             console.note(f"failed: {result.input}: {result.reason}")
         counts.add(result)
         summary.planned(result)
+        recorder.add(result)
 
     def step(video: str | None, so_far: int, steps: int) -> None:
         nonlocal done, total
@@ -93,7 +95,7 @@ def _to_folder(inputs: list[str], output: str, options: RunOptions) -> None:
     if options.dry_run:
         summary.dry_run(results, prune=options.prune)
     else:
-        commands.note(inputs, output, options)
+        recorder.write()
         summary.finished(results, counts, folder, plan.options)
     # A shard may get only files to skip, though the batch has others.
     all_skipped = 0 < len(results.skipped) == results.files.total() and not options.shard

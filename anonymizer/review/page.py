@@ -1,143 +1,135 @@
-"""The review page: one static file that refers to the outputs where they lie."""
+"""The review page: one static file that refers to the outputs where they lie. Its markup and scripts are in web/."""
 
 import base64
 import hashlib
 import json
 import os
-from contextlib import suppress
-from dataclasses import dataclass
+import shlex
+import subprocess
+from collections import Counter
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from anonymizer.batch import ledger
-from anonymizer.batch.ledger import Ledger
-from anonymizer.batch.memory import Memory, covers_among, in_order, keeps_among
+from anonymizer.batch.state.ledger import Note
 from anonymizer.errors import UsageError
 from anonymizer.files import report
 from anonymizer.files.listing import real
-from anonymizer.media import formats
-from anonymizer.records import Action, FileResult, Status
-from anonymizer.review import commands, previews
+from anonymizer.records import FileResult, NearMiss, Status
+from anonymizer.review import findings
+from anonymizer.review.folder import OutputFolder
+from anonymizer.review.previews import Previews
 
-# Under this score a face is doubtful.
-DOUBTFUL = 0.7
-GROUPS = ("failed", "doubtful", "no faces", "anonymized", "skipped")
-FILES = ("page.html", "state.js", "boxes.js", "clip.js", "page.js")
-
-
-def _group(row: FileResult) -> str:
-    if row.status is not Status.ANONYMIZED:
-        return row.status.replace("-", " ")
-    unsure = (
-        face.score < DOUBTFUL or face.action is Action.KEPT or face.reason not in (None, "too small", "region")
-        for face in row.faces
-    )
-    return "doubtful" if any(unsure) or any(plate.score < DOUBTFUL for plate in row.plates) else "anonymized"
+# They share one scope, and each may use what those before it define as soon as it runs.
+SCRIPTS = ("state", "corrections", "crops", "walls", "stage", "clip", "viewer", "dialogs", "actions", "page")
 
 
-@dataclass(frozen=True)
-class _Folder:
-    """An output folder, and what it keeps of earlier runs."""
-
-    path: Path
-    ledger: Ledger
-    memory: Memory
-
-    @classmethod
-    def at(cls, path: Path) -> "_Folder":
-        return cls(path, notes := Ledger(path), Memory(path, notes))
-
-    def rows(self) -> list[FileResult]:
-        """What its ledger says of the outputs that are there. It knows no input's path, and no file that failed."""
-        notes = [note for note in self.ledger.notes() if ".." not in note.name.split("/") and note.name[:1] != "/"]
-        if not notes:
-            raise UsageError(f"{self.path}: it is no output folder of `run`: it has no ledger")
-        present = (note for note in notes if (self.path / note.name).is_file())
-        return [note.result(Path(note.name), self.path / note.name) for note in present]
-
-    def facts(self, output: Path) -> dict[str, Any]:
-        """Of one output: what ties regions to its input, those that it has had, and a clip's boxes."""
-        note = self.ledger.get(output.relative_to(self.path).as_posix()) if output.is_relative_to(self.path) else None
-        if note is None:
-            return {}
-        memos = [memo for memo in self.memory.about(note.name) if memo.content in (None, note.content)]
-        had = in_order(region for memo in memos for region in memo.regions)
-        found: dict[str, Any] = {
-            "digest": note.digest[:12],
-            "added": [one.to_json() for one in in_order([*note.given(), *covers_among(had)])],
-            "lapsed": [one.to_json() for one in keeps_among(had) if one not in note.given()],
-        }
-        if note.size is not None:
-            found["content"] = f"{note.content}-{note.size}"
-        with suppress(OSError, ValueError, LookupError, TypeError):
-            if formats.video_format(output):
-                found["timeline"] = note.boxes(self.path)[0].to_json()
-        return found
-
-
-def _found(path: Path | str, report_folder: Path) -> Path:
+def _located(path: Path | str, report_folder: Path) -> Path:
     """A report's paths are relative to where `run` was called: this folder, or else the report's."""
     return report_folder / path if not os.path.lexists(path) and os.path.lexists(report_folder / path) else Path(path)
 
 
-def _folder_of(rows: list[FileResult], report_folder: Path) -> _Folder | None:
-    output = next((_found(row.output, report_folder) for row in rows if row.output), None)
-    folders = (one for one in (output.parents if output else ()) if any(one.glob(f"{ledger.NAME}*")))
-    return next(map(_Folder.at, folders), None)
+def _is_input_of(path: Path, note: Note | None) -> bool:
+    """Whether `path` still is what the output was made from. A keep is judged by it."""
+    if not path.is_file():
+        return False
+    if not (note and note.content):
+        return True
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest().startswith(note.content)
 
 
-def _item(row: FileResult, folder: _Folder | None, source: Path, page: Path, *, originals: bool) -> dict[str, Any]:
-    faces = [[*one.box, one.action, one.score, one.reason] for one in row.faces if not (one.frame or one.place)]
-    plates = [[*one.box, "plate", one.score, None] for one in row.plates if not (one.frame or one.place)]
-    item: dict[str, Any] = {"name": str(row.input), "group": _group(row), "reason": row.reason, "faces": faces + plates}
-    # In a clip, a person who gets a new face and a fill has two records.
-    people = {(one.place, one.track) if one.track is not None else id(one) for one in row.faces}
-    item["counts"] = len(people), len(row.plates)
-    item["reasons"] = sorted({one.reason for one in row.faces if one.reason})
-    item["added"] = row.to_json().get("given_regions", [])
-    if row.output:
-        output = _found(row.output, source.parent)
-        item["output"] = previews.of(output, page)
-        known = folder.facts(output) if folder else {}
-        item |= known | {"added": item["added"] + [one for one in known.get("added", ()) if one not in item["added"]]}
-    if originals and not row.reason:
-        item["original"] = previews.of(_found(row.input, source.parent), page)
-    return item
+class _Batch:
+    """The files of a report or of an output folder, as the page's scripts want them."""
+
+    def __init__(self, source: Path, previews: Previews, *, originals: bool) -> None:
+        self.source, self.previews, self.shows_originals = source, previews, originals
+        self.folder = OutputFolder(source) if source.is_dir() else None
+        results = self.folder.rows() if self.folder else report.read(source)
+        self.results = [row for row in results if row.status is not Status.COPIED]
+        self.knows_inputs = not self.folder or self.folder.knows_inputs
+        self.inputs = self.folder.last_run.originals() if self.folder and self.folder.last_run else {}
+        if originals and not self.knows_inputs:
+            raise UsageError(
+                f"{source}: its originals are not known here. Repeat the run, which skips the files that are done, "
+                "or give the run's --report in place of the folder"
+            )
+        if not self.folder and (output := next((row.output for row in self.results if row.output), None)):
+            self.folder = OutputFolder.around(_located(output, source.parent))
+
+    def row(self, result: FileResult) -> dict[str, Any]:
+        row: dict[str, Any] = {"name": str(result.input), "status": result.status}
+        if not result.output:
+            return row | {"reason": result.reason}
+        output = _located(result.output, self.source.parent)
+        note = self.folder.note_of(output) if self.folder else None
+        timeline = self.folder.timeline_of(note) if self.folder and note else None
+        row["output"] = self.previews.of(output)
+        row["added"] = [region.to_json() for region in result.given_regions]
+        if self.folder and note:
+            known = self.folder.regions_of(note)
+            row["added"] = list({json.dumps(one): one for one in (*row["added"], *known["added"])}.values())
+            row |= {"lapsed": known["lapsed"], "digest": note.digest[:12], "frames": timeline and timeline.frames}
+            row["content"] = None if note.size is None else f"{note.content}-{note.size}"
+        near_misses = map(NearMiss.from_json, note.near_misses if note else ())
+        row["findings"], unshown = findings.of_file(result, near_misses, timeline, is_clip="clip" in row["output"])
+        row["counts"] = Counter(one["state"] for one in row["findings"]) + Counter(unshown=unshown)
+        if self.shows_originals:
+            original = _located(self.inputs.get(row["name"], result.input), self.source.parent)
+            row["original"] = self.previews.of(original) if _is_input_of(original, note) else None
+        return {name: value for name, value in row.items() if value is not None}
+
+    def rerun(self) -> dict[str, str]:
+        """The command that wrote the folder, and where it was given. Where that is not known, a general one."""
+        joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        if self.folder and (last := self.folder.last_run):
+            return {"folder": last.folder, "command": joined(last.words)}
+        return {
+            "command": joined(["anonymizer", "run", "INPUT", "-o", str(self.folder.path if self.folder else "DIR")])
+        }
+
+
+def _urgency(row: dict[str, Any]) -> tuple[object, ...]:
+    """The sort key. First come files with kept faces, then those likeliest to hide a miss, then those with no find."""
+    found = row.get("findings", ())
+    kept = any(one["state"] == "kept" for one in found) or bool(row.get("lapsed"))
+    risk = sum(one["score"] for one in found if one["state"] == "missed")
+    return row["status"] != Status.FAILED, not kept, -risk, row["status"] == Status.ANONYMIZED, row["name"]
+
+
+def _html(data: dict[str, Any]) -> str:
+    def text_of(name: str) -> str:
+        return resources.files(__package__).joinpath("web", name).read_text("utf-8")
+
+    html, script = text_of("page.html"), "".join(text_of(f"{name}.js") for name in SCRIPTS)
+    parts = {
+        "{{hash}}": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        "{{style}}": text_of("page.css"),
+        "{{script}}": script,
+        # This comes last, and has no angle bracket: no file's name can be filled in, or end the data's element.
+        "{{data}}": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+    }
+    for place, value in parts.items():
+        html = html.replace(place, value, 1)
+    return html
 
 
 def write(source: Path, page: Path, *, originals: bool) -> int:
     """Write the page for a report or an output folder, and say how many files it lists."""
-    if originals and source.is_dir():
-        raise UsageError(f"{source}: an output folder does not know its originals; --originals needs a run's --report")
     if page.is_file() and page.stat().st_size and page.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{page}: the page would overwrite a file that is no page")
-    folder = _Folder.at(source) if source.is_dir() else None
-    results = [row for row in (folder.rows() if folder else report.read(source)) if row.status is not Status.COPIED]
-    folder = folder or _folder_of(results, source.parent)
-    rows = [_item(row, folder, source, page, originals=originals) for row in results]
-    rows.sort(key=lambda item: (GROUPS.index(str(item["group"])), item["name"]))
-    shown = (item[key] for item in rows for key in ("output", "original") if key in item)
-    previews.remove_others(page, {one["clip"]["name"] for one in shown if "clip" in one})
+    batch = _Batch(source, Previews(page), originals=originals)
     data = {
-        "id": hashlib.sha256(os.fsencode(real(folder.path if folder else source))).hexdigest()[:12],
-        "groups": GROUPS,
-        "rows": rows,
-        "rerun": commands.for_rerun(folder.path if folder else None),
+        "id": hashlib.sha256(os.fsencode(real(batch.folder.path if batch.folder else source))).hexdigest()[:12],
+        "rows": sorted(map(batch.row, batch.results), key=_urgency),
+        "totals": findings.totals(batch.results),
+        "knowsFailures": batch.knows_inputs,
+        "rerun": batch.rerun(),
     }
-    template, *scripts = (resources.files(__package__).joinpath(name).read_text("utf-8") for name in FILES)
-    script = "".join(scripts)
-    parts = {
-        "{{hash}}": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        "{{script}}": script,
-        # With no angle bracket left, no file's name can end the element that holds the data.
-        "{{data}}": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-    }
-    for place, value in parts.items():
-        template = template.replace(place, value, 1)
     try:
+        batch.previews.remove_unused()
         page.parent.mkdir(parents=True, exist_ok=True)
-        page.write_bytes(template.encode())
+        page.write_bytes(_html(data).encode())
     except OSError as error:
         raise UsageError(f"{page}: cannot write the page: {error.strerror}") from None
-    return len(rows)
+    return len(batch.results)

@@ -186,7 +186,8 @@ def test_the_summary_leads_on_to_a_review_that_needs_no_report(tmp_path):
     assert said.endswith("anonymizer review 'my out'\n")
     assert "for 3 files" in command("review", "my out").stdout
     assert "./my%20out/raw/a.jpg" in (tmp_path / "review.html").read_text()
-    assert [command("review", *words).returncode for words in (["photos"], ["my out", "--originals"])] == [2, 2]
+    assert [command("review", *words).returncode for words in (["photos"], ["my out", "--originals"])] == [2, 0]
+    assert "./photos/raw/a.jpg" in (tmp_path / "review.html").read_text()
 
 
 def test_quiet_leaves_only_what_went_wrong(photos):

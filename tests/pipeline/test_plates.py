@@ -120,9 +120,8 @@ def test_the_gate_fails_on_a_plate_until_run_has_covered_it(tmp_path):
     assert statuses(out, "--plates") == (0, {"a.jpg": "clean"})
 
     command("review", report, "-o", tmp_path / "page.html", check=True)
-    assert json.dumps([*plate["box"], "plate"]).replace(" ", "")[:-1] in (tmp_path / "page.html").read_text().replace(
-        " ", ""
-    )
+    shown = json.dumps({"box": plate["box"], "kind": "plate", "state": "blurred"}, separators=(",", ":"))
+    assert shown[:-1] in (tmp_path / "page.html").read_text()
 
 
 def test_a_plate_is_one_track_through_a_video(tmp_path):
