@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from PIL import Image, ImageDraw
 
@@ -43,7 +44,9 @@ def _tiles(faces_by_folder: Mapping[Path, Sequence[LargeFace]], programs: Mappin
 def _sheet(numbered: Sequence[tuple[int, Tile]]) -> Image.Image:
     sheet = Image.new("RGB", (ACROSS * TILE, DOWN * TILE))
     for place, (number, tile) in enumerate(numbered):
-        picture = Image.fromarray(face_crop(tile.folder / tile.face.file, tile.face.corners, MARGIN, TILE))
+        # Beyond the photo's edge a tile is black, since repeated pixels would look like a fault.
+        pixels = face_crop(tile.folder / tile.face.file, tile.face.corners, MARGIN, TILE, cv2.BORDER_CONSTANT)
+        picture = Image.fromarray(pixels)
         ImageDraw.Draw(picture).text((6, 2), str(number), "yellow", font_size=26, stroke_width=3, stroke_fill="black")
         row, column = divmod(place, ACROSS)
         sheet.paste(picture, (column * TILE, row * TILE))
@@ -69,5 +72,5 @@ def write(
     numbered = [(number, tiles[index]) for number, index in enumerate(order, 1)]
     folder.mkdir(parents=True, exist_ok=True)
     for page, start in enumerate(range(0, len(numbered), ACROSS * DOWN), 1):
-        _sheet(numbered[start : start + ACROSS * DOWN]).save(folder / f"{page:02}.jpg", quality=95, subsampling=0)
+        _sheet(numbered[start : start + ACROSS * DOWN]).save(folder / f"{page:02}.png", compress_level=1)
     _write_key(numbered, key)

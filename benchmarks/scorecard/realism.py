@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from anonymizer.geometry import mesh
@@ -32,10 +33,14 @@ def _dino() -> Any:
     return AutoModel.from_pretrained(DINO).eval().requires_grad_(False)
 
 
-def face_crop(path: Path, corners: np.ndarray, margin: float, size: int) -> np.ndarray:
+def face_crop(
+    path: Path, corners: np.ndarray, margin: float, size: int, border: int = cv2.BORDER_REPLICATE
+) -> np.ndarray:
     """A square of `size` px around a box (x0, y0, x1, y1), which spans `margin` times the box's longer side."""
     low, high = corners[:2], corners[2:]
-    return crop.sample(formats.read_rgb(path), crop.square((low + high) / 2, margin * max(high - low), 0, size), size)
+    return crop.sample(
+        formats.read_rgb(path), crop.square((low + high) / 2, margin * max(high - low), 0, size), size, border
+    )
 
 
 def class_tokens(folder: Path, faces: Sequence[tuple[str, np.ndarray]]) -> np.ndarray:
