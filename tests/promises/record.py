@@ -5,6 +5,7 @@ usage, with that release installed: python tests/promises/record.py tests/promis
 Every picture in it is made from the examples, or shows people whom the release generated.
 """
 
+import io
 import json
 import shutil
 import subprocess
@@ -13,9 +14,12 @@ import tempfile
 from pathlib import Path
 
 import av
+import numpy as np
 import pillow_heif
 import surface
 from PIL import Image
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
 
 import anonymizer
 
@@ -24,17 +28,34 @@ ASTRONAUT = EXAMPLES / "photos/astronaut.jpg"
 ENDINGS = ("jpg", "png", "webp", "gif", "tif", "bmp", "heic", "avif")
 REGIONS_JSON = {"version": 1, "regions": [{"file": "face.png", "box": [2, 2, 20, 10], "kind": "obscure"}]}
 REGIONS_CSV = "file,x,y,width,height,kind\nface.png,2,2,20,10,obscure\n"
+# A region of each kind, for an output folder to remember.
+REMEMBERED = [
+    {"file": "clip.mp4", "box": [2, 2, 20, 10], "kind": "obscure", "frame": 3, "last_frame": 5},
+    {"file": "face.png", "box": [2, 2, 20, 10], "kind": "obscure"},
+    {"file": "face.png", "box": [2, 70, 16, 20], "kind": "face"},
+    {"file": "face.png", "box": [80, 80, 12, 12], "kind": "keep"},
+]
+# A clip of more than 8 frames has its boxes stored in a file of their own.
+LONG_CLIP = 10
+CAMERA = "sensor_msgs/msg/CompressedImage"
 
 
 def command(folder, *arguments):
     words = [sys.executable, "-m", "anonymizer", *map(str, arguments)]
-    return subprocess.run(words, cwd=folder, capture_output=True, text=True).stdout
+    done = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+    if done.returncode and arguments[0] != "check":  # which exits 1 for the real face that it is shown
+        sys.exit(done.stderr)
+    return done.stdout
 
 
-def write_clip(path, picture):
+def small_face():
+    return Image.open(ASTRONAUT).crop((128, 16, 320, 208)).resize((96, 96), Image.Resampling.LANCZOS)
+
+
+def write_clip(path, picture, frames=3):
     with av.open(path, "w") as file:
         stream = file.add_stream("libx264", rate=10, width=picture.width, height=picture.height)
-        for _ in range(3):
+        for _ in range(frames):
             file.mux(stream.encode(av.VideoFrame.from_image(picture)))
         file.mux(stream.encode())
 
@@ -42,7 +63,7 @@ def write_clip(path, picture):
 def write_inputs(folder):
     pillow_heif.register_heif_opener()
     folder.mkdir(parents=True)
-    face = Image.open(ASTRONAUT).crop((128, 16, 320, 208)).resize((96, 96), Image.Resampling.LANCZOS)
+    face = small_face()
     for ending in ENDINGS:
         face.save(folder / f"face.{ending}")
     write_clip(folder / "face.mp4", face)
@@ -57,10 +78,47 @@ def write_street(folder):
     command(folder, "run", "street", "-o", "street-marked", "--plates", "--seed", 1, "--report", "street.jsonl")
 
 
+def write_remembered(folder):
+    """An output folder that remembers regions and a clip's boxes, and the same run's `--boxes`."""
+    (folder / "drawn").mkdir()
+    small_face().save(folder / "drawn/face.png")
+    write_clip(folder / "drawn/clip.mp4", small_face(), LONG_CLIP)
+    (folder / "drawn.json").write_text(json.dumps({"version": 1, "regions": REMEMBERED}) + "\n")
+    flags = ("--seed", 1, "--regions", "drawn.json", "--boxes", "boxes.json")
+    command(folder, "run", "drawn", "-o", "drawn-marked", *flags)
+
+
+def write_bag(writer, *, ros_1):
+    store = get_typestore(Stores.ROS1_NOETIC if ros_1 else Stores.ROS2_HUMBLE)
+    small_face().save(jpeg := io.BytesIO(), "JPEG", quality=90)
+    with writer:
+        camera = writer.add_connection("/camera", CAMERA, typestore=store)
+        for number in range(3):
+            stamp = store.types["builtin_interfaces/msg/Time"](0, number * 10**8)
+            header = store.types["std_msgs/msg/Header"](*[number] * ros_1, stamp, "camera")
+            message = store.types[CAMERA](header, "jpeg", np.frombuffer(jpeg.getvalue(), np.uint8))
+            serialize = store.serialize_ros1 if ros_1 else store.serialize_cdr
+            writer.write(camera, stamp.nanosec, serialize(message, CAMERA))
+
+
+def write_bags(folder):
+    """A bag of each storage, since each keeps the mark in another place."""
+    (folder / "bags").mkdir()
+    write_bag(rosbag1.Writer(folder / "bags/ros1.bag"), ros_1=True)
+    for plugin in rosbag2.StoragePlugin:
+        write_bag(rosbag2.Writer(folder / "bags" / plugin.name.lower(), version=9, storage_plugin=plugin), ros_1=False)
+    command(folder, "run", "bags", "-o", "bags-marked", "--seed", 1, "--report", "bags.jsonl")
+
+
 def write_model(archive):
+    """A small model with every part that `studio.json` can name: heads, expressions, a style and the tensor."""
     with tempfile.TemporaryDirectory() as scratch:
-        command(scratch, "generate", "-n", 30, "-o", "heads", "--seed", 0)
-        anonymizer.train(Path(scratch, "heads"), Path(scratch, "model"))
+        for expression in ("neutral", "smile"):
+            command(scratch, "generate", "-n", 15, "-o", f"heads/{expression}", "--expression", expression, "--seed", 0)
+        command(scratch, "generate", "-n", 15, "-o", "heads/others", "--seed", 1)
+        heads = Path(scratch, "heads")
+        pairs, styles = (heads / "neutral", heads / "smile"), {"smiling": heads / "smile"}
+        anonymizer.train([pairs[0], heads / "others"], Path(scratch, "model"), pairs=pairs, styles=styles, jobs=1)
         shutil.make_archive(archive, "xztar", Path(scratch, "model"), owner="root", group="root")
 
 
@@ -73,6 +131,8 @@ def main(folder):
     command(folder, "run", "in", "-o", "marked", "--seed", 1, "--report", "report.jsonl", "--regions", "regions.json")
     (folder / "check.json").write_text(command(folder, "check", "in/face.png", "marked/face.png", "--format", "json"))
     write_street(folder)
+    write_remembered(folder)
+    write_bags(folder)
     write_model(folder / "model")
 
 

@@ -10,9 +10,11 @@ from pathlib import Path
 
 import pytest
 from promises import surface
-from support import command, contents, portrait, rows, shows_astronaut
+from support import command, contents, portrait, rows, shows_astronaut, statuses
 
 import anonymizer
+from anonymizer.batch import coco
+from anonymizer.batch.state.ledger import Ledger
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 
@@ -27,6 +29,18 @@ def release(request, tmp_path, monkeypatch):
 @pytest.fixture
 def offered(release):
     return json.loads((release / "surface.json").read_text())
+
+
+def releases_with(name):
+    """Run a test only on the releases whose record has this file or folder."""
+    chosen = [one for one in RELEASES if (one / name).exists()]
+    assert chosen, name
+    return pytest.mark.parametrize("release", chosen, indirect=True, ids=lambda path: path.name)
+
+
+def unpack_model():
+    with tarfile.open("model.tar.xz") as archive:
+        archive.extractall("model", filter="data")
 
 
 def assert_callable_as_before(was, now, where):
@@ -116,8 +130,7 @@ def test_the_gate_s_json_keeps_its_fields(release):
 
 
 def test_a_trained_model_still_serves(release):
-    with tarfile.open("model.tar.xz") as archive:
-        archive.extractall("model", filter="data")
+    unpack_model()
     after, [face] = anonymizer.Anonymizer(model="model").anonymize(portrait(), seed=0)
     assert face.action == "synthesized"
     assert not shows_astronaut(after)
@@ -125,7 +138,7 @@ def test_a_trained_model_still_serves(release):
     assert command("check", "heads").returncode == 0
 
 
-@pytest.mark.parametrize("release", [one for one in RELEASES if (one / "street").exists()], indirect=True)
+@releases_with("street")
 def test_marks_of_plates_hold_in_a_picture_and_in_a_video(release):
     for folder, passed in (("street-marked", True), ("street", False)):
         assert [one.passed for one in anonymizer.check(folder, plates=True)] == [passed] * 2
@@ -133,3 +146,54 @@ def test_marks_of_plates_hold_in_a_picture_and_in_a_video(release):
         assert row["plates"]
         assert anonymizer.FileResult.from_json(row).to_json() == row
     assert not anonymizer.run_batch("street", "street-marked", plates=True, seed=2).failed
+
+
+@releases_with("drawn")
+def test_remembered_covers_hold_in_a_rerun_that_does_not_name_them(release):
+    done = command("run", "drawn", "-o", "drawn-marked", "--seed", 2, "--report", "new.jsonl", "--boxes", "new.json")
+    assert done.returncode == 0
+    assert "the keep at 80, 80 has lapsed" in " ".join(done.stderr.split())
+    drawn = json.loads((release / "drawn.json").read_text())["regions"]
+    covers = [region for region in drawn if region["kind"] != "keep"]
+    reported = rows(release / "new.jsonl")
+    held = [region | {"file": name} for name, row in reported.items() for region in row["given_regions"]]
+    assert len(held) == len(covers) and all(region in held for region in covers)
+    boxes = json.loads((release / "new.json").read_text())
+    places = {image["id"]: (image["file_name"], image.get("frame")) for image in boxes["images"]}
+    covered = {places[box["image_id"]] for box in boxes["annotations"] if box["bbox"] == [2, 2, 20, 10]}
+    assert covered == {("face.png", None), ("clip.mp4", 3), ("clip.mp4", 4), ("clip.mp4", 5)}
+
+
+@releases_with("drawn")
+def test_stored_boxes_give_the_coco_file_that_the_release_wrote(release):
+    folder = release / "drawn-marked"
+    assert len(list(folder.glob(".anonymizer-boxes/*.json"))) == 1
+    was, ledger = json.loads((release / "boxes.json").read_text()), Ledger(folder)
+    with coco.writer(release / "new.json") as write:
+        for name in dict.fromkeys(image["file_name"] for image in was["images"]):
+            write(name, ledger.get(name).boxes(folder))
+    now = json.loads((release / "new.json").read_text())
+    assert now["info"]["version"] == was["info"]["version"]
+    assert all(category in now["categories"] for category in was["categories"])
+    assert len(was["images"]) == 11 and len(was["annotations"]) > 11
+    for part in ("images", "annotations"):
+        assert all(old.items() <= new.items() for old, new in zip(was[part], now[part], strict=True))
+
+
+@releases_with("bags")
+def test_a_bag_s_mark_vouches_for_its_new_faces(release):
+    for folder, status in (("bags-marked", "clean"), ("bags", "face")):
+        _, found = statuses(folder)
+        assert [found[name] for name in ("ros1.bag", "sqlite3.db3", "mcap.mcap")] == [status] * 3
+    reported = rows(release / "bags.jsonl").values()
+    assert [face["action"] for row in reported for face in row["faces"]] == ["synthesized"] * 3
+    assert all(anonymizer.FileResult.from_json(row).to_json() == row for row in reported)
+
+
+@releases_with("drawn")
+def test_every_studio_part_of_a_trained_model_still_serves(release):
+    unpack_model()
+    before = portrait()
+    for change in ({"expression": "neutral"}, {"style": "smiling"}, {"dials": {"smile": 0}}):
+        after = anonymizer.edit(before, seed=0, model="model", **change)
+        assert after.shape == before.shape and (after != before).any(), change
