@@ -18,7 +18,7 @@ from anonymizer.batch.state.regions import Memo
 from anonymizer.documents import parts
 from anonymizer.errors import AnonymizerError, NotAPictureError, PictureError, RegionError
 from anonymizer.files import places
-from anonymizer.media import bags, formats
+from anonymizer.media import bags, formats, sqlite
 from anonymizer.options import Metadata
 from anonymizer.records import Found
 
@@ -121,8 +121,12 @@ def _write(staged: Path, data: bytes) -> None:
 
 
 def _content(job: Job, task: Task) -> bytes:
-    with _path(job, task).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
+    """A digest of the input. A database's logs are part of it."""
+    path, digest = _path(job, task), hashlib.sha256()
+    for part in (path, *(sqlite.logs_of(path).values() if sqlite.is_database(path) else ())):
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.digest()
 
 
 def _short(content: bytes) -> str:

@@ -183,7 +183,7 @@ def test_messages_in_the_write_ahead_log_are_searched_and_kept(tmp_path):
     live = record(tmp_path / "live", {"/camera": [raw("rgb8", scenery())]})
     with closing(sqlite3.connect(live / "live.db3", isolation_level=None)) as recorder:
         recorder.execute("PRAGMA journal_mode = WAL")
-        for count in (2,):
+        for count in (2, 3):  # the database itself does not change, and yet the second run is not up to date
             insert = "INSERT INTO messages (topic_id, timestamp, data) VALUES (1, ?, ?)"
             recorder.execute(insert, [count, serialized(raw("rgb8", FACE))])
             before = contents(shutil.copytree(live, tmp_path / "in", dirs_exist_ok=True))
