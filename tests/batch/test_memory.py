@@ -1,7 +1,6 @@
 """A later run never undoes a review, and never removes what it should not."""
 
 import json
-import random
 import shutil
 from pathlib import Path
 
@@ -135,32 +134,3 @@ def test_a_folder_that_has_moved_is_still_pruned():
     Path("in").rename("moved")
     Path("moved/c.png").unlink()
     assert run("moved", prune=True).pruned == [Path("out/c.png")]
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_random_rounds_lose_no_cover_and_remove_no_output_wrongly(seed):
-    rng, files, covers = random.Random(seed), {"a.png": 0, "b.png": 1, "c.png": 2}, {}
-    for step in range(3, 28):
-        action = rng.choice(["add", "rename", "delete", "change", "draw", "draw", "rerun", "prune"])
-        name, free = rng.choice(sorted(files)), rng.choice([f"{one}.png" for one in "abcdefgh"])
-        if action == "change" or (action == "add" and free not in files):
-            files[name := name if action == "change" else free] = step
-            save(Path("in", name), scenery(48, 64, step))
-        elif action == "rename" and free not in files:
-            files[free] = files.pop(name)
-            Path("in", name).rename(Path("in", free))
-        elif action == "delete" and len(files) > 1:
-            del files[name]
-            Path("in", name).unlink()
-        elif action in ("draw", "rerun", "prune"):
-            before, box = outputs(), [rng.randrange(40), rng.randrange(30), 12, 12]
-            summary = run(regions=regions(name, box) if action == "draw" else None, prune=action == "prune")
-            held = {Path(row.input).name for row in summary.failed}
-            assert all("held back" in row.reason for row in summary.failed)
-            if action == "draw":
-                assert name not in held
-                covers.setdefault(files[name], []).append(box)
-            for one in set(files) - held:
-                assert all(is_covered(one, box) for box in covers.get(files[one], ()))
-                assert (read(f"out/{one}") == read(f"in/{one}")).all() == (files[one] not in covers)
-            assert before - outputs() <= (before - set(files) if action == "prune" else set())

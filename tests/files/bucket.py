@@ -7,6 +7,8 @@ import time
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import pytest
+import s3fs
 from moto.server import create_backend_app
 from werkzeug.serving import make_server
 
@@ -55,3 +57,13 @@ def serving():
         yield server, environment
     finally:
         listening.shutdown()
+
+
+@pytest.fixture(scope="module")
+def s3():
+    """The server, which every client in this process and in its children finds."""
+    with serving() as (server, environment), pytest.MonkeyPatch.context() as patch:
+        for name, value in environment.items():
+            patch.setenv(name, value)
+        yield server
+    s3fs.S3FileSystem.clear_instance_cache()  # its clients remember this server's port

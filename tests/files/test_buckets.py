@@ -1,40 +1,36 @@
 import json
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 import uuid
 import zipfile
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 import s3fs
 from distributed import LocalCluster
-from files.bucket import SECRET, serving
+from files.bucket import SECRET, s3  # noqa: F401
+from media.bags.recording import record
 from media.makers import saved, shown
 from support import command, contents, portrait, scenery, statuses, write_all
 
 from anonymizer import UsageError, check, run_batch, run_file
 from anonymizer.files import listing, staging
+from anonymizer.files.journal import Journal
 from anonymizer.files.urls import Url
 
 FILES = {"her.jpg": saved(portrait(), "JPEG"), "a b+é.png": saved(scenery(), "PNG")}
 
 
-@pytest.fixture(scope="module")
-def started():
-    with serving() as (server, environment), pytest.MonkeyPatch.context() as patch:
-        for name, value in environment.items():
-            patch.setenv(name, value)
-        yield server
-
-
 @pytest.fixture
-def server(started):
-    started.refuses = None
-    return started
+def server(s3):  # noqa: F811
+    s3.refuses = None
+    return s3
 
 
 @pytest.fixture
@@ -146,7 +142,7 @@ def test_a_folder_in_an_archive_is_listed_and_read(tmp_path):
     assert verdict.status == "face"
 
 
-def test_a_folder_on_a_web_server_is_refused_and_a_file_there_is_read(started, tmp_path):
+def test_a_folder_on_a_web_server_is_refused_and_a_file_there_is_read(server, tmp_path):
     write_all(tmp_path / "in", FILES)
     with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as web:
         threading.Thread(target=web.serve_forever, daemon=True).start()
@@ -194,3 +190,53 @@ with staging.temporary() as folder:
         worker.kill()
     with staging.temporary():
         assert not list(tmp_path.rglob("her.jpg"))
+
+
+def noted(store, folder):
+    ledgers = [path for path in store.find(folder) if ".anonymizer-ledger" in path and path.endswith(".jsonl")]
+    return {json.loads(line)["name"] for path in ledgers for line in store.cat_file(path).splitlines()}
+
+
+@pytest.mark.parametrize("moment", ["download", "join"])
+def test_runs_that_overlap_on_one_prefix_keep_each_other_s_notes(bucket, store, monkeypatch, in_process, moment):
+    """The second run begins and ends while the first waits for its input, or is about to write the joined ledger."""
+    for name in "ab":
+        store.pipe(f"{bucket}/{name}/{name}.png", saved(scenery(), "PNG"))
+    method, ending = {"download": ("download", "a.png"), "join": ("upload", "ledger.jsonl")}[moment]
+    original = getattr(Url, method)
+
+    def interrupted(url, path):
+        if url.text.endswith(ending):
+            patch.undo()
+            run_batch(f"{bucket}/b", f"{bucket}/out", method="solid")
+        original(url, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Url, method, interrupted)
+        run_batch(f"{bucket}/a", f"{bucket}/out", method="solid")
+    assert noted(store, f"{bucket}/out") == {"a.png", "b.png"}
+    assert [run_batch(f"{bucket}/{name}", f"{bucket}/out", method="solid").up_to_date for name in "ab"] == [1, 1]
+    assert not store.glob(f"{bucket}/out/.anonymizer-ledger-part-*")
+
+
+def test_the_lock_of_a_killed_run_is_removed_once_it_is_old(bucket, store, tmp_path):
+    journal = Journal(Url(f"{bucket}/out"), ".lines")
+    journal.append(b"a\n", tmp_path)
+    for written, joined in ((time.time(), False), (0, True)):
+        lock = f"{bucket}/out/{staging.PREFIX}-elsewhere-1-{written:.0f}-run.lines.lock"
+        store.pipe(lock, b"")
+        journal.rewrite(list, tmp_path)
+        assert store.exists(f"{bucket}/out/.lines.jsonl") == joined == (not store.exists(lock))
+        store.rm_file(lock)
+
+
+def test_a_bag_in_a_bucket_is_read_with_its_write_ahead_log(bucket, store, tmp_path, in_process):
+    live = record(tmp_path / "live", {"/note": [("std_msgs/msg/String", {"data": "hello"})]})
+    with closing(sqlite3.connect(live / "live.db3", isolation_level=None)) as recorder:
+        recorder.execute("PRAGMA journal_mode = WAL")
+        for count in (2, 4):
+            recorder.execute("INSERT INTO messages SELECT id + ?, topic_id, timestamp, data FROM messages", [count])
+            store.pipe({f"{bucket}/live/{name}": data for name, data in contents(live).items()})
+            assert not run_batch(f"{bucket}/live", tmp_path / "out").failed
+            with closing(sqlite3.connect(tmp_path / "out/live.db3")) as output:
+                assert output.execute("SELECT count(*) FROM messages").fetchone() == (count,)
