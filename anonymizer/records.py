@@ -222,13 +222,17 @@ class Timeline:
     frames: int = 1
     boxes: list[Covered] = field(default_factory=list)
     place: str | None = None
+    other_sizes: dict[int, tuple[int, int]] = field(default_factory=dict)  # of the pages that differ from the first
 
     def to_json(self) -> dict[str, Any]:
-        return {"size": self.size, "frames": self.frames, "boxes": self.boxes, "place": self.place}
+        row = {"size": self.size, "frames": self.frames, "boxes": self.boxes, "place": self.place}
+        return row | ({"other_sizes": list(self.other_sizes.items())} if self.other_sizes else {})
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "Timeline":
-        return cls(tuple(row["size"]), row["frames"], [Covered(*one) for one in row["boxes"]], row["place"])
+        boxes = [Covered(*one) for one in row["boxes"]]
+        other_sizes = {frame: (width, height) for frame, (width, height) in row.get("other_sizes", ())}
+        return cls(tuple(row["size"]), row["frames"], boxes, row["place"], other_sizes)
 
 
 @dataclass

@@ -36,10 +36,11 @@ def writer(target: Place | None) -> Iterator[Callable[[str, Iterable[Timeline]],
 
         def write(name: str, timelines: Iterable[Timeline]) -> None:
             for timeline in timelines:
-                ids, (width, height) = [next(images) for _ in range(timeline.frames)], timeline.size
-                image = {"file_name": Path(name).as_posix(), "width": width, "height": height}
-                image |= {"place": timeline.place} if timeline.place else {}
+                ids = [next(images) for _ in range(timeline.frames)]
                 for frame, number in enumerate(ids):
+                    width, height = timeline.other_sizes.get(frame, timeline.size)
+                    image = {"file_name": Path(name).as_posix(), "width": width, "height": height}
+                    image |= {"place": timeline.place} if timeline.place else {}
                     _write_item(file, number, image | ({"frame": frame} if timeline.frames > 1 else {}))
                 for frame, category, action, track, score, box in timeline.boxes:
                     item = {"image_id": ids[frame], "category_id": CATEGORIES[category], "bbox": box, "iscrowd": 0}

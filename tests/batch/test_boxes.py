@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 from batch.test_video_formats import film, frames_of
+from PIL import Image
 from support import portrait, save, scenery
 
 from anonymizer import run_batch
@@ -27,3 +28,13 @@ def test_a_region_holds_from_its_frame_to_its_last_and_the_boxes_list_every_fram
     assert [images[one["image_id"]][1] for one in drawn] == [2, 3, 4]
     assert [images[one["image_id"]][1] for one in tracked] == list(range(10))
     assert {(one["track_id"], one["action"], one["category_id"]) for one in tracked} == {(0, "obscured", 1)}
+
+
+def test_each_page_of_a_tiff_has_its_own_size(tmp_path, in_process):
+    sizes = [(64, 48), (32, 80), (64, 48)]
+    first, *others = (Image.new("RGB", size) for size in sizes)
+    first.save(tmp_path / "pages.tif", save_all=True, append_images=others)
+    for up_to_date in (0, 1):
+        summary = run_batch(tmp_path / "pages.tif", tmp_path / "out", method="solid", boxes=tmp_path / "boxes.json")
+        images = json.loads((tmp_path / "boxes.json").read_text())["images"]
+        assert summary.up_to_date == up_to_date and [(one["width"], one["height"]) for one in images] == sizes

@@ -79,6 +79,8 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
         )
         found = layers.anonymize(pipeline, frame, request)
         timeline.boxes += found.covered(number)
+        if frame.size != timeline.size:
+            timeline.other_sizes[number] = frame.size
         ours += [
             mark.Area(number, box) for target in pipeline.targets for box in target.marked_areas(found, frame.size)
         ]
