@@ -1,6 +1,8 @@
 """Who is who across a batch, for `--consistent`. Embeddings pass between processes, and are never stored."""
 
 import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -15,9 +17,10 @@ from anonymizer.files.places import Place
 from anonymizer.media import formats
 from anonymizer.options import Limits, Settings
 from anonymizer.parallel import pool
+from anonymizer.pipeline import redraws
 from anonymizer.pipeline.fitting import SMALLEST_VERIFIED, Unfit, fit
 from anonymizer.pipeline.search import Search
-from anonymizer.records import Box
+from anonymizer.records import Box, Region
 from anonymizer.resources import DEFAULT_MODEL
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.model import store
@@ -83,3 +86,17 @@ def find_people(
         for name, box, _ in members:
             found[name] = (*found.get(name, ()), PersonInPicture(box, best, own))
     return found
+
+
+def with_redraws(
+    people: dict[str, tuple[PersonInPicture, ...]], redraws_of: Callable[[str], Sequence[Region]]
+) -> dict[str, tuple[PersonInPicture, ...]]:
+    """A person who is redrawn in one picture becomes the same other stranger in all of them."""
+    asked = defaultdict[int, list[Region]](list)
+    for name, persons in people.items():
+        for seed, regions in redraws.assign(redraws_of(name), ((one.seed, 0, one.box) for one in persons)).items():
+            asked[seed] += regions
+    return {
+        name: tuple(one._replace(seed=redraws.reseeded(one.seed, asked[one.seed])) for one in persons)
+        for name, persons in people.items()
+    }

@@ -93,12 +93,19 @@ class Plan:
         excluded = selection.Patterns(options.exclude, "--exclude")
         return selection.listed(self.inputs, options.files_from, left_out, excluded, name_output)
 
+    def _seed(self) -> int:
+        """Without `--seed`, a folder keeps the random one that it has, so that a correction changes nothing else."""
+        if self.options.seed is not None:
+            return self.options.seed
+        salt = None if self.options.force else self.ledger.usual_salt()
+        return int(salt, 16) if salt else secrets.randbits(128)
+
     def job(self, staging: Path) -> Job:
         """What the workers share. With fewer files than cores, each file gets several threads."""
         cores = 1 if self.options.scheduler else self.jobs
         return Job(
             options=self.options,
-            seed=secrets.randbits(128) if self.options.seed is None else self.options.seed,
+            seed=self._seed(),
             recipe=self.recipe,
             base=Path.cwd(),
             output=self.folder.absolute(),

@@ -79,9 +79,10 @@ def _people(plan: Plan, job: Job) -> dict[str, tuple[PersonInPicture, ...]]:
     options = job.options
     if not (options.consistent and options.synthesizes) or options.dry_run:
         return {}
-    from anonymizer.batch.consistent import find_people
+    from anonymizer.batch.consistent import find_people, with_redraws
 
-    return find_people(plan.in_all_shards, options, job.limits, job.seed, plan.jobs, options.scheduler)
+    people = find_people(plan.in_all_shards, options, job.limits, job.seed, plan.jobs, options.scheduler)
+    return with_redraws(people, plan.given.redraws)
 
 
 def _work(plan: Plan, tally: Tally) -> Generator[Outcome, None, None]:

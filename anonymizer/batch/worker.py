@@ -161,6 +161,12 @@ def _recipe(job: Job, task: Task, file: Memo, settled: Settled) -> str:
     return hashlib.sha256(job.recipe + asked.encode()).hexdigest()[:32]
 
 
+def _seed(job: Job, task: Task) -> int:
+    """A file that is done again without `--seed` or `--force` draws the faces that it had."""
+    salt = task.earlier.salt if task.earlier and job.options.seed is None and not job.options.force else None
+    return int(salt, 16) if salt else job.seed
+
+
 def _up_to_date(job: Job, task: Task, file: Memo, settled: Settled, present: str | None) -> Outcome | None:
     note = task.earlier
     if job.options.force or not note or (note.recipe, note.digest) != (_recipe(job, task, file, settled), present):
@@ -209,7 +215,8 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
         if job.options.dry_run:
             return outcome._replace(planned="copy" if _is_copied(job, task) else "anonymize", warnings=lapsed[:3])
         # By content, so that neither a file's name nor its place in the batch matters.
-        found, gps_removed = work(task._replace(regions=settled.regions), [job.seed, int.from_bytes(content)], staged)
+        seed = [_seed(job, task), int.from_bytes(content)]
+        found, gps_removed = work(task._replace(regions=settled.regions), seed, staged)
     digest, long = str(digest_of(staged)), sum(one.frames for one in found.timelines) > MANY_FRAMES
     sidecar = hashlib.sha256(f"{digest} {entry.name!a}".encode()).hexdigest()[:32]
     note = Note(
@@ -228,6 +235,7 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
         timelines=() if long else [one.to_json() for one in found.timelines],
         sidecar=f"{BOXES}/{sidecar}.json" if long else None,
         input_stamp=entry.stamp,
+        salt=f"{seed[0]:x}" if job.options.seed is None else None,
         near_misses=[one.to_json() for one in found.near_misses],
         under_min_face=found.under_min_face,
     )

@@ -24,6 +24,7 @@ class FoundFace(NamedTuple):
     track: int | None = None
     view: Flat | None = None  # that a tracked face is in
     fade: float = 0  # how far its new face has faded to a blur
+    key: tuple[int, ...] = ()  # sets its randomness apart from that of the other faces, whatever regions are given
     redraws: Sequence[Region] = ()  # the regions that ask for another stranger here
 
 

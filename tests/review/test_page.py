@@ -124,7 +124,7 @@ def test_the_likeliest_near_miss_comes_first_and_one_key_covers_it(page):
 
 def test_a_click_asks_for_another_face_each_round_and_the_other_face_stays(page):
     save(Path("in/two.png"), np.hstack([portrait(), portrait()[:, ::-1]]))
-    anonymizer("run in -o out --seed 0")
+    anonymizer("run in -o out")
     rounds = [read("out/two.png")]
     for _ in range(2):
         review(page, "out")

@@ -1,12 +1,13 @@
 """What earlier runs wrote into an output folder, so that a rerun does only what is missing or changed.
 
-The ledger is JSON Lines, and may be published with the folder: it names no input path and holds no seed.
+The ledger is JSON Lines, and may be published with the folder: it names no input path and holds no `--seed`.
 """
 
 import hashlib
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +34,7 @@ VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"
 BOXES_VERSION = 1
 BOXES = f"{OWN_PREFIX}-boxes"
+SALT = re.compile(r"[0-9a-f]{1,32}")
 SIDECAR = re.compile(re.escape(BOXES) + r"/[0-9a-f]{32}\.json")
 
 
@@ -68,6 +70,9 @@ class Note(NamedTuple):
     output_stamp: str | None = None
     # Nor did the third write these.
     near_misses: Sequence[dict[str, Any]] = ()
+    # The random number that stood in for `--seed`, so that a rerun draws the same faces. It is no secret: faces
+    # follow from it together with the input's whole digest, of which `content` is only a quarter.
+    salt: str | None = None
     under_min_face: int = 0
 
     def given(self) -> tuple[Region, ...]:
@@ -116,6 +121,8 @@ class Note(NamedTuple):
             Face.from_json(face)
         for near_miss in note.near_misses:
             NearMiss.from_json(near_miss)
+        if note.salt is not None and not SALT.fullmatch(note.salt):
+            raise TypeError("not a salt")
         if note.sidecar and not SIDECAR.fullmatch(note.sidecar):
             raise TypeError("not a file of ours")
         with suppress(UsageError):  # which is the error of a later release only
@@ -158,6 +165,11 @@ class Ledger:
 
     def get(self, name: str) -> Note | None:
         return Note.parse(self._earlier[name]) if name in self._earlier else None
+
+    def usual_salt(self) -> str | None:
+        """The salt of most outputs."""
+        salts = Counter(note.salt for note in self.notes() if note.salt)
+        return max(salts, key=salts.__getitem__, default=None)
 
     def update(self, note: Note) -> None:
         """Have `tidy` write it."""

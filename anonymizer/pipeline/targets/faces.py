@@ -206,8 +206,8 @@ class Faces(Target):
 
 
 def _generator(seed: int, plan: Plan) -> np.random.Generator:
-    """A face's randomness follows from its own box, so that correcting one face leaves the others as they were."""
-    return np.random.default_rng([redraws.reseeded(seed, plan.found.redraws), *map(abs, plan.record.box)])
+    """Each face has randomness of its own, so that correcting one face leaves the others as they were."""
+    return np.random.default_rng([redraws.reseeded(seed, plan.found.redraws), *plan.found.key])
 
 
 def _with_redraws(scene: Scene, views: list[tuple[Flat, list[FoundFace]]]) -> list[tuple[Flat, list[FoundFace]]]:
@@ -263,7 +263,11 @@ def _find(scene: Scene, search: Search) -> list[tuple[Flat, list[FoundFace]]]:
 
     def described(view: Flat, detection: Detection) -> FoundFace:
         pseudonyms = request.pseudonyms.get(view.box(detection))
-        return tracked.get(id(detection)) or FoundFace(detection, pseudonyms=pseudonyms)
+        found = tracked.get(id(detection)) or FoundFace(detection, pseudonyms=pseudonyms)
+        return found._replace(key=ranks.get(id(detection)) or tuple(map(abs, view.box(detection))))
 
+    # Faces are numbered before regions add or replace any. One that a region names goes by its box.
+    unnamed = [face for _, faces in sightings for face in faces]
+    ranks = {id(face): (rank,) for rank, face in enumerate(unnamed)}
     sightings = regions.with_named_faces(request.image, sightings)
     return [(view, [described(view, one) for one in faces]) for view, faces in sightings]
