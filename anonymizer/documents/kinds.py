@@ -58,6 +58,7 @@ SIGNATURES = {
 }
 ENDINGS = dict.fromkeys((".eml", ".mht", ".mhtml", ".mbox"), Kind.MAIL)
 ENDINGS |= dict.fromkeys((".parquet", ".arrow", ".arrows", ".feather"), Kind.TABLE)
+ENDINGS |= dict.fromkeys((".bag", ".mcap"), Kind.BAG)
 ENDINGS |= {".wmf": Kind.CARRIER, ".pdf": Kind.PDF, ".dcm": Kind.OPAQUE}
 # Named so and not opened as such, a file is damaged, or a pointer to Git LFS.
 PACKED_ENDINGS = re.compile(r"\.(zip|tar|tgz|(doc|ppt|xls)[xm]|od[tpsg]|epub)", re.I)

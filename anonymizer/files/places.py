@@ -5,7 +5,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
@@ -49,8 +49,13 @@ def fetch(source: Url, scratch: Path) -> Path:
     folder.mkdir()
     source.download(copy := folder / source.name)
     for ending in sqlite.LOG_ENDINGS if sqlite.is_database(copy) else ():
-        with suppress(FileNotFoundError):
+        try:
             (source.parent / (source.name + ending)).download(folder / (source.name + ending))
+        except FileNotFoundError:
+            pass
+        except PermissionError:  # which is also a store's answer for a missing file, to one who may not list
+            if sqlite.uses_write_ahead_log(copy):
+                raise
     return copy
 
 

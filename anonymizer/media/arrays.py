@@ -128,7 +128,7 @@ def pictures_in_file(data: bytes) -> Iterator[Frame]:
     while data.startswith(np.lib.format.MAGIC_PREFIX, file.tell()):
         try:
             array = np.load(file, allow_pickle=False)
-        except ValueError as error:
-            cause = "it holds pickled objects" if "allow_pickle" in str(error) else "it is damaged or cut short"
+        except Exception as error:  # the header is Python source, and its parser raises many kinds
+            cause = "it holds pickled objects" if "allow_pickle" in str(error) else "it is damaged or too large"
             raise PictureError(f"{cause}, so its array cannot be inspected") from None
         yield from pictures(array)

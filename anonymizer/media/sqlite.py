@@ -20,6 +20,11 @@ def is_database(path: Path) -> bool:
         return file.read(len(SIGNATURE)) == SIGNATURE
 
 
+def uses_write_ahead_log(database: Path) -> bool:
+    with database.open("rb") as file:
+        return file.read(20)[18:] == b"\2\2"
+
+
 def logs_of(path: Path) -> dict[str, Path]:
     """The logs beside a database that are not empty, by their endings."""
     beside = {ending: Path(os.path.realpath(path) + ending) for ending in LOG_ENDINGS}

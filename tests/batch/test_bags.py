@@ -177,6 +177,8 @@ def test_a_bag_that_is_cut_short_fails_by_name(tmp_path):
     source.write_bytes(source.read_bytes()[:30_000])
     assert [row.input for row in run_batch(source, tmp_path / "out").failed] == [source]
     assert statuses(source) == {"not-inspected"}
+    source.write_bytes(b"version https://git-lfs.github.com/spec/v1\n")
+    assert statuses(source) == {"not-inspected"}
 
 
 def test_messages_in_the_write_ahead_log_are_searched_and_kept(tmp_path):

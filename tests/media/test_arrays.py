@@ -90,6 +90,7 @@ def test_copy_refuses_every_array_that_the_gate_does_not_pass(tmp_path, in_proce
         "float.npy": (saved(FACE / np.float16(255)), "face"),
         "second.npy": (saved(np.arange(3), FACE.astype("i8")), "face"),
         "pickled.npy": (saved(np.array([FACE, None], object)), "not-inspected"),
+        "header.npy": (saved(FACE).replace(b"), }", b"(, {"), "not-inspected"),
         "short.npy": (saved(FACE)[:-9], "not-inspected"),
     }
     for name, (data, status) in files.items():

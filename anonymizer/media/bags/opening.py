@@ -45,7 +45,7 @@ def opened(path: Path, scratch: Path) -> Iterator[Bag]:
         elif head.startswith((ROS_1, MCAP)):
             yield Ros1(path) if head.startswith(ROS_1) else Mcap(path)
         else:
-            raise PictureError("it is named like a compressed bag, and holds none")
+            raise PictureError("it is damaged, or not the bag that its name says")
 
 
 def pack(path: Path) -> None:
