@@ -9,8 +9,8 @@ import numpy as np
 
 from anonymizer.pipeline import consent, fitting, tracked_face
 from anonymizer.pipeline.clip import smoothing
-from anonymizer.pipeline.clip.track import MESHINGS, State, Track
-from anonymizer.pipeline.clip.tracking import COAST
+from anonymizer.pipeline.clip.track import BEYOND_DOUBT, MESHINGS, State, Track
+from anonymizer.pipeline.clip.tracking import COAST, WHOLE
 from anonymizer.pipeline.fitting import Fit
 from anonymizer.vision.detection import Detection
 
@@ -34,6 +34,8 @@ LEAST_VISIBLE = 0.01
 # A profile, from this yaw on, that no network has seen for more than this many frames has turned away.
 PROFILE_YAW = 60
 TURNING = 2
+# With less than this share of its usual contrast a face is blurred, since new eyes and lips would stand out.
+GHOSTLY = 0.35
 # A track is kept whole if it once is a consenting person, is never lost, and never lies farther from them than this.
 STILL_THEM = 0.55
 
@@ -51,6 +53,9 @@ def is_person(track: Track, rate: float) -> bool:
     seen = [step for step in steps if step.state is State.SEEN]
     if track.meshed or not seen:  # the rest of a long track may have no sighting
         return track.sure
+    is_among_stills = all(step.jump for step in track.steps)  # so other frames say nothing against it
+    if is_among_stills or any(step.score >= BEYOND_DOUBT for step in seen):
+        return True
     if np.mean([step.within_reach for step in seen]) > 0.5:
         return bool(np.mean([step.score for step in steps]) >= NO_HAND_SCORE or len(seen) > NO_HAND_SECONDS * rate)
     small = np.median([step.face.side for step in seen]) < fitting.SMALLEST_MESHED
@@ -67,6 +72,14 @@ def _runs(flags: np.ndarray, value: bool) -> list[slice]:
     return found
 
 
+def _ghostly_ends(track: Track) -> np.ndarray:
+    """For each step, whether the face is only just fading in or has nearly faded out, as in a dissolve."""
+    contrasts = np.array([step.contrast for step in track.steps])
+    whole = np.array([step.inside >= WHOLE for step in track.steps])
+    faint = whole & (contrasts < GHOSTLY * np.quantile(contrasts, 0.9))
+    return np.logical_and.accumulate(faint) | np.logical_and.accumulate(faint[::-1])[::-1]
+
+
 def _painted(track: Track, rate: float) -> np.ndarray:
     """For each step, whether it gets a new face."""
     fitted = np.array([isinstance(step.fit, Fit) for step in track.steps])
@@ -79,7 +92,7 @@ def _painted(track: Track, rate: float) -> np.ndarray:
         lasts = len(steps) >= min(LEAST_SHOWN * rate, len(track.steps) / 2)
         well_fitted = fitted[run].sum() >= FITTED * (fitted | ~at_edge)[run].sum()
         painted[run] = (lasts and well_fitted) or sum(step.meshed for step in steps) >= min(MESHINGS, len(steps))
-    return painted
+    return painted & ~_ghostly_ends(track)
 
 
 def _consents(track: Track) -> list[bool]:
@@ -91,7 +104,9 @@ def _consents(track: Track) -> list[bool]:
 
 
 def _is_visible(showing: Showing, track: Track, index: int) -> bool:
-    """False where a new face would hang in the air: outside the frame, or before a head that has turned away."""
+    """False where a cover would hang in the air: the face has faded, left the frame, or turned away."""
+    if track.steps[index].faded and not track.steps[index].present:
+        return False
     if isinstance(showing.fit, str):
         return True
     head, near = showing.fit.head, track.steps[max(index - TURNING, 0) : index + TURNING + 1]

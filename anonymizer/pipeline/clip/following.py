@@ -27,7 +27,7 @@ from anonymizer.pipeline.targets.objects import ObjectTarget
 from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.vision import network
 from anonymizer.vision.detect.panorama import Flat
-from anonymizer.vision.motion import flow
+from anonymizer.vision.motion import flow, jumps
 
 # A track that has had a mesh is a face, so it is fitted as one of this score, whatever the detector says now.
 KNOWN_FACE = 0.9
@@ -182,7 +182,7 @@ def _objects_of(target: ObjectTarget, clip: Clip) -> Iterator[list[FoundObject]]
         last = None
         for number, (image, found) in enumerate(target.detect_in_frames(clip.frames())):
             frame = flow.Frame(number, image)
-            yield Searched(frame, flow.pan(last, frame), found)
+            yield Searched(frame, flow.pan(last, frame), found, jumps.change(last, frame).jump)
             last = frame
 
     def through_track(place: int, number: int) -> Iterator[FoundObject]:

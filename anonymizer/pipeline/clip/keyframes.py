@@ -1,4 +1,8 @@
-"""Searching a clip for faces that have no track yet: fully on key frames, and between them where something is new."""
+"""Searching a clip for faces that have no track yet.
+
+A frame that jumps from the one before it is searched as a still picture. Where the frames continue each other, only
+keyframes are searched in full, and the frames between them where they show something new.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -11,17 +15,21 @@ from anonymizer.parallel import cores
 from anonymizer.pipeline.search import Search
 from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.motion import flow, novelty
+from anonymizer.vision.motion import flow, jumps, novelty
 from anonymizer.vision.motion.flow import Frame, Pan
 
-# Key frames are at most this many seconds and this many frames apart.
+# Keyframes are at most this many seconds and this many frames apart.
 KEY_SECONDS = 0.3
 MOST_STRIDE = 8
 # The frames from one to the next are in memory together, so they have at most this many pixels.
 WINDOW_PIXELS = 60e6
-# Every so-manieth key frame is searched for faces on their side too, and every so-manieth whether it changed or not.
+# Every so-manieth keyframe is searched for faces on their side too, and every so-manieth whether it changed or not.
 TURNED_EVERY = 2
 AFRESH_EVERY = 8
+# If this share of the frames between two keyframes jump, it is a time-lapse, and the others count as jumps too.
+TIME_LAPSE = 0.5
+# A pan of this share of the frame's side, in one frame, could take a face across between two full searches.
+QUICK_PAN = 1 / (TURNED_EVERY * MOST_STRIDE)
 # Windows that are searched at once. More would only take memory, since following the faces takes one core.
 MOST_HELPERS = 4
 
@@ -32,19 +40,20 @@ class Searched(NamedTuple):
     frame: Frame
     pan: Pan
     faces: list[Detection]
+    jump: bool  # whether things appear or vanish in it, so that it cannot be trusted to continue the frame before
 
 
 class _Window(NamedTuple):
-    """The `frames` after the key frame `before`, up to the next."""
+    """The `frames` after the keyframe `before`, up to the next."""
 
     before: Frame | None
     frames: list[Frame]
-    changed: np.ndarray | None  # where the key frame differs from the last that was searched afresh; None for that
+    changed: np.ndarray | None  # where the keyframe differs from the last that was searched afresh; None for that
     turned: bool
 
 
 def stride_for(rate: float, pixels: int) -> int:
-    """The frames from one key frame to the next."""
+    """The frames from one keyframe to the next."""
     return int(np.clip(min(KEY_SECONDS * rate, WINDOW_PIXELS / pixels), 1, MOST_STRIDE))
 
 
@@ -63,19 +72,23 @@ def _windows(images: Iterable[np.ndarray], stride: int) -> Iterator[_Window]:
         before, reference, count = key, key if afresh else reference, count + 1
 
 
-def _search(search: Search, window: _Window) -> list[tuple[Pan, list[Detection]]]:
-    key, last, found = window.frames[-1], window.before, []
-    for frame in window.frames:
+def _search(search: Search, window: _Window) -> list[Searched]:
+    key, found = window.frames[-1], []
+    pairs = list(zip([window.before, *window.frames], window.frames, strict=False))
+    changes = [jumps.change(last, frame) for last, frame in pairs]
+    is_time_lapse = np.mean([change.jump for change in changes]) >= TIME_LAPSE
+    for (last, frame), change in zip(pairs, changes, strict=True):
         pan = flow.pan(last, frame)
+        jump = bool(change.jump or pan.cut or is_time_lapse)
         assert frame.image is not None
-        if pan.cut or window.before is None:
+        if jump or window.before is None or (np.abs(pan.shift) > QUICK_PAN * frame.size).any():
             faces = search.faces(frame.image)
         elif frame is key:
             faces = search.faces(frame.image, turned=window.turned, within=window.changed)
         else:
-            faces = search.at_a_glance(frame.image, novelty.areas(frame, [window.before, key], moving=True))
-        found.append((pan, faces))
-        last = frame
+            new = novelty.areas(frame, [window.before, key], moving=True, also=change.unexplained)
+            faces = search.at_a_glance(frame.image, new)
+        found.append(Searched(frame, pan, faces, jump))
     return found
 
 
@@ -83,7 +96,7 @@ def searched(search: Search, images: Iterable[np.ndarray], stride: int) -> Itera
     """Each of `images`, in order."""
     standing: list[Detection] = []
     for window, found in cores.in_order(partial(_search, search), _windows(images, stride), MOST_HELPERS):
-        *between, key = (Searched(frame, *own) for frame, own in zip(window.frames, found, strict=True))
+        *between, key = found
         if window.changed is None:
             standing = key.faces
         else:  # a face that has not changed is still there

@@ -12,6 +12,8 @@ from anonymizer.vision.detection import Detection
 
 # The mesh network must take a thing for a face in this many frames. A hand can fool it once.
 MESHINGS = 3
+# A detection with this score is a face beyond doubt. It is covered whatever the rest of its track suggests.
+BEYOND_DOUBT = 0.99
 
 
 class State(Enum):
@@ -33,6 +35,9 @@ class Step:
     fit: Fit | str = ""  # its mesh, or the reason why it has none
     score: float = 0  # the detector's, in this very frame
     inside: float = 1  # the share of its box that is in the frame
+    contrast: float = 0  # of its features
+    jump: bool = False  # whether its frame jumps from the one before
+    faded: bool = False  # whether no network found it, and nothing is left there of its features
     within_reach: bool = False  # whether it is where the hand of someone else could be
     consent_distance: float | None = None  # to the nearest consenting person, if it shows clearly enough to tell
 

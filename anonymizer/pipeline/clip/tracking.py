@@ -13,7 +13,7 @@ from anonymizer.parallel import cores
 from anonymizer.pipeline import tracked_face
 from anonymizer.pipeline.clip.keyframes import MOST_STRIDE, Searched
 from anonymizer.pipeline.clip.samples import Samples
-from anonymizer.pipeline.clip.track import MESHINGS, State, Step, Track
+from anonymizer.pipeline.clip.track import BEYOND_DOUBT, MESHINGS, State, Step, Track
 from anonymizer.pipeline.fitting import Fit
 from anonymizer.synthesis.cover import obscure
 from anonymizer.vision import crop
@@ -35,6 +35,8 @@ SAME_FACE = 0.25
 YIELDS = 0.45
 # Under this likeness from one frame to the next, a face is lost.
 FOLLOWED = 0.5
+# The same over a jump, where a face may be gone at once and the flow then settles on whatever is most like it.
+FOLLOWED_OVER_JUMP = 0.85
 # From this likeness to its last sighting it is still there; at the frame's edge, where no network can help, from that.
 ALIKE = 0.96
 ALIKE_AT_EDGE = 0.45
@@ -58,8 +60,8 @@ REACH = np.array([-2.2, 0.3, 2.2, 5.0])
 HAND_SIZES = (0.5, 2.2)
 # A smaller thing may be a finger or a face in the distance. Here the body hides the distance.
 TORSO = np.array([-1.0, 0.9, 1.0, 4.0])
-# One mesh settles that it is a face, if the detector gives it this score and it cannot be a hand.
-BEYOND_DOUBT = 0.99
+# An unseen face is compared with how it looked this many sightings ago, before it can have begun to fade.
+SIGHTINGS_KEPT = 8
 # A longer track goes on as a new one, which bounds the memory.
 LONGEST = 900
 # The grey copies that stay settle in the gaps that whole frames leave, so the heap is tidied every so many frames.
@@ -83,6 +85,7 @@ class _End:
     absent: int = 0  # frames since it was present
     lost: int = 0  # frames since it could be followed
     velocities: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=STEADY_FRAMES))
+    patches: deque[Patch] = field(default_factory=lambda: deque(maxlen=SIGHTINGS_KEPT))  # before `patch`
     behind: bool = False  # whether another face hid it in its last step
 
     @classmethod
@@ -99,14 +102,19 @@ class _End:
         """Its move while it is hidden. The flow would follow the face in front."""
         return flow.shifted(np.median(self.velocities or [self.velocity], axis=0))
 
-    def unseen(self, frame: Frame, move: Move) -> Step:
+    def unseen(self, frame: Frame, move: Move, *, jump: bool) -> Step:
         """Its step in `frame` if no network finds it there."""
         expected = flow.moved(self.step.face, move.matrix)
-        at_edge = frame.share_inside(expected) < WHOLE
-        self.likeness = self.patch.likeness(Patch.of(frame, expected)) or 0
-        if self.likeness >= (ALIKE_AT_EDGE if at_edge else ALIKE) and not _is_lost(move):
+        at_edge, patch = frame.share_inside(expected) < WHOLE, Patch.of(frame, expected)
+        self.likeness = self.patch.likeness(patch) or 0
+        earlier = self.patches[0] if self.patches else self.patch
+        # On a bare wall the flow drifts until the wall's shading resembles the face, so that is no sign of its return.
+        stays_faded = self.step.faded and patch.contrast < earlier.contrast / 2
+        faded = stays_faded or patch.has_faded_from(earlier)
+        lost = _is_lost(move, jump=jump and not patch.shows(self.patch))
+        if self.likeness >= (ALIKE_AT_EDGE if at_edge else ALIKE) and not (lost or faded):
             return Step(expected, State.AT_EDGE if at_edge else State.ALIKE, move.matrix)
-        return Step(expected, State.LOST if self.lost or _is_lost(move) else State.FOLLOWED, move.matrix)
+        return Step(expected, State.LOST if self.lost or lost else State.FOLLOWED, move.matrix, faded=faded)
 
     def advance(self, frame: Frame, step: Step) -> None:
         self.velocity = crop.transform(step.move, self.step.face.centre) - self.step.face.centre
@@ -115,11 +123,12 @@ class _End:
         self.absent = 0 if step.present else self.absent + 1
         self.lost = self.lost + 1 if step.state is State.LOST else 0
         if step.state is State.SEEN:
+            self.patches.append(self.patch)
             self.patch, self.sighting = Patch.of(frame, step.face), (frame, step)
 
 
-def _is_lost(move: Move) -> bool:
-    return move.likeness is not None and move.likeness < FOLLOWED
+def _is_lost(move: Move, *, jump: bool = False) -> bool:
+    return move.likeness is not None and move.likeness < (FOLLOWED_OVER_JUMP if jump else FOLLOWED)
 
 
 def _is_unchanged(end: _End, frame: Frame) -> bool:
@@ -153,13 +162,21 @@ def _without(found: list[Detection], taken: Iterable[Detection]) -> list[Detecti
     return [one for one in found if _overlap(one, taken).max(initial=0) < YIELDS]
 
 
-def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection]) -> bool:
+def _is_part_of(face: Detection, hidden: np.ndarray) -> bool:
+    """Whether a detection lies mostly inside one of the boxes `hidden`. One that holds such a box does not."""
+    larger = hidden[(hidden[:, 2:] - hidden[:, :2]).prod(1) > PART_OF_HIDDEN * face.size.prod()]
+    return bool(overlaps(face.corners, larger)[1].max(initial=0) >= PART_OF_HIDDEN)
+
+
+def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection], *, jump: bool) -> bool:
     """Whether a face is passing behind one that is seen: it is missed, or changes more than that one."""
     likeness = moves[end].likeness or 0
     fronts = [
         flow.moved(other.step.face, other.drift()).corners
         for other in paired
-        if other.track.meshed and (end not in paired or likeness < min(JOLT, moves[other].likeness or 0))
+        if other.track.meshed
+        and not _is_lost(moves[other], jump=jump)
+        and (end not in paired or likeness < min(JOLT, moves[other].likeness or 0))
     ]
     if not (fronts and end.track.meshed):
         return False
@@ -167,10 +184,12 @@ def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection]
 
 
 def _is_someone_else(end: _End, frame: Frame, step: Step, move: Move, pan: Pan) -> bool:
+    """Whether the face that is seen in `step` is not the one that was followed. The recogniser says so where it can."""
     earlier, was = end.sighting
-    jolted = end.lost or min(move.likeness or 1, pan.agreement) < JOLT
-    if not (jolted and step.meshed and was.meshed and earlier.image is not None and frame.image is not None):
+    if not (end.lost or step.jump or min(move.likeness or 1, pan.agreement) < JOLT):
         return False
+    if not (step.meshed and was.meshed and earlier.image is not None and frame.image is not None):
+        return step.jump and step.state is State.SEEN and not end.behind and _is_lost(move, jump=True)
     assert isinstance(step.fit, Fit) and isinstance(was.fit, Fit)
     before = recogniser.embed_quickly(earlier.image, was.fit.head.landmarks())
     after = recogniser.embed_quickly(frame.image, step.fit.head.landmarks())
@@ -183,6 +202,10 @@ def _within_reach(thing: Detection, person: Detection) -> bool:
         return False
     zone = REACH if thing.side > HAND_SIZES[0] * person.side else TORSO
     return bool((zone[:2] < place).all() and (place < zone[2:]).all())
+
+
+def _has_vanished(step: Step) -> bool:
+    return step.jump and step.state is State.LOST
 
 
 def _coasted(steps: list[Step]) -> list[Step]:
@@ -240,8 +263,10 @@ class Tracker:
             track.meshings += step.meshed * (MESHINGS if step.score >= BEYOND_DOUBT and not step.within_reach else 1)
         return step
 
-    def _steps(self, moves: dict[_End, Move], searched: Searched) -> tuple[dict[_End, Step], list[Detection]]:
-        """Each track's step in a frame, and the faces there that are nobody's."""
+    def _steps(
+        self, moves: dict[_End, Move], searched: Searched, *, jump: bool
+    ) -> tuple[dict[_End, Step], list[Detection]]:
+        """Each track's step in a frame, and the faces there that are nobody's. With `jump`, the moves lead over one."""
         frame = searched.frame
         moves = {end: move._replace(matrix=end.drift()) if end.behind else move for end, move in moves.items()}
         expected = {end: flow.moved(end.step.face, move.matrix) for end, move in moves.items()}
@@ -253,7 +278,7 @@ class Tracker:
             paired = _paired(expected, found)
 
         def step_of(end: _End) -> Step:
-            end.behind = _is_behind(end, moves, paired)
+            end.behind = _is_behind(end, moves, paired, jump=jump)
             if end.behind:  # the networks would mix the two faces up
                 state = State.SEEN if end in paired else State.BEHIND
                 return Step(flow.moved(end.step.face, end.drift()), state, end.drift())
@@ -262,20 +287,20 @@ class Tracker:
             if end in paired:
                 seen = Step(paired[end], State.SEEN, moves[end].matrix, score=paired[end].score)
                 return self._described(frame, seen, end.track)
-            step = end.unseen(frame, moves[end])
+            step = end.unseen(frame, moves[end], jump=jump)
             if _overlap(step.face, paired.values()).max(initial=0) > YIELDS:
                 step.state = State.LOST
             return self._described(frame, step, end.track)
 
-        steps = {end: step_of(end) for end in moves}
+        steps = {end: replace(step_of(end), jump=jump) for end in moves}
         hidden = np.reshape([step.face.corners for end, step in steps.items() if end.behind], (-1, 4))
-        found = [one for one in found if overlaps(one.corners, hidden)[1].max(initial=0) < PART_OF_HIDDEN]
+        found = [one for one in found if not _is_part_of(one, hidden)]
         return steps, _without(found, [step.face for step in steps.values() if step.state is State.SEEN])
 
     def _take(self, searched: Searched) -> Iterator[Track]:
         frame = searched.frame
         moves = {end: end.expect(frame, searched.pan.shift) for end in self.ends}
-        steps, new = self._steps(moves, searched)
+        steps, new = self._steps(moves, searched, jump=searched.jump)
         for end, step in steps.items():
             if _is_someone_else(end, frame, step, moves[end], searched.pan):
                 new.append(step.face)
@@ -294,17 +319,18 @@ class Tracker:
     def _add(self, end: _End, frame: Frame, step: Step) -> None:
         end.advance(frame, step)
         step.inside = frame.share_inside(step.face)
+        step.contrast = (end.patch if step.state is State.SEEN else Patch.of(frame, step.face)).contrast
         image, fit = frame.image, step.fit
         if isinstance(fit, Fit) and image is not None and not tracked_face.is_sliver(image, fit.head):
             end.track.samples.offer(image, step.face, fit)
 
     def _has_ended(self, end: _End) -> bool:
         patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.likeness > SIMILAR else 1)
-        return end.absent > patience or end.lost > MOST_STRIDE or not end.step.inside
+        return end.absent > patience or end.lost > MOST_STRIDE or not end.step.inside or _has_vanished(end.step)
 
     def _begin(self, detection: Detection, searched: Searched) -> None:
         frame = searched.frame
-        step = Step(detection, State.SEEN, flow.STILL, score=detection.score)
+        step = Step(detection, State.SEEN, flow.STILL, score=detection.score, jump=searched.jump)
         track = Track(frame.number, [step], frame.size)
         end = _End.at(track, self._described(frame, step, track), frame)
         self._add(end, frame, step)
@@ -327,8 +353,8 @@ class Tracker:
             taken = _overlap(expected, [one.face for one in theirs if one.present]).max(initial=0) > YIELDS
             if taken or not frame.share_inside(expected):
                 return
-            step = self._steps({end: move}, searched)[0][end]
-            if _is_someone_else(end, frame, step, move, later.pan):
+            step = self._steps({end: move}, searched, jump=later.jump)[0][end]
+            if _has_vanished(step) or _is_someone_else(end, frame, step, move, later.pan):
                 return
             self._add(end, frame, step)
             yield step

@@ -23,6 +23,10 @@ WIDE_FACE = 16
 # Faces are compared in this many pixels. Contrast under this many grey levels is noise.
 PATCH = 24
 NOISE = 4
+# Two patches have the same features from this correlation on. A wall hardly ever reaches it with a face.
+SAME_FEATURES = 0.5
+# Without that, a face has faded if less than this share of its features' contrast is left.
+FADED = 0.12
 # A move that leaves a face this alike is not improved on.
 PLAINLY_FOLLOWED = 0.9
 # With less of its box in the frame than the first share, a face cannot be compared. Under the second, neither its
@@ -127,6 +131,25 @@ class Patch:
         """Up to 1. None if too little of the two is in the frame."""
         both = self.inside & other.inside
         return correlation(self.grey[both], other.grey[both]) if both.mean() >= SLIVER else None
+
+    @cached_property
+    def features(self) -> np.ndarray:
+        """Its grey values in a row, without the broad shading that a wall can have too."""
+        values = self.grey.astype(np.float32)
+        return (values - cv2.GaussianBlur(values, (0, 0), PATCH / 8)).ravel()
+
+    @property
+    def contrast(self) -> float:
+        return float(np.linalg.norm(self.features))
+
+    def shows(self, earlier: "Patch") -> bool:
+        """Whether it has the features of an `earlier` patch, however dim or washed out they are now."""
+        return bool(self.features @ earlier.features > SAME_FEATURES * self.contrast * earlier.contrast)
+
+    def has_faded_from(self, earlier: "Patch") -> bool:
+        """Whether nothing is left of the features of an `earlier` patch, as at the end of a dissolve."""
+        is_faint = self.features @ earlier.features < FADED * earlier.contrast**2
+        return bool(self.inside.all() and earlier.inside.all() and is_faint and not self.shows(earlier))
 
 
 def _by_flow(before: Frame, after: Frame, face: Detection, guess: np.ndarray) -> np.ndarray:
