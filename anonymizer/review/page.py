@@ -59,13 +59,13 @@ class _Batch:
 
     def row(self, result: FileResult) -> dict[str, Any]:
         row: dict[str, Any] = {"name": str(result.input), "status": result.status}
+        row["added"] = [region.to_json() for region in result.given_regions]
         if not result.output:
             return row | {"reason": result.reason}
         output = _located(result.output, self.source.parent)
         note = self.folder.note_of(output) if self.folder else None
         timeline = self.folder.timeline_of(note) if self.folder and note else None
         row["output"] = self.previews.of(output)
-        row["added"] = [region.to_json() for region in result.given_regions]
         if self.folder and note:
             known = self.folder.regions_of(note)
             row["added"] = list({json.dumps(one): one for one in (*row["added"], *known["added"])}.values())

@@ -2,9 +2,9 @@
 // Of a track, this many frames of the original are shown before it may be kept.
 const SAMPLED_FRAMES = 4;
 
-function samplesOf(places) {
+function samplesOf(places, length) {
   const everywhere = places.flatMap((place) => {
-    const [first, last] = [place.frame ?? 0, place.last_frame ?? place.frame ?? (clip?.length ?? 1) - 1];
+    const first = place.frame ?? 0, last = Math.max(first, Math.min(place.last_frame ?? place.frame ?? Infinity, length - 1));
     return Array.from({ length: last - first + 1 }, (_, index) => ({ box: place.box, frame: first + index }));
   });
   const count = Math.min(SAMPLED_FRAMES, everywhere.length), stride = (everywhere.length - 1) / Math.max(count - 1, 1);
@@ -14,7 +14,7 @@ function samplesOf(places) {
 // The only way to an edit that uncovers anything. It can be confirmed only once the original is on the screen.
 function askToKeep(row, edit, places) {
   const figure = (canvas, text) => element("figure", "", canvas, element("figcaption", "", text));
-  const samples = samplesOf(places), hasOriginal = Boolean(row.original && !row.original.note);
+  const samples = samplesOf(places, clip?.length ?? 1), hasOriginal = Boolean(row.original && !row.original.note);
   const originals = hasOriginal ? samples.map((place) => crop(row.original, place)) : [];
   const captionOf = (index) => (row.output.clip ? `Original, frame ${samples[index].frame}` : "The original, which would be published");
   $("keeping-title").textContent = hasOriginal ? "Publish this as it was photographed?" : "To uncover this, first look at the original";

@@ -9,7 +9,7 @@ const steps = [
   {
     name: "missed", title: "Possible misses", tile: findingTile, cell: CROP_CELL,
     task: "The marked places nearly counted as a face, and are unchanged. Click each that shows a person. The likeliest come first.",
-    nothing: "No place came close to counting as a face. A face can be missed all the same, so look at the whole pictures too.",
+    nothing: "The run noted no such place. A face can be missed all the same, so look at the whole pictures too.",
     items: findingsIn("missed").sort((one, other) => other.score - one.score),
   },
   {
@@ -24,7 +24,7 @@ const steps = [
   },
   {
     name: "new", title: "New faces", tile: findingTile, cell: CROP_CELL,
-    task: "None of these faces is real. Click one that looks wrong, or too much like the person, to ask for another.",
+    task: "The marked faces are not real. Click one that looks wrong, or too much like the person, to ask for another.",
     items: largestFirst(findingsIn("new")),
   },
   {
