@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from batch.test_video_formats import film, frames_of
 from support import portrait, read, save, shows_astronaut
 
 from anonymizer import Region, run_batch
@@ -81,6 +82,16 @@ def test_a_consistent_person_is_redrawn_in_all_their_pictures():
     before = read("out/b.png")
     run(("a.png", LEFT_FACE, "redraw"), consistent=True, seed=0)
     assert 2 * change(read("out/a.png")[:216], read("out/b.png")) < change(before, read("out/b.png"))
+
+
+def test_in_a_clip_one_frame_s_region_redraws_the_whole_track_and_no_other():
+    film(Path("in/a.mp4"), [pair()] * 3)
+    run(seed=0)
+    before = frames_of(Path("out/a.mp4"))
+    Path("one.json").write_text(json.dumps([{"file": "a.mp4", "box": LEFT_FACE, "kind": "redraw", "frame": 1}]))
+    run_batch("in", "out", regions="one.json", seed=0)
+    for old, new in zip(before, frames_of(Path("out/a.mp4")), strict=True):
+        assert change(old, new) > max(ANOTHER, 3 * change(old, new, left=352))
 
 
 def test_a_region_means_only_the_face_that_it_overlaps_most():

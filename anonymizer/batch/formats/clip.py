@@ -12,7 +12,7 @@ import numpy as np
 from anonymizer.batch.formats.picture import pipeline_for
 from anonymizer.batch.job import Job
 from anonymizer.media.frame import Frame
-from anonymizer.pipeline import fitting, layers
+from anonymizer.pipeline import fitting, layers, redraws
 from anonymizer.pipeline.clip import following, painting
 from anonymizer.pipeline.regions import check_frames, named_face
 from anonymizer.pipeline.request import Request
@@ -65,11 +65,12 @@ class ClipRun:
         for box in {one.box for one in regions if one.kind == RegionKind.FACE} - set(self.named):
             with suppress(Exception):  # it is blurred, or a new face of its own in this frame
                 real = Identity.of(self.pipeline.faces.model, image, fitting.fit(image, named_face(image, box)).head)
-                own_seed = int(np.random.default_rng(seed).integers(2**63))
+                asked = redraws.assign(redraws.among(self.regions), [(box, None, box)]).get(box, ())
+                own_seed = redraws.reseeded(int(np.random.default_rng(seed).integers(2**63)), asked)
                 self.named[box] = list(islice(pseudonyms(self.pipeline.faces.model, real, own_seed), NAMED_PSEUDONYMS))
 
     def _requests(self, images: Iterable[np.ndarray], seed: list[int]) -> Iterator[Request]:
-        faces = following.faces(self.pipeline.faces, self.clip, np.random.default_rng(seed))
+        faces = following.faces(self.pipeline.faces, self.clip, np.random.default_rng(seed), self.regions)
         objects = following.objects(self.tracked_targets, self.clip)
         number = -1
         for number, (tracked, tracked_objects, image) in enumerate(zip(faces, objects, images)):  # noqa: B905

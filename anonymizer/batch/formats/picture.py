@@ -63,7 +63,7 @@ def anonymize(job: Job, picture: Picture, task: Task, seed: list[int]) -> tuple[
 
         views = [Flat(frames[0].size[::-1])]
         clip = following.Clip(lambda: (frame.shown() for frame in frames), ANIMATION_RATE, views, search_all=True)
-        tracked = following.faces(pipeline.faces, clip, np.random.default_rng(seed))
+        tracked = following.faces(pipeline.faces, clip, np.random.default_rng(seed), task.regions)
         tracked_objects = list(islice(following.objects(pipeline.objects, clip), len(frames)))
 
     everything = Found(timelines=[timeline := Timeline(frames[0].size, len(frames))])

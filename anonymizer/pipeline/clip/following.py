@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from anonymizer.parallel import cores
-from anonymizer.pipeline import consent, fitting, tracked_face
+from anonymizer.pipeline import consent, fitting, redraws, tracked_face
 from anonymizer.pipeline.clip import decisions, keyframes, people
 from anonymizer.pipeline.clip.keyframes import Searched
 from anonymizer.pipeline.clip.samples import Samples
@@ -25,6 +25,7 @@ from anonymizer.pipeline.request import FoundFace, FoundObject
 from anonymizer.pipeline.targets.faces import Faces
 from anonymizer.pipeline.targets.objects import ObjectTarget
 from anonymizer.pipeline.verify import STILL_RECOGNISED
+from anonymizer.records import Box, Region
 from anonymizer.vision import network
 from anonymizer.vision.detect.panorama import Flat
 from anonymizer.vision.motion import flow, jumps
@@ -111,8 +112,16 @@ def _track_all(target: Faces, clip: Clip, spool: _Spool) -> tuple[list[_Stored],
     return stored, cuts
 
 
+def _boxes(clip: Clip, stored: list[_Stored], numbers: list[int], spool: _Spool) -> Iterator[tuple[int, int, Box]]:
+    """Every face in every frame: its person, the frame, and its box."""
+    for track, number in zip(stored, numbers, strict=True):
+        view = clip.views[track.appearance.view]
+        for frame, showing in enumerate(spool.get(track.showings), track.first):
+            yield number, frame, view.box(showing.face)
+
+
 def _choose_all(
-    target: Faces, stored: list[_Stored], numbers: list[int], spool: _Spool, rng: np.random.Generator
+    target: Faces, stored: list[_Stored], numbers: list[int], spool: _Spool, seeds: dict[int, int]
 ) -> list[int]:
     """For each person, the place of their choice in the spool."""
     tracks = defaultdict(list)
@@ -124,7 +133,7 @@ def _choose_all(
             samples = Samples()
             for track in tracks[number] if target.settings.synthesizes else ():
                 samples.add(spool.get(track.samples))
-            yield samples, int(rng.integers(2**63))
+            yield samples, seeds[number]
 
     def choose(task: tuple[Samples, int]) -> people.Choice | None:
         with suppress(Exception):  # they are obscured then
@@ -134,7 +143,9 @@ def _choose_all(
     return [spool.put(choice) for _, choice in cores.in_order(choose, tasks())]
 
 
-def faces(target: Faces, clip: Clip, rng: np.random.Generator) -> Iterator[list[FoundFace]]:
+def faces(
+    target: Faces, clip: Clip, rng: np.random.Generator, regions: Sequence[Region] = ()
+) -> Iterator[list[FoundFace]]:
     """Read all frames, then give each one's faces with their pseudonyms. After the last, it gives empty lists."""
     with tempfile.TemporaryFile() as file:
         spool = _Spool(file)
@@ -142,7 +153,9 @@ def faces(target: Faces, clip: Clip, rng: np.random.Generator) -> Iterator[list[
         network.unload()  # searching whole frames has taken working memory that painting does not need
         shots = [0 if clip.across_cuts else bisect(cuts, track.appearance.first) for track in stored]
         numbers = people.grouped([track.appearance for track in stored], shots, clip.rate)
-        choices = _choose_all(target, stored, numbers, spool, rng)
+        redrawn = redraws.assign(redraws.among(regions), _boxes(clip, stored, numbers, spool))
+        seeds = {one: redraws.reseeded(int(rng.integers(2**63)), redrawn.get(one, ())) for one in sorted(set(numbers))}
+        choices = _choose_all(target, stored, numbers, spool, seeds)
 
         def through_track(track: _Stored, number: int) -> Iterator[FoundFace]:
             choice, view = spool.get(choices[number]), clip.views[track.appearance.view]
