@@ -67,7 +67,8 @@ class Frame:
         if self.top == 255 and samples.dtype == np.uint8:
             return samples
         black, white = self._exposures[0]
-        scaled = (samples - np.float32(black)) * np.float32(255 / (white - black))
+        with np.errstate(invalid="ignore", over="ignore"):  # floats may stand for "no value" by being huge, or NaN
+            scaled = (samples - np.float32(black)) * np.float32(255 / (white - black))
         return (np.nan_to_num(scaled) + 0.5).clip(0, 255).astype(np.uint8)
 
     def _rgb(self, samples: np.ndarray) -> np.ndarray:

@@ -27,8 +27,8 @@ class Levels(NamedTuple):
 def exposures(colours: np.ndarray, top: float) -> list[Levels]:
     """The levels at which to search samples (height, width, channels) that may go up to `top`, usual one first."""
     step = max(1, int((colours.size / SAMPLES) ** 0.5))
-    values = colours[::step, ::step].astype(float).ravel()
-    values = values[np.isfinite(values)]
+    values = colours[::step, ::step]
+    values = values[np.isfinite(values)].astype(float)
     if not values.size or values.min() == values.max():
         return [Levels(0, top)]
     darkest, brightest = np.percentile(values, (DARKEST, BRIGHTEST))

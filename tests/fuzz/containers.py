@@ -28,8 +28,9 @@ with atheris.instrument_imports(include=["anonymizer"]):
     from anonymizer.media.bags import opening, survey
     from anonymizer.media.heif.container import Heif  # noqa: F401
     from anonymizer.media.jpeg.container import Jpeg  # noqa: F401
+    from anonymizer.media.metadata import losses
     from anonymizer.media.tiff.container import Tiff  # noqa: F401
-    from anonymizer.media.video import extras
+    from anonymizer.media.video import data_track, extras, mapping
     from anonymizer.media.video.reading import Video
     from anonymizer.options import Limits, Metadata
 
@@ -49,6 +50,7 @@ def picture(data):
         return
     parsed = formats.parse(data, LIMITS)
     tags = parsed.tags.keeping(Metadata.MAPPING)
+    losses.of_picture(parsed.tags, tags, parsed.extras())
     with formats.explained():
         frames = parsed.frames
     try:
@@ -61,9 +63,11 @@ def video(data):
     container = formats.any_video_format("", data[: kinds.HEAD])
     list(extras.outside(data, container, [], LIMITS))
     with formats.explained():
-        opened = Video(data, LIMITS, container)
+        (path := SCRATCH / "video").write_bytes(data)
+        opened = Video(path, LIMITS, container)
+        mapping.read(opened, container)
         for index in opened.streams:
-            next(opened.frames(index, trimmed=False), None)
+            next(opened.coded_frames(index), None)
         list(opened.extras(data))
 
 
@@ -144,11 +148,15 @@ def write_corpus(corpus):
     )
     cameras = {"/a": [compressed("jpeg", small)], "/b": [raw("rgb8", scenery(4, 4))]}
     shutil.copy(record(SCRATCH / "seed.bag", cameras), corpus)
+    shutil.copy(record(SCRATCH / "seed", cameras, "MCAP") / "seed.mcap", corpus)
     for kind in ("JPEG", "PNG", "WEBP", "AVIF"):
         packet = XMP[: XMP.index(b"<g:image>")] + XMP[XMP.index(b"</rdf:Description>") :]
         (corpus / kind).write_bytes(saved(scenery(8, 8), kind, exif=exif_with_thumbnail()[:70], xmp=packet))
     for name, settings in (CONTAINERS | {"a.mp4": ("mp4",), "a.mkv": ("matroska",)}).items():
         clip(corpus / name, [PLAIN] * 2, *settings)
+    clip(corpus / "telemetry.mp4", [PLAIN] * 2, "mp4")
+    position = b"\0\0\5\0" + bytes(24)
+    data_track.append(corpus / "telemetry.mp4", data_track.DataTrack(b"camm", b"camm", "", 9, [0], [position], 1))
 
 
 if __name__ == "__main__":

@@ -160,7 +160,10 @@ def pictures(message: Message, limits: Limits) -> Iterator[Frame]:
         pass
     elif decoded := decoding.decoded(message):
         _check_bytes(decoded.trailer, "the end of a message")
-        yield from _in_value(decoded.fields, "it", limits)
+        try:
+            yield from _in_value(decoded.fields, "it", limits)
+        except AttributeError:
+            raise PictureError("the bag gives a standard type of picture or cloud other fields") from None
     elif _has_room(data):
         raise PictureError("the bag has no definition that fits its messages, which are long enough for a picture")
     if carving.holds_any(data):

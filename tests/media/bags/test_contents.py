@@ -122,6 +122,13 @@ def test_a_definition_in_idl_is_read():
         pictures(one._replace(topic=topic._replace(definition=b"not a definition")))
 
 
+def test_a_standard_type_that_the_bag_defines_otherwise_is_refused():
+    one = REFUSED["nested image"]
+    topic = one.topic._replace(definition=one.topic.definition.replace(b"uint32 step", b"uint32 stride"))
+    with pytest.raises(PictureError, match="other fields"):
+        pictures(one._replace(topic=topic))
+
+
 def photo(content):
     return images.RawPhoto(standard(message(content)).fields, Limits())
 
