@@ -98,6 +98,19 @@ def test_the_timecode_stays_for_mapping_and_by_default_all_goes(tmp_path):
         assert "timecode" not in file.streams[0].metadata
 
 
+def test_a_dropped_track_is_named(tmp_path, caplog):
+    source = filmed(tmp_path / "a.mp4", (b"djmd", gopro_sample), (b"gpmd", lambda _: b"a dashcam's own format"))
+    with av.open(anonymized(source, metadata="mapping")) as file:
+        assert len(file.streams) == 1
+    assert "data track 1 (djmd) is dropped" in caplog.text
+    assert "data track 2 (gpmd) is dropped" in caplog.text
+
+
+def test_a_location_that_cannot_be_kept_is_named(tmp_path, caplog):
+    anonymized(filmed(tmp_path / "a.mkv", location="Ann's garden"), metadata="mapping")
+    assert "its location could not be kept" in caplog.text
+
+
 @pytest.mark.parametrize(("parser", "sample"), [(gpmf, gopro_sample(1)), (camm, camm_sample(1))], ids=["GPMF", "CAMM"])
 @settings(derandomize=True, max_examples=150)
 @given(st.data())
