@@ -50,7 +50,9 @@ def picture(data):
         return
     parsed = formats.parse(data, LIMITS)
     tags = parsed.tags.keeping(Metadata.MAPPING)
-    losses.of_picture(parsed.tags, tags, parsed.extras())
+    with formats.explained():  # a library decodes the thumbnails among the extras
+        extra_parts = list(parsed.extras()) if b"ftyp" in data[:8] else parsed.extras()
+    losses.of_picture(parsed.tags, tags, extra_parts)
     with formats.explained():
         frames = parsed.frames
     try:
