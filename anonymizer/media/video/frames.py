@@ -21,7 +21,7 @@ PERSPECTIVE_ONE = 1 << 30
 # Frames whose shapes differ by less than this share are only scaled.
 SAME_SHAPE = 0.02
 # The exposure of a deep frame is judged on a copy whose longer side has about this many pixels.
-EXPOSURE_SIDE = 320
+EXPOSURE_SIDE = 96
 DEEP_WHITE = 65535
 
 
