@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from anonymizer.batch.inputs.regions import Given
+from anonymizer.batch.inputs.regions import RunRegions
 from anonymizer.batch.inputs.selection import EXCLUDED
 from anonymizer.batch.job import Job, Outcome
 from anonymizer.batch.state import orphans
 from anonymizer.batch.state.ledger import Ledger
-from anonymizer.batch.state.regions import Memory, covers_among
+from anonymizer.batch.state.regions import RememberedRegions, covers_among
 from anonymizer.files import places
 from anonymizer.files.listing import Entry
 from anonymizer.files.places import Place
@@ -20,19 +20,19 @@ _LOG = logging.getLogger("anonymizer")
 
 
 @dataclass
-class Tally:
+class Results:
     job: Job
     folder: Place  # the output folder, as the caller named it
     ledger: Ledger
-    memory: Memory
-    given: Given
+    remembered_regions: RememberedRegions
+    run_regions: RunRegions
     summary: Summary = field(default_factory=Summary)
     seen: set[str] = field(default_factory=set)  # the inputs' contents
 
     def remember(self, outcome: Outcome) -> Outcome:
         """Before its output is in place, so that no kill loses a cover."""
         for memo in () if self.job.options.dry_run else outcome.memos:
-            self.memory.add(memo, self.job.staging)
+            self.remembered_regions.add(memo, self.job.staging)
         return outcome
 
     def _without_output(self, outcome: Outcome) -> FileResult:
@@ -43,9 +43,9 @@ class Tally:
             if outcome.outdated:
                 target.unlink()
                 reason = f"{reason}. It has changed, so its earlier output {target} was removed"
-            elif self.given.is_lacking(entry.name) and target.exists():
+            elif self.run_regions.is_lacking(entry.name) and target.exists():
                 reason = f"{reason}. Its earlier output {target} lacks the new regions, so do not publish it"
-        given = outcome.regions or tuple(row.region for row in self.given.by_name.get(entry.name, ()))
+        given = outcome.regions or tuple(row.region for row in self.run_regions.by_name.get(entry.name, ()))
         return FileResult(places.place(entry.source), None, status, reason=reason, given_regions=given)
 
     def add(self, outcome: Outcome) -> FileResult:
@@ -68,29 +68,29 @@ class Tally:
         return result
 
     def _warn_of_lacking(self, name: str | None, more: Iterable[Region] = ()) -> None:
-        if name and self.given.is_lacking(name, more) and (self.folder / name).exists():
+        if name and self.run_regions.is_lacking(name, more) and (self.folder / name).exists():
             _LOG.warning("%s lacks the new regions, so do not publish it", self.folder / name)
 
     def finish_regions(self, listed: list[Entry], *, whole: bool) -> None:
         """Say which regions reached no file. A shard, which is not the `whole` batch, knows only of those gone."""
-        strays = dict(self.given.strays)
-        for row, memo in self.given.unplaced(self.seen):
-            if memo and not self.job.options.dry_run and not (self.memory.forgets and row in strays):
-                self.memory.add(memo, self.job.staging)
+        strays = dict(self.run_regions.strays)
+        for row, memo in self.run_regions.unplaced(self.seen):
+            if memo and not self.job.options.dry_run and not (self.remembered_regions.forgets and row in strays):
+                self.remembered_regions.add(memo, self.job.staging)
             if whole or row in strays:
                 fate = "The cover holds if it comes back" if memo else "The region is not used"
                 _LOG.warning("%s: %s is gone, or has changed. %s", row.place, row.file, fate)
                 self._warn_of_lacking(strays.get(row), [row.region])
         for entry in listed:
-            if entry.skipped == EXCLUDED and entry.name in self.given.by_name:
+            if entry.skipped == EXCLUDED and entry.name in self.run_regions.by_name:
                 self._warn_of_lacking(entry.name)
 
     def finish_orphans(self, found: list[orphans.Orphan], *, prune: bool) -> None:
         for note, sure in sorted(found, key=lambda orphan: orphan.note.name):
-            path, memos = self.folder / note.name, self.memory.about(note.name)
-            if self.memory.forgets and not self.job.options.dry_run:
+            path, memos = self.folder / note.name, self.remembered_regions.about(note.name)
+            if self.remembered_regions.forgets and not self.job.options.dry_run:
                 for memo in memos:
-                    self.memory.add(memo.forgetting(), self.job.staging)
+                    self.remembered_regions.add(memo.forgetting(), self.job.staging)
             elif note.content not in self.seen and any(covers_among(memo.regions) for memo in memos):
                 _LOG.warning("%s has covers, and no input has its content now. An edited copy needs them anew", path)
             if prune and sure:

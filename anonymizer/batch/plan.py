@@ -9,12 +9,12 @@ from pathlib import Path
 
 from anonymizer import __version__
 from anonymizer.batch.inputs import discovery, region_files, selection
-from anonymizer.batch.inputs.regions import Given
+from anonymizer.batch.inputs.regions import RunRegions
 from anonymizer.batch.job import Job, PersonInPicture, Task
 from anonymizer.batch.state.ledger import Ledger
 from anonymizer.batch.state.orphans import Origins
 from anonymizer.batch.state.protection import Protection
-from anonymizer.batch.state.regions import Memory
+from anonymizer.batch.state.regions import RememberedRegions
 from anonymizer.errors import AnonymizerError, UsageError
 from anonymizer.files import capacity, config, ignored, listing, places
 from anonymizer.files import report as reports
@@ -41,14 +41,16 @@ class Plan:
 
         shard = "-{}-of-{}".format(*options.shard) if options.shard else ""
         self.ledger = Ledger(self.folder.absolute(), shard)
-        self.memory = Memory(self.folder.absolute(), self.ledger, shard, forgets=options.forget_regions)
+        self.remembered_regions = RememberedRegions(
+            self.folder.absolute(), self.ledger, shard, forgets=options.forget_regions
+        )
         self.protection = Protection(self.folder, self.ledger, shard, asked=options)
         self.options = self.protection.options
         self.recipe = _recipe(self.options, self.consenting)
 
         self.listed = self._list_files()  # with those that are excluded
         discovery.check_targets(self.listed, self.folder)
-        self.given = Given(region_rows, self.listed, self.ledger, self.memory)
+        self.run_regions = RunRegions(region_rows, self.listed, self.ledger, self.remembered_regions)
         self.in_all_shards = [entry for entry in self.listed if entry.skipped != selection.EXCLUDED]
         self.entries = discovery.shard(self.in_all_shards, *options.shard) if options.shard else self.in_all_shards
         self.stored = self.folder.files() if isinstance(self.folder, Url) else {}
@@ -124,7 +126,7 @@ class Plan:
             yield Task(
                 entry=entry,
                 earlier=earlier,
-                candidates=self.given.candidates(entry, _size(entry)),
+                candidates=self.run_regions.candidates(entry, _size(entry)),
                 people=people.get(entry.name, ()),
                 copy=self.copied.match(entry),
                 foreign=self.origins.is_foreign(entry, earlier),

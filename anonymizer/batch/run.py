@@ -8,7 +8,7 @@ from typing import Any
 
 from anonymizer.batch import coco, transfer, worker
 from anonymizer.batch.job import Job, Outcome, PersonInPicture
-from anonymizer.batch.outcomes import Tally
+from anonymizer.batch.outcomes import Results
 from anonymizer.batch.plan import Plan
 from anonymizer.batch.progress import watched
 from anonymizer.files import config, places, staging
@@ -57,21 +57,21 @@ def carry_out(plan: Plan, progress: Progress | None = None, steps: Steps | None 
         coco.writer(plan.boxes if writes else None) as write_boxes,
         watched(scratch, steps if writes else None),
     ):
-        tally = Tally(plan.job(scratch), plan.folder, plan.ledger, plan.memory, plan.given)
+        results = Results(plan.job(scratch), plan.folder, plan.ledger, plan.remembered_regions, plan.run_regions)
         if writes:
             plan.protection.save(scratch)
-            plan.memory.take_over(scratch)
-        with closing(_work(plan, tally)) as outcomes:
+            plan.remembered_regions.take_over(scratch)
+        with closing(_work(plan, results)) as outcomes:
             for outcome in outcomes:
-                write_row(result := tally.add(outcome))
+                write_row(result := results.add(outcome))
                 if outcome.note and plan.boxes and writes:
                     write_boxes(outcome.note.name, outcome.note.boxes(plan.folder))
                 if progress:
                     progress(result, total)
                 if steps:
-                    steps(None, tally.summary.files.total(), total)
-        _settle(plan, tally)
-    return tally.summary
+                    steps(None, results.summary.files.total(), total)
+        _settle(plan, results)
+    return results.summary
 
 
 def _people(plan: Plan, job: Job) -> dict[str, tuple[PersonInPicture, ...]]:
@@ -82,12 +82,12 @@ def _people(plan: Plan, job: Job) -> dict[str, tuple[PersonInPicture, ...]]:
     from anonymizer.batch.consistent import find_people, with_redraws
 
     people = find_people(plan.in_all_shards, options, job.limits, job.seed, plan.jobs, options.scheduler)
-    return with_redraws(people, plan.given.redraws)
+    return with_redraws(people, plan.run_regions.redraws)
 
 
-def _work(plan: Plan, tally: Tally) -> Generator[Outcome, None, None]:
+def _work(plan: Plan, results: Results) -> Generator[Outcome, None, None]:
     """Each file's outcome, with its output in place. With a store, threads download and upload while workers work."""
-    job, scheduler = tally.job, plan.options.scheduler
+    job, scheduler = results.job, plan.options.scheduler
     tasks, workers = plan.tasks(_people(plan, job)), min(plan.jobs, len(plan.sources) or 1)
     yield from (Outcome(entry) for entry in plan.entries if not entry.wanted)
     ahead = workers + 1 if plan.is_remote and not scheduler else 0
@@ -95,16 +95,16 @@ def _work(plan: Plan, tally: Tally) -> Generator[Outcome, None, None]:
         tasks = places.overlapped(partial(transfer.fetch, job), tasks, ahead)
     work = partial(transfer.on_cluster if scheduler else transfer.process, job)
     with closing(pool.as_done(work, tasks, workers, partial(worker.crashed, pool.DIED), scheduler)) as done:
-        outcomes = (tally.remember(outcome) for _, outcome in done)
+        outcomes = (results.remember(outcome) for _, outcome in done)
         yield from places.overlapped(partial(transfer.deliver, job), outcomes, ahead)
 
 
-def _settle(plan: Plan, tally: Tally) -> None:
+def _settle(plan: Plan, results: Results) -> None:
     """Deal with regions that reached no file and outputs that have lost their input, and tidy the ledger."""
-    options, scratch = plan.options, tally.job.staging
-    tally.finish_regions(plan.listed, whole=not options.shard)
-    orphans = list(plan.origins.orphans(plan.inputs, tally.seen))
-    tally.finish_orphans(orphans, prune=options.prune and not options.dry_run)
+    options, scratch = plan.options, results.job.staging
+    results.finish_regions(plan.listed, whole=not options.shard)
+    orphans = list(plan.origins.orphans(plan.inputs, results.seen))
+    results.finish_orphans(orphans, prune=options.prune and not options.dry_run)
     with suppress(OSError):  # an untidy ledger serves as well
         if not options.dry_run:
             plan.ledger.tidy(scratch)

@@ -6,7 +6,7 @@ from typing import Any
 
 from anonymizer.batch.state import ledger
 from anonymizer.batch.state.ledger import Ledger, Note
-from anonymizer.batch.state.regions import Memory, in_order, keeps_among, lasting_among
+from anonymizer.batch.state.regions import RememberedRegions, in_order, keeps_among, lasting_among
 from anonymizer.errors import UsageError
 from anonymizer.records import FileResult, Timeline
 from anonymizer.review import last_run
@@ -15,7 +15,7 @@ from anonymizer.review import last_run
 class OutputFolder:
     def __init__(self, path: Path) -> None:
         self.path, self.ledger = path, Ledger(path)
-        self.memory = Memory(path, self.ledger)
+        self.remembered_regions = RememberedRegions(path, self.ledger)
         self.last_run = last_run.read(path)
 
     @classmethod
@@ -46,7 +46,7 @@ class OutputFolder:
 
     def regions_of(self, note: Note) -> dict[str, Any]:
         """For the page: the regions that hold for an output, and the keeps that it had once."""
-        memos = [memo for memo in self.memory.about(note.name) if memo.content in (None, note.content)]
+        memos = [memo for memo in self.remembered_regions.about(note.name) if memo.content in (None, note.content)]
         had, given = in_order(region for memo in memos for region in memo.regions), set(note.given())
         return {
             "added": [one.to_json() for one in in_order([*given, *lasting_among(had)])],

@@ -112,7 +112,7 @@ def journals(data):
     name = protection.NAME if b'"option"' in data else regions.NAME if b'"round"' in data else ledger.NAME
     (folder / f"{name}.jsonl").write_bytes(data)
     notes = ledger.Ledger(folder)
-    regions.Memory(folder, notes)
+    regions.RememberedRegions(folder, notes)
     protection.Protection(folder, notes, "", RunOptions())
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from anonymizer.batch.inputs import region_files
 from anonymizer.batch.inputs.region_files import EVERY_FILE, Row, plain
 from anonymizer.batch.state.ledger import Ledger
-from anonymizer.batch.state.regions import Memo, Memory, covers_among, in_order, keeps_among, lasting_among
+from anonymizer.batch.state.regions import Memo, RememberedRegions, covers_among, in_order, keeps_among, lasting_among
 from anonymizer.errors import PictureError, RegionError, UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.records import Region, RegionKind
@@ -74,11 +74,11 @@ def _refuse_moved_keeps(file: Memo, rows: list[Row], others: list[Memo]) -> None
                 )
 
 
-class Given:
+class RunRegions:
     """A run's region files, held against its inputs and its output folder."""
 
-    def __init__(self, files: list[list[Row]], entries: list[Entry], ledger: Ledger, memory: Memory) -> None:
-        self.memory, self.ledger = memory, ledger
+    def __init__(self, files: list[list[Row]], entries: list[Entry], ledger: Ledger, memory: RememberedRegions) -> None:
+        self.remembered_regions, self.ledger = memory, ledger
         self.by_name: dict[str, list[Row]] = defaultdict(list)
         self.by_size: dict[int, list[Row]] = defaultdict(list)
         self.strays: list[tuple[Row, str | None]] = []  # rows whose file is gone, with the name that its output has
@@ -107,15 +107,19 @@ class Given:
 
     def candidates(self, entry: Entry, size: int) -> Candidates:
         rows = [*self.by_name.get(entry.name, ()), *self.by_name.get(EVERY_FILE, ()), *self.by_size.get(size, ())]
-        memos = [*self.memory.about(entry.name), *self.memory.about(size)]
+        memos = [*self.remembered_regions.about(entry.name), *self.remembered_regions.about(size)]
         for row in self.by_name.get(entry.name, ()):
-            memos += [memo for memo in self.memory.about(row.region) if _ends_with(memo.name, row.file)]
-        return Candidates(tuple(dict.fromkeys(rows)), tuple(dict.fromkeys(memos)), self.memory.forgets)
+            memos += [memo for memo in self.remembered_regions.about(row.region) if _ends_with(memo.name, row.file)]
+        return Candidates(tuple(dict.fromkeys(rows)), tuple(dict.fromkeys(memos)), self.remembered_regions.forgets)
 
     def redraws(self, name: str) -> tuple[Region, ...]:
         """The `redraw` regions that are given or remembered for the output `name`."""
         rows = [row for key in (name, EVERY_FILE) for row in self.by_name.get(key, ())]
-        remembered = [] if self.memory.forgets else [one for memo in self.memory.about(name) for one in memo.regions]
+        remembered = (
+            []
+            if self.remembered_regions.forgets
+            else [one for memo in self.remembered_regions.about(name) for one in memo.regions]
+        )
         asked = {*remembered, *(row.region for row in rows)} - {row.region for row in rows if row.dropped}
         return in_order(one for one in asked if one.kind == RegionKind.REDRAW)
 
@@ -125,7 +129,10 @@ class Given:
         rows = (row for key in (name, EVERY_FILE) for row in self.by_name.get(key, ()))
         asked = [*more, *(row.region for row in rows if not row.dropped)]
         asked += [
-            one for memo in self.memory.about(name) if note and memo.content == note.content for one in memo.regions
+            one
+            for memo in self.remembered_regions.about(name)
+            if note and memo.content == note.content
+            for one in memo.regions
         ]
         return bool(note and set(covers_among(asked)) - set(note.given()))
 
@@ -140,7 +147,7 @@ class Given:
             memo = None
             if row.content and name and row.region.kind != RegionKind.KEEP:
                 digest, size = _tied_to(row)
-                known = (one for one in self.memory.about(name) if one.content == digest)
+                known = (one for one in self.remembered_regions.about(name) if one.content == digest)
                 memo = found.get((name, digest)) or next(known, Memo(name, digest, size, None, ()))
                 memo = found[name, digest] = memo._replace(regions=in_order([*memo.regions, row.region]))
             left.append((row, memo))

@@ -64,7 +64,7 @@ def _of_old_note(note: Note) -> Memo:
     return Memo(note.name, note.content, None, note.origin, in_order(regions))
 
 
-class Memory:
+class RememberedRegions:
     def __init__(self, folder: Place, ledger: Ledger, shard: str = "", *, forgets: bool = False) -> None:
         self.journal, self.round, self.forgets = Journal(folder, NAME, shard), 0, forgets
         old = (_of_old_note(note) for note in ledger.notes() if note.regions is None)
