@@ -100,3 +100,16 @@ def sign(rng: Rng) -> np.ndarray:
         box = (rng.uniform(0.03, 0.2), (number + 0.2) / lines, rng.uniform(0.8, 0.97), (number + 0.85) / lines)
         _write(image, text.title() if rng.random() < 0.6 else text.upper(), box, ink, rng.choice(FONTS))
     return np.array(image)
+
+
+def stripes(rng: Rng) -> np.ndarray:
+    """Bars in a row, which are no characters: a zebra crossing, a grille, a fence or a row of windows."""
+    ground, ink = ((int(grey),) * 3 for grey in rng.permutation([rng.uniform(10, 110), rng.uniform(140, 250)]))
+    image = Image.new("RGB", (round(HEIGHT * rng.uniform(2, 6)), HEIGHT), ground)
+    count, filled, fan = rng.integers(3, 12), rng.uniform(0.3, 0.7), rng.choice([0, rng.uniform(0, 0.35)])
+    top, bottom, middle = rng.uniform(0, 0.3) * HEIGHT, rng.uniform(0.7, 1) * HEIGHT, image.width / 2
+    for number in range(count):
+        left, right = (image.width * (number + 0.5 + side * filled / 2) / count for side in (-1, 1))
+        far_left, far_right = (x + fan * (middle - x) for x in (left, right))
+        ImageDraw.Draw(image).polygon([(far_left, top), (far_right, top), (right, bottom), (left, bottom)], ink)
+    return np.array(image)

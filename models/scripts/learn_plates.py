@@ -1,13 +1,18 @@
 """Learn the network that finds number plates.
 
-usage: python models/scripts/learn_plates.py DATA      (needs torch, onnx, fonts-dejavu and fonts-liberation)
+usage: python models/scripts/learn_plates.py DATA CHECKPOINTS [--start ONNX] [--steps N] [--rate R]
 
-It sees the labelled photos of `learn/plates`, with drawn plates over half of the real ones, and scenes without
-vehicles into which signs are drawn. A tenth of the labelled photos is held out.
+It needs torch, onnx, fonts-dejavu and fonts-liberation. The shipped network had 8,000 steps by daylight, and then
+`--start models/networks/plates.onnx --steps 4000 --rate 2e-3`.
+
+The network sees the labelled photos of `learn/plates`, with drawn plates over half of the real ones, and scenes without
+vehicles into which signs and stripes are drawn. Some crops are darkened as by night. At each checkpoint the network
+searches the photos, and its large false boxes become examples (hard negatives). A tenth of the photos is held out.
 """
 
+import argparse
 import csv
-import sys
+import itertools
 import zlib
 from collections import defaultdict
 from pathlib import Path
@@ -16,6 +21,7 @@ from typing import NamedTuple
 import cv2
 import drawn_plates
 import hardships
+import night
 import numpy as np
 import onnx
 import photos
@@ -26,12 +32,17 @@ from torch import nn
 
 from anonymizer.resources import NETWORKS
 from anonymizer.vision import crop
-from anonymizer.vision.objects.plates import CONTRAST, MID_GREY, OUTPUTS, STRIDE, USUAL_WIDTH
+from anonymizer.vision.detect import yunet
+from anonymizer.vision.detect.proposals import Proposals, overlaps
+from anonymizer.vision.objects.plate_network import CONTRAST, MID_GREY, OUTPUTS, STRIDE, USUAL_WIDTH, decode
 
-SIZE, STEPS, BATCH = 128, 8000, 32
+SIZE, BATCH = 128, 32
+CHECKPOINT_STEPS = 1000
 CELLS = SIZE // STRIDE
 # The widths in pixels that it is taught, and those beyond which a plate is another level's to find.
 WIDTHS, TOLERATED = (17, 84), (13, 104)
+# A false box counts as a hard negative from this width in pixels. A smaller one may be a plate without a label.
+SURELY_FALSE = 60
 Rng = np.random.Generator
 
 
@@ -75,15 +86,25 @@ def _paste(
     return np.array([*(centre - half), *(centre + half), slope])
 
 
-def _street_crop(scene: Scene, drawings: list[np.ndarray], rng: Rng) -> tuple[np.ndarray, list[np.ndarray]]:
-    """A crop at a scale that suits one of the plates, mostly around it. A real plate's slope is not known."""
-    chosen, near = scene.plates[rng.integers(len(scene.plates))], rng.random() < 0.68 or not scene.all_labelled
-    span = (
-        SIZE * (chosen[2] - chosen[0]) / np.exp(rng.uniform(*np.log(WIDTHS))) * (1 if near else rng.uniform(0.3, 1.5))
-    )
-    span = np.clip(span, 70, 3 * max(scene.image.shape))
-    centre = (chosen[:2] + chosen[2:]) / 2 + rng.uniform(-0.33, 0.33, 2) * span
-    matrix = crop.square(centre if near else rng.uniform(0, scene.image.shape[1::-1]), span, rng.normal(0, 0.06), SIZE)
+def _view_of(box: np.ndarray, rng: Rng) -> tuple[np.ndarray, float]:
+    """The centre and the span of a crop that shows `box` at a width that the network is taught."""
+    span = max(SIZE * (box[2] - box[0]) / np.exp(rng.uniform(*np.log(WIDTHS))), 70)
+    return (box[:2] + box[2:]) / 2 + rng.uniform(-0.33, 0.33, 2) * span, span
+
+
+def _view(scene: Scene, rng: Rng) -> tuple[np.ndarray, float]:
+    """Mostly around a plate. Otherwise anywhere, at any scale that the search's pyramid has."""
+    if rng.random() < 0.75 or not scene.all_labelled:
+        return _view_of(scene.plates[rng.integers(len(scene.plates))], rng)
+    span = np.exp(rng.uniform(np.log(SIZE), np.log(2 * max(scene.image.shape))))
+    return rng.uniform(0, scene.image.shape[1::-1]), span
+
+
+def _street_crop(
+    scene: Scene, view: tuple[np.ndarray, float], drawings: list[np.ndarray], rng: Rng
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The crop and its plates. A real plate's slope is not known."""
+    matrix = crop.square(view[0], min(view[1], 3 * max(scene.image.shape)), rng.normal(0, 0.06), SIZE)
     pixels, found = crop.sample(scene.image, matrix, SIZE, cv2.BORDER_CONSTANT), []
     for x0, y0, x1, y1 in scene.plates:
         points = crop.transform(cv2.invertAffineTransform(matrix), np.array([(x0, y0), (x1, y0), (x0, y1), (x1, y1)]))
@@ -143,9 +164,31 @@ class Detector(nn.Module):
         self.to(memory_format=torch.channels_last)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        with torch.autocast("cpu"):
-            fine = self.fine(x)
-            return self.out(self.last(fine + nn.functional.interpolate(self.coarse(fine), scale_factor=2))).float()
+        fine = self.fine(x)
+        return self.out(self.last(fine + nn.functional.interpolate(self.coarse(fine), scale_factor=2)))
+
+    @torch.no_grad()
+    def start_from(self, model: onnx.ModelProto, examples: torch.Tensor) -> None:
+        """Take the weights of an exported network. `examples` give back the normalisation that was folded into them."""
+        arrays = [torch.tensor(onnx.numpy_helper.to_array(one)).float() for one in model.graph.initializer]
+        *layers, last = [(one, arrays[index + 1]) for index, one in enumerate(arrays) if one.ndim == 4]
+        self.out.weight.copy_(last[0])
+        self.out.bias.copy_(last[1])
+        for (convolution, norm, _), (weight, bias) in zip([*self.fine, *self.coarse, self.last], layers, strict=True):
+            lengths = weight.flatten(1).norm(dim=1) + 1e-6
+            convolution.weight.copy_(weight / lengths.view(-1, 1, 1, 1))
+
+            def calibrate(
+                norm: nn.Module, inputs: tuple, lengths: torch.Tensor = lengths, bias: torch.Tensor = bias
+            ) -> None:
+                variance, mean = torch.var_mean(inputs[0], (0, 2, 3), correction=0)
+                norm.weight.copy_(lengths * (variance + norm.eps).sqrt())
+                norm.bias.copy_(lengths * mean + bias)
+                norm.running_mean.copy_(mean)
+                norm.running_var.copy_(variance)
+
+            with norm.register_forward_pre_hook(calibrate):
+                self(examples)
 
     def export(self) -> onnx.ModelProto:
         self.eval()
@@ -168,7 +211,30 @@ def loss_of(answer: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
     return ((heat * focus * truth[:, OUTPUTS]).sum() + (box * truth[:, -1]).sum()) / (2 * BATCH)
 
 
-def main(data: Path) -> None:
+def _standardised(crops: np.ndarray) -> torch.Tensor:
+    return (torch.from_numpy(crops).permute(0, 3, 1, 2).float() - MID_GREY) / CONTRAST
+
+
+@torch.no_grad()
+def hard_negatives(network: Detector, scenes: list[Scene]) -> list[tuple[Scene, np.ndarray]]:
+    """The large boxes that the network proposes in `scenes` where there is no plate."""
+
+    def look(image: np.ndarray, threshold: float) -> Proposals:
+        padded = cv2.copyMakeBorder(image, 0, -len(image) % 32, 0, -image.shape[1] % 32, cv2.BORDER_CONSTANT)
+        return decode(network(_standardised(padded[None]))[0].numpy(), threshold)
+
+    network.eval()
+    false = []
+    for scene in scenes:
+        levels = [level for level in yunet.pyramid(scene.image, 2, 64)[1:] if max(level.shape) <= 640]
+        found = yunet.propose(levels, scene.image.shape, 0.25, look=look).suppressed(0.3)
+        is_false = (overlaps(found.corners, scene.plates)[0].max(1) < 0.1) & (found.sizes[:, 0] > SURELY_FALSE)
+        false += [(scene, corners) for corners in found.corners[is_false]]
+    network.train()
+    return false
+
+
+def main(data: Path, checkpoints: Path, start: Path | None, steps: int, rate: float) -> None:
     cv2.setNumThreads(1)
     torch.set_num_threads(1)
     torch.manual_seed(0)
@@ -185,34 +251,62 @@ def main(data: Path) -> None:
             *sorted((data / "learn/fairface").glob("*.jpg"))[:1200],
         )
     ]
-    drawings, signs = [drawn_plates.plate(rng) for _ in range(2500)], [drawn_plates.sign(rng) for _ in range(600)]
+    drawings = [drawn_plates.plate(rng) for _ in range(2500)]
+    signs = [drawn_plates.sign(rng) for _ in range(600)] + [drawn_plates.stripes(rng) for _ in range(300)]
     recent: list[tuple[np.ndarray, np.ndarray]] = []
+    negatives: list[tuple[Scene, np.ndarray]] = []
+    step = itertools.count()
 
     def example() -> tuple[np.ndarray, np.ndarray]:
-        if rng.random() < 0.78:
-            scene = streets[rng.integers(len(streets))]
-            (pixels, plates), all_labelled = _street_crop(scene, drawings, rng), scene.all_labelled
-        else:
+        kind, scene = rng.random(), streets[rng.integers(len(streets))]
+        if kind < 0.15:
             pixels, plates, all_labelled = _other_crop(others[rng.integers(len(others))], signs, rng), [], True
+        elif kind < 0.3 and negatives:
+            scene, box = negatives[rng.integers(len(negatives))]
+            (pixels, plates), all_labelled = _street_crop(scene, _view_of(box, rng), drawings, rng), True
+        else:
+            (pixels, plates), all_labelled = _street_crop(scene, _view(scene, rng), drawings, rng), scene.all_labelled
+        if rng.random() < 0.3:
+            pixels = np.ascontiguousarray(pixels[:, ::-1])
+            plates = [np.array([SIZE - x1, y0, SIZE - x0, y1, -slope]) for x0, y0, x1, y1, slope in plates]
         if rng.random() < 0.2:  # vehicles come in all colours, and one of the cameras has a red cast
             pixels = np.ascontiguousarray(pixels[..., rng.permutation(3)])
-        pixels = hardships.relit(pixels, rng) if rng.random() < 0.5 else pixels
+        if rng.random() < 0.3 and pixels.mean() > 60:
+            pixels = night.darkened(pixels, plates, rng)
+        elif rng.random() < 0.5:
+            pixels = hardships.relit(pixels, rng)
         pixels = hardships.photographed(pixels, int(rng.choice([SIZE, 100, 80])), rng) if rng.random() < 0.4 else pixels
         truth = targets(plates)
         truth[OUTPUTS] *= np.maximum(truth[0], all_labelled)
         return pixels, truth
 
+    def checkpoint(number: int) -> None:
+        onnx.save(network.export(), checkpoints / f"plates-{number}.onnx")
+        negatives.extend(hard_negatives(network, [scene for scene in streets if scene.all_labelled]))
+        print(f"step {number}: {len(negatives)} hard negatives so far", flush=True)
+
     def loss_of_batch() -> torch.Tensor:
-        recent[:] = recent[-5000:] + [example() for _ in range(BATCH // 2)]
+        if (number := next(step)) % CHECKPOINT_STEPS == 0 and (number or start):
+            checkpoint(number)
+        recent[:] = recent[-5000:] + [example() for _ in range(BATCH // 2 if recent else 20 * BATCH)]
         pixels, truth = map(
             np.array, zip(*(recent[index] for index in rng.integers(len(recent), size=BATCH)), strict=True)
         )
-        x = (torch.from_numpy(pixels).permute(0, 3, 1, 2).float() - MID_GREY) / CONTRAST
-        return loss_of(network(x), torch.from_numpy(truth))
+        return loss_of(network(_standardised(pixels)), torch.from_numpy(truth))
 
-    learn(network, loss_of_batch, STEPS, rate=5e-3)
-    onnx.save(network.export(), NETWORKS / "plates.onnx")
+    checkpoints.mkdir(parents=True, exist_ok=True)
+    if start:
+        network.start_from(onnx.load(start), _standardised(np.array([example()[0] for _ in range(2 * BATCH)])))
+    learn(network, loss_of_batch, steps, rate)
+    onnx.save(network.export(), checkpoints / "plates.onnx")
+    print(f"Copy {checkpoints / 'plates.onnx'} to {NETWORKS} to ship it.")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("checkpoints", type=Path)
+    parser.add_argument("--start", type=Path, help="an exported network to go on from")
+    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--rate", type=float, default=5e-3)
+    main(**vars(parser.parse_args()))

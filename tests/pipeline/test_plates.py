@@ -9,7 +9,7 @@ from support import command, read, rows, save, statuses, street, verdicts
 from anonymizer import Anonymizer, Region
 from anonymizer.synthesis.cover import blank
 from anonymizer.vision.detect.proposals import Proposals
-from anonymizer.vision.objects import plates
+from anonymizer.vision.objects import plate_network, plates, registrations, vehicles
 
 LETTERS, PLATE = np.s_[100:116, 108:179], np.s_[88:128, 88:194]
 
@@ -75,8 +75,59 @@ def test_a_word_that_fills_the_frame_is_no_plate(with_plates):
 
 
 def test_a_plate_that_our_network_misses_is_found_by_its_text_on_the_vehicle(with_plates, monkeypatch):
-    monkeypatch.setattr(plates, "_propose", lambda _: Proposals.joined([]))
+    monkeypatch.setattr(plate_network, "propose", lambda _: Proposals.joined([]))
     assert is_blank(with_plates.anonymize(car()).image)
+
+
+def at_night(image):
+    """Dark and purple, with a lit plate between two glaring lamps."""
+    night = image * np.array([0.3, 0.15, 0.3])
+    night[96:119, 97:183] = image[96:119, 97:183] * np.array([1, 0.8, 1])
+    y, x = np.indices(image.shape[:2])
+    for lamp in (45, 240):
+        night += (600 / (1 + ((x - lamp) ** 2 + (y - 80) ** 2) / 120))[..., None] * np.array([1, 0.6, 1])
+    return night.clip(0, 255).astype(np.uint8)
+
+
+def test_a_lit_plate_at_night_is_covered_and_fails_the_gate_even_if_no_vehicle_can_be_seen(monkeypatch):
+    monkeypatch.setattr(vehicles, "around", lambda *_: vehicles.Vehicle(0.1))
+    [plate] = plates.detect(at_night(car()))
+    assert plate.score >= plates.SURE
+    assert np.abs(plate.corners - (97, 96, 183, 119)).max() < 10
+
+
+def proposing(monkeypatch, *boxes):
+    proposals = Proposals.of_boxes(np.array(boxes, float), np.full(len(boxes), 0.8))
+    monkeypatch.setattr(plate_network, "propose", lambda _: proposals)
+    monkeypatch.setattr(vehicles, "around", lambda *_: vehicles.Vehicle(0.9, np.array([0.0, 0, 288, 224])))
+
+
+def test_a_box_around_a_cars_whole_rear_is_cut_down_to_the_plate(monkeypatch):
+    proposing(monkeypatch, (40, 60, 240, 150))
+    [plate] = plates.detect(np.pad(car(), ((0, 200), (0, 400), (0, 0))))
+    assert np.abs(plate.corners - (97, 96, 183, 119)).max() < 10
+
+
+def test_a_line_of_text_that_takes_in_the_lamps_is_cut_down_too(monkeypatch):
+    monkeypatch.setattr(registrations, "find", lambda *_: np.array([[40.0, 70, 240, 135]]))
+    [plate] = plates.detect(car())
+    assert np.abs(plate.corners - (97, 96, 183, 119)).max() < 10
+
+
+def test_a_doubtful_box_on_a_car_counts_only_if_the_car_has_no_surer_plate(monkeypatch):
+    lamp, plate = (20, 40, 55, 60), (97, 96, 183, 119)
+    proposing(monkeypatch, lamp, plate)
+    assert len(plates.detect(car())) == 1
+    proposing(monkeypatch, lamp)
+    assert lamp in [tuple(one.corners) for one in plates.detect(car())]
+
+
+def test_a_large_box_without_characters_is_no_plate(monkeypatch):
+    road = np.full((360, 640, 3), 60, np.uint8)
+    for left in range(210, 400, 40):  # a zebra crossing
+        road[200:240, left : left + 20] = 200
+    proposing(monkeypatch, (200, 185, 400, 255))
+    assert plates.detect(road) == []
 
 
 def test_a_keep_region_keeps_a_plate(with_plates):

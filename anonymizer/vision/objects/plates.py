@@ -1,69 +1,61 @@
-"""Finding number plates, by a small network of our own (models/scripts/learn_plates.py).
+"""Finding number plates.
 
-It proposes whatever looks like a plate. NanoDet then says whether there is a vehicle around it, so that signs stay.
-What it misses is sought by its text.
+Our network proposes whatever looks like a plate. NanoDet then says whether there is a vehicle around it, so that signs
+stay. A large box must also hold characters, and is cut down to them. What the network misses is sought by its text.
 """
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-import cv2
 import numpy as np
+from scipy.special import expit, logit
 
 from anonymizer.parallel.cores import spread
-from anonymizer.vision import crop
-from anonymizer.vision.detect import nanodet, yunet
 from anonymizer.vision.detect.proposals import Proposals, overlaps
 from anonymizer.vision.detection import Detection
-from anonymizer.vision.network import infer
-from anonymizer.vision.objects import registrations
+from anonymizer.vision.objects import plate_network, registrations, vehicles
+from anonymizer.vision.objects.plate_network import FAINTEST, ONE_LINE, SAME_AGAIN, SAME_PLATE
+from anonymizer.vision.objects.registrations import Lettering
 
-# For each cell of STRIDE px the network answers a logit, the way to the plate's middle in cells, the logarithms of
-# its width and of three times its height over USUAL_WIDTH, and four times the slope of its long edges.
-STRIDE = 8
-OUTPUTS = 6
-USUAL_WIDTH = 40
-MID_GREY = 120
-CONTRAST = 64
-# It is good for plates of 17 to 84 px, so levels this far apart give each plate one or two that suit it.
-LEVEL_STEP = 2
-COARSEST = 64
-FAINTEST = 0.3
-SAME_PLATE = 0.15
-# Each proposal is seen again in crops of this size, at these widths. A box there is the same from this overlap on.
-AGAIN_SIZE = 128
-AGAIN_WIDTHS = (30, 44, 64)
-SAME_AGAIN = 0.4
-# The least and the most that one look counts.
-UNSEEN = 0.03
-SUREST = 0.999
 # What is added to the network's logit.
 BIAS = -0.3
-# A box with this share of the picture's side leaves no room to see a vehicle.
+# A box with this share of the picture's side leaves little room to see a vehicle, so it needs a sure one or a
+# registration.
 HUGE = 0.35
-# What it loses with no vehicle around it, and NanoDet's score from which it loses nothing.
+# What it loses with no vehicle around it.
 NO_VEHICLE = 3.0
-SURE_VEHICLE = 0.42
-# Signs have one line, and NanoDet sees cars well. From this width over height on, the same two numbers.
-ONE_LINE = 2.8
+# Signs have one line, and NanoDet sees cars well. So by day, a plate of one line loses this much without a vehicle,
+# and nothing from that score for one.
 NO_CAR = 7.0
 SURE_CAR = 0.3
-# NanoDet sees this many pixels, which span each of these times the plate's width until it finds the vehicle.
-SURROUNDINGS_SIZE = 160
-SURROUNDINGS = (7, 14)
+# What a box gains if its text reads as a registration, unless it may be a sign.
+READS_AS_PLATE = 3.0
+# What an unread box loses on a car that has a surer plate. It is mostly a lamp or a badge then.
+SECOND_ON_CAR = 2.5
+# From this width in pixels, a plate's characters can be read.
+LEGIBLE = 45
+# A box is large from this width in pixels, if that is also this share of the picture's longer side.
+LARGE = 70
+LARGE_SHARE = 0.05
+# A plate's text spans between these shares of its box, and at least this many of its characters are read.
+TEXT_SHARES = (0.2, 1.3)
+FEWEST_CHARACTERS = 3
+# A box is cut down to its registration if that fills less than this share of it.
+CUT_BELOW = 0.25
+# A box lies inside another from this share on. If it fills less than that share of it, it is not one of its two lines.
+INSIDE = 0.9
+TOO_SMALL_FOR_A_LINE = 1 / 3
+# A plate can be unreadable through dirt, blur or its script. So a large box is believed from the first score on if it
+# holds lines of text or is no wider than NARROW pixels, and from the second if both are true.
+BELIEVED = 0.85
+BELIEVED_ON_BOTH = 0.7
+NARROW = 130
 # The least score of a plate that is covered, and of one that fails the gate.
 THRESHOLD = 0.5
 SURE = 0.9
 # The score of a plate that is found by its text.
 READ = 0.95
-
-
-def _logit(scores: np.ndarray | float) -> np.ndarray:
-    return np.log(np.divide(scores, np.subtract(1, scores)))
-
-
-def _score(logits: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-logits))
 
 
 def slope(plate: Detection) -> float:
@@ -72,76 +64,88 @@ def slope(plate: Detection) -> float:
     return float(down / across) if across else 0.0
 
 
-def _look(image: np.ndarray, threshold: float) -> Proposals:
-    """One pass. The first two points of each proposal are the ends of the plate's middle line."""
-    padded = cv2.copyMakeBorder(image, 0, -len(image) % 32, 0, -image.shape[1] % 32, cv2.BORDER_CONSTANT)
-    answer = infer("plates", (padded - np.float32(MID_GREY)) / CONTRAST)[0][0]
-    rows, columns = np.nonzero(answer[0] > _logit(threshold))
-    logits, across, down, width, height, fall = answer[:, rows, columns].astype(float)
-    centres = STRIDE * np.column_stack([columns + 0.5 + across, rows + 0.5 + down])
-    halves = USUAL_WIDTH * np.column_stack([np.exp(width), np.exp(height) / 3]) / 2
-    along = halves[:, :1] * np.column_stack([np.ones(len(fall)), fall / 4])
-    points = centres[:, None] + np.array([-1, 1, 0, 0, 0])[:, None] * along[:, None]
-    return Proposals(np.hstack([centres - halves, centres + halves]), points, _score(logits), np.zeros(len(rows)))
+def _may_be_plate(plate: Proposals, lettering: Lettering, picture_side: int) -> bool:
+    """For a box in which no registration was read. The larger it is, the more it must show of a plate's characters."""
+    width, score = plate.sizes[0, 0], plate.scores[0]
+    has_text = lettering.text_share >= TEXT_SHARES[0]
+    if score < THRESHOLD:
+        return False
+    if width < max(LARGE, LARGE_SHARE * picture_side):
+        return True
+    if lettering.characters >= FEWEST_CHARACTERS and (has_text or score >= SURE):
+        return True
+    has_lines = has_text and lettering.text_share <= TEXT_SHARES[1]
+    is_narrow = width <= NARROW
+    if has_lines and is_narrow:
+        return bool(score >= BELIEVED_ON_BOTH)
+    return bool((has_lines or is_narrow) and score >= BELIEVED)
 
 
-def _propose(image: np.ndarray) -> Proposals:
-    levels = yunet.pyramid(image, LEVEL_STEP, COARSEST)
-    merged = yunet.propose(levels, image.shape, FAINTEST, look=_look).merged(SAME_PLATE)
-    return Proposals.joined(
-        spread(lambda one: _looked_at_again(image, merged[one : one + 1]), list(range(len(merged))))
-    )
+def _fitted_to(plate: Proposals, registration: np.ndarray) -> Proposals:
+    """The box cut down to its registration if that is a small part of it, and otherwise grown to hold all of it."""
+    own = plate.corners[0]
+    grown = np.concatenate([np.minimum(own[:2], registration[:2]), np.maximum(own[2:], registration[2:])])
+    is_oversize = overlaps(registration, grown[None])[0][0] < CUT_BELOW
+    return replace(plate, corners=(registration if is_oversize else grown)[None])
 
 
-def _looked_at_again(image: np.ndarray, first: Proposals) -> Proposals:
-    """One proposal with the mean logit and box of all looks. What is no plate seldom seems one at several sizes."""
-    looks = [first]
-    for width in AGAIN_WIDTHS:
-        matrix = crop.square(first.centres[0], AGAIN_SIZE * first.sizes[0, 0] / width, 0, AGAIN_SIZE)
-        found = _look(crop.sample(image, matrix, AGAIN_SIZE, cv2.BORDER_CONSTANT), UNSEEN).mapped(matrix)
-        same = found[overlaps(first.corners[0], found.corners)[0] > SAME_AGAIN].merged(SAME_PLATE)[:1]
-        looks.append(same if len(same) else replace(first, scores=np.array([UNSEEN])))
-    every = Proposals.joined(looks)
-    corners = np.average(every.corners, 0, every.scores**2)
-    points = np.average(every.points, 0, every.scores**2)
-    score = _score(_logit(every.scores.clip(max=SUREST)).mean(keepdims=True))
-    return Proposals(corners[None], points[None], score, first.angles)
-
-
-def vehicle_score(image: np.ndarray, corners: np.ndarray) -> float:
-    """NanoDet's score for a vehicle around a box. A plate sits low on it, so the view is raised."""
-    centre, width, best = (corners[:2] + corners[2:]) / 2, corners[2] - corners[0], 0.0
-    for times in SURROUNDINGS:
-        span = min(times * width, max(1.1 * max(image.shape[:2]), 2 * width))
-        matrix = crop.square(centre - (0, span / 8), span, 0, SURROUNDINGS_SIZE)
-        objects = nanodet.detect(
-            crop.sample(image, matrix, SURROUNDINGS_SIZE, cv2.BORDER_CONSTANT), SURROUNDINGS_SIZE, 0.1
-        )
-        place = crop.transform(cv2.invertAffineTransform(matrix), centre[None])
-        best = max(best, float(objects.score_at(place, nanodet.VEHICLES)[0]))
-        if best >= SURE_VEHICLE or span < times * width:
-            break
-    return best
-
-
-def _doubt(image: np.ndarray, corners: np.ndarray) -> float:
-    """What a proposal's logit loses for want of a vehicle. Where there is no room for one, its text decides."""
-    if corners[2] - corners[0] > HUGE * max(image.shape[:2]):
-        return 0 if registrations.shows_one(image, corners) else np.inf
+def _evidence(image: np.ndarray, corners: np.ndarray, vehicle: float, *, is_read: bool) -> float:
+    """What a proposal's logit gains by reading as a registration, less what it loses for want of a vehicle."""
     width, height = corners[2:] - corners[:2]
-    cost, sure = (NO_CAR, SURE_CAR) if width > ONE_LINE * height else (NO_VEHICLE, SURE_VEHICLE)
-    return cost * max(1 - vehicle_score(image, corners) / sure, 0)
+    if width > HUGE * max(image.shape[:2]):
+        return READS_AS_PLATE if is_read else 0 if vehicle >= vehicles.SURE else -np.inf
+    if width > ONE_LINE * height and not vehicles.is_night(image, corners):
+        return READS_AS_PLATE * is_read if vehicle >= SURE_CAR else -NO_CAR * (1 - vehicle / SURE_CAR)
+    return READS_AS_PLATE * is_read - NO_VEHICLE * max(1 - vehicle / vehicles.SURE, 0)
+
+
+class _Examined(NamedTuple):
+    plate: Proposals  # one, with its final box
+    logit: float
+    is_read: bool
+    car: np.ndarray | None  # the corners of the car that it is on
+
+
+def _examined(image: np.ndarray, plate: Proposals) -> _Examined | None:
+    """One proposal, weighed by its text and its vehicle. None if it is surely no plate."""
+    lettering = registrations.lettering(image, plate.corners[0]) if plate.sizes[0, 0] >= LEGIBLE else Lettering()
+    if lettering.registration is not None:
+        plate = _fitted_to(plate, lettering.registration)
+    elif not _may_be_plate(plate, lettering, max(image.shape[:2])):
+        return None
+    vehicle, is_read = vehicles.around(image, plate.corners[0]), lettering.registration is not None
+    total = logit(plate.scores)[0] + BIAS + _evidence(image, plate.corners[0], vehicle.score, is_read=is_read)
+    return _Examined(plate, total, is_read, vehicle.body)
+
+
+def _scored(one: _Examined, every: list[_Examined]) -> Proposals:
+    surer = Proposals.joined(other.plate for other in every if other.logit > max(one.logit, logit(SURE)))
+    is_second = not one.is_read and one.car is not None and (overlaps(one.car, surer.corners)[1] > INSIDE).any()
+    return replace(one.plate, scores=expit(np.array([one.logit - SECOND_ON_CAR * is_second])))
+
+
+def _by_text(image: np.ndarray, known: np.ndarray) -> Proposals:
+    """The plates besides the `known` ones that are found by their text alone.
+
+    In the coarse view that finds them, a line of text can take in a grille and lamps, so each is read again.
+    """
+    found = []
+    for corners in registrations.find(image, known):
+        shared, nested = overlaps(corners, known)
+        if ((shared >= SAME_AGAIN) | ((nested > INSIDE) & (shared < TOO_SMALL_FOR_A_LINE))).any():
+            continue
+        plate = Proposals.of_boxes(corners[None], np.array([READ]))
+        registration = registrations.lettering(image, corners).registration
+        found.append(plate if registration is None else _fitted_to(plate, registration))
+    return Proposals.joined(found).suppressed(SAME_AGAIN)
 
 
 def detect(image: np.ndarray, threshold: float = THRESHOLD) -> list[Detection]:
     """The plates of an RGB picture that score at least `threshold`, likeliest first."""
-    found, least = _propose(image).suppressed(SAME_PLATE), _logit(min(threshold, THRESHOLD))
-    found = found[BIAS + _logit(found.scores) >= least]
-    logits = BIAS + _logit(found.scores) - np.array(spread(partial(_doubt, image), list(found.corners)))
-    found = replace(found, scores=_score(logits))[logits >= least]
-    read = registrations.find(image, found.corners)
-    read = read[overlaps(read, found.corners)[0].max(1, initial=0) < SAME_AGAIN]
-    by_text = Proposals.of_boxes(read, np.full(len(read), READ)).suppressed(SAME_AGAIN)
-    both = Proposals.joined([found, by_text])
+    proposed = plate_network.propose(image).suppressed(SAME_PLATE)
+    examined = list(filter(None, spread(partial(_examined, image), proposed[proposed.scores >= FAINTEST].batches(1))))
+    found = Proposals.joined(_scored(one, examined) for one in examined)
+    found = found[found.scores >= min(threshold, THRESHOLD)].suppressed(SAME_AGAIN)
+    both = Proposals.joined([found, _by_text(image, found.corners)])
     order = [one for one in np.argsort(-both.scores) if both.scores[one] >= threshold]
     return [Detection(both.corners[one], both.points[one], float(both.scores[one])) for one in order]

@@ -1,6 +1,7 @@
 """Number plates by their text, for the kinds and sizes that our own network has never seen."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -21,12 +22,16 @@ FILLS_PICTURE = 0.35
 CLOSE_UP_SIDE = 192
 VEHICLES_SIDE = 384
 LEAST_VEHICLE = 0.35
+# Text is found only with room around it, so a box is read with this share of its longer side added all round.
+TEXT_MARGIN = 0.15
 # A vehicle is seen with this many pixels. It is searched if it has this share of them, and is among the largest few.
 VEHICLE_SIDE = 384
 SMALLEST_VEHICLE = 0.3
 MOST_VEHICLES = 6
 # Above this share of its height there are windows and signs, and no plate.
 PLATES_BELOW = 0.3
+# Stretching a dark crop by more than this would only show its noise.
+MOST_GAIN = 6
 
 
 def _is_registration(kinds: str, *, needs_letter: bool) -> bool:
@@ -40,9 +45,12 @@ def _neighbours(lines: np.ndarray, line: np.ndarray) -> np.ndarray:
     return lines[(gaps < LINE_GAPS * height).all(1) & (heights > 0.6 * height) & (heights < height / 0.6)]
 
 
-def _registrations(image: np.ndarray, lines: np.ndarray, *, needs_letter: bool) -> Iterator[np.ndarray]:
+def _kinds(image: np.ndarray, lines: np.ndarray) -> dict[tuple, str]:
+    return {tuple(line): text.kinds(image, line) for line in lines}
+
+
+def _registrations(lines: np.ndarray, kinds: dict[tuple, str], *, needs_letter: bool) -> Iterator[np.ndarray]:
     """The corners of the plates whose text is one of `lines`, or a few of them."""
-    kinds = {tuple(line): text.kinds(image, line) for line in lines}
     for line in lines:
         for group in (_neighbours(lines, line), line[None]):
             if _is_registration("".join(kinds[tuple(one)] for one in group), needs_letter=needs_letter):
@@ -52,12 +60,46 @@ def _registrations(image: np.ndarray, lines: np.ndarray, *, needs_letter: bool) 
                 break
 
 
-def shows_one(image: np.ndarray, corners: np.ndarray) -> bool:
-    """Whether the text in and around a box could be a registration."""
-    margin = (corners[2:] - corners[:2]) / 4
+class Lettering(NamedTuple):
+    """The text in a box that may be a plate."""
+
+    text_share: float = 0  # the area that all its lines span, over the box's area
+    characters: int = 0  # how many could be read
+    registration: np.ndarray | None = None  # the corners of a plate around the lines that read as a registration
+
+
+def _around(boxes: np.ndarray) -> np.ndarray:
+    return np.concatenate([boxes[:, :2].min(0), boxes[:, 2:].max(0)])
+
+
+def _area(corners: np.ndarray) -> float:
+    return float((corners[2:] - corners[:2]).prod())
+
+
+def lettering(image: np.ndarray, corners: np.ndarray) -> Lettering:
+    """Find and read the text in a box of an RGB picture."""
+    margin = TEXT_MARGIN * (corners[2:] - corners[:2]).max()
     left, top, right, bottom = np.concatenate([corners[:2] - margin, corners[2:] + margin]).astype(int).clip(0)
-    part = image[top:bottom, left:right]
-    return part.size > 0 and any(True for _ in _registrations(part, text.lines(part, CLOSE_UP_SIDE), needs_letter=True))
+    part, origin = image[top:bottom, left:right], np.array([left, top, left, top])
+    if not part.size:
+        return Lettering()
+    part = _levelled(part)
+    lines = text.lines(part, CLOSE_UP_SIDE)
+    centres = origin[:2] + (lines[:, :2] + lines[:, 2:]) / 2
+    lines = lines[((centres > corners[:2]) & (centres < corners[2:])).all(1)]
+    if not len(lines):
+        return Lettering()
+    kinds = _kinds(part, lines)
+    plates = list(_registrations(lines, kinds, needs_letter=True))
+    registration = _around(np.array(plates)) + origin if plates else None
+    return Lettering(_area(_around(lines)) / _area(corners), sum(map(len, kinds.values())), registration)
+
+
+def _levelled(image: np.ndarray) -> np.ndarray:
+    """An RGB picture with each channel stretched over the full range, which undoes darkness, haze and a colour cast."""
+    low, high = np.quantile(image[::2, ::2], (0.01, 0.99), axis=(0, 1))
+    gains = 255 / np.maximum(high - low, 255 / MOST_GAIN)
+    return cv2.transform(image, np.column_stack([np.diag(gains), -gains * low]))
 
 
 def _vehicles(image: np.ndarray) -> np.ndarray:
@@ -73,7 +115,7 @@ def find(image: np.ndarray, known: np.ndarray) -> np.ndarray:
     framed = cv2.copyMakeBorder(small, *[border] * 4, cv2.BORDER_REPLICATE)  # text is found only with room around it
     lines = (text.lines(framed, max(framed.shape)) - border) * max(image.shape[:2]) / CLOSE_UP_SIDE
     lines = lines[lines[:, 3] - lines[:, 1] > FILLS_PICTURE / max(LENGTHS) * max(image.shape[:2])]
-    found = _registrations(image, lines, needs_letter=True)
+    found = _registrations(lines, _kinds(image, lines), needs_letter=True)
     plates = [one for one in found if one[2] - one[0] > FILLS_PICTURE * max(image.shape[:2])]
     for vehicle in _vehicles(image):
         if (overlaps(vehicle, np.vstack([known, *plates]))[1] > 0.9).any():
@@ -81,6 +123,8 @@ def find(image: np.ndarray, known: np.ndarray) -> np.ndarray:
         vehicle[1] += PLATES_BELOW * (vehicle[3] - vehicle[1])
         left, top, right, bottom = vehicle.astype(int).clip(0)
         if (part := image[top:bottom, left:right]).size:
-            found = _registrations(part, text.lines(part, VEHICLE_SIDE), needs_letter=False)
+            part = _levelled(part)
+            lines = text.lines(part, VEHICLE_SIDE)
+            found = _registrations(lines, _kinds(part, lines), needs_letter=False)
             plates += [corners + np.array([left, top, left, top]) for corners in found]
     return np.reshape(plates, (-1, 4))
