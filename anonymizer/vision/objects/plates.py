@@ -54,6 +54,8 @@ NARROW = 130
 # The least score of a plate that is covered, and of one that fails the gate.
 THRESHOLD = 0.5
 SURE = 0.9
+# The most for a large plate with no trace of text. It is covered, but may be blank already, so it passes the gate.
+BLANK = 0.85
 # The score of a plate that is found by its text.
 READ = 0.95
 
@@ -62,6 +64,10 @@ def slope(plate: Detection) -> float:
     """How far a plate's long edges fall for each pixel to the right."""
     across, down = plate.points[1] - plate.points[0]
     return float(down / across) if across else 0.0
+
+
+def _has_lines(lettering: Lettering) -> bool:
+    return TEXT_SHARES[0] <= lettering.text_share <= TEXT_SHARES[1]
 
 
 def _may_be_plate(plate: Proposals, lettering: Lettering, picture_side: int) -> bool:
@@ -74,8 +80,7 @@ def _may_be_plate(plate: Proposals, lettering: Lettering, picture_side: int) -> 
         return True
     if lettering.characters >= FEWEST_CHARACTERS and (has_text or score >= SURE):
         return True
-    has_lines = has_text and lettering.text_share <= TEXT_SHARES[1]
-    is_narrow = width <= NARROW
+    has_lines, is_narrow = _has_lines(lettering), width <= NARROW
     if has_lines and is_narrow:
         return bool(score >= BELIEVED_ON_BOTH)
     return bool((has_lines or is_narrow) and score >= BELIEVED)
@@ -115,6 +120,8 @@ def _examined(image: np.ndarray, plate: Proposals) -> _Examined | None:
         return None
     vehicle, is_read = vehicles.around(image, plate.corners[0]), lettering.registration is not None
     total = logit(plate.scores)[0] + BIAS + _evidence(image, plate.corners[0], vehicle.score, is_read=is_read)
+    if plate.sizes[0, 0] >= LARGE and not (lettering.characters or _has_lines(lettering)):
+        total = min(total, logit(BLANK))
     return _Examined(plate, total, is_read, vehicle.body)
 
 
