@@ -27,9 +27,9 @@ def _detection(column, score):
     return Detection(corners, corners[:2] + np.array([(2, 2), (4, 2), (3, 3), (2, 4), (4, 4)]), score)
 
 
-def _sightings(search, image, panorama_top=None):
+def _with_near_misses(search, image, panorama_top=None):
     faces = [_detection(column, score) for score, column in FACES.items() if score >= search.threshold]
-    return [Sighting(Flat(image.shape), faces)]
+    return [Sighting(Flat(image.shape), faces)], []
 
 
 def _areas(image, faces, cover):
@@ -39,7 +39,7 @@ def _areas(image, faces, cover):
 
 
 def install(monkeypatch):
-    monkeypatch.setattr(Search, "sightings", _sightings)
+    monkeypatch.setattr(Search, "with_near_misses", _with_near_misses)
     monkeypatch.setattr(people, "areas", _areas)
     monkeypatch.setattr(Plates, "detect", lambda *_, **__: [_detection(PLATE, 0.9)])
 

@@ -1,24 +1,30 @@
 """The one search for faces, which `run`, `check`, clips and the library share."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import cv2
 import numpy as np
 
 from anonymizer.options import DEFAULT_MIN_FACE, DEFAULT_THRESHOLD
-from anonymizer.records import Box
+from anonymizer.records import Box, NearMiss
 from anonymizer.vision.detect import detector, panorama, proposer
+from anonymizer.vision.detect.candidates import Candidates
 from anonymizer.vision.detect.panorama import Flat, Sighting
-from anonymizer.vision.detect.proposals import Proposals
+from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.detection import Detection
 
-# Raise this whenever the search comes to find other faces. A mark vouches only for the version that made it.
+# A mark vouches only for the version of the search that made it. Raising this has `check` search all earlier
+# outputs again, and fail those in which it finds a face that their release missed.
 VERSION = 1
 # What has changed is searched with this many pixels around it, or its own size if that is more.
 MARGIN = 96
 # The whole frame is searched again if that would be over this share of it, and after this many partial searches.
 MOST_CHANGED = 0.5
 MOST_PARTIAL = 30
+# A reviewer is shown this many near misses of a picture at most, each with at least this many pixels on a side.
+MOST_NEAR_MISSES = 3
+SMALLEST_NEAR_MISS = 16
 
 
 @dataclass(frozen=True)
@@ -43,20 +49,31 @@ class Search:
 
     def near(self, image: np.ndarray, expected: list[Detection], others: list[Detection]) -> list[Detection]:
         """The faces that are about where `expected` are. `others` have been found in the picture already."""
-        own = proposer.near(image, expected)
-        found = Proposals.joined([own, *(Proposals.of(face) for face in others)])
-        return self._large_enough(detector.faces_among(image, found, self.threshold, np.arange(len(found)) >= len(own)))
+        return self._among(image, proposer.near(image, expected, others))
 
-    def _among(self, image: np.ndarray, proposals: Proposals) -> list[Detection]:
-        return self._large_enough(detector.faces_among(image, proposals, self.threshold))
+    def _among(self, image: np.ndarray, candidates: Candidates) -> list[Detection]:
+        return self._large_enough(detector.faces_among(image, candidates, self.threshold))
 
     def sightings(self, image: np.ndarray, panorama_top: float | None = None) -> list[Sighting]:
         """The faces by the view that shows them best. The first view is the picture itself.
 
         With `panorama_top`, the rows that were cropped off above it, the picture is taken for a panorama.
         """
-        found = panorama.find(image, self.threshold, panorama_top)
-        return [Sighting(view, self._large_enough(faces)) for view, faces in found]
+        return self.with_near_misses(image, panorama_top)[0]
+
+    def with_near_misses(
+        self, image: np.ndarray, panorama_top: float | None = None
+    ) -> tuple[list[Sighting], list[NearMiss]]:
+        """The `sightings`, and the likeliest boxes that fell short of the threshold and lie on none of the faces."""
+        found, (flat, rejected) = panorama.find(image, self.threshold, panorama_top)
+        taken = np.reshape([view.corners(face) for view, faces in found for face in faces], (-1, 4))
+        near_misses = (
+            NearMiss(flat.box(one), round(one.score, 3))
+            for one in rejected
+            if one.side >= SMALLEST_NEAR_MISS and overlaps(one.corners, taken)[1].max(initial=0) < 0.5
+        )
+        sightings = [Sighting(view, self._large_enough(faces)) for view, faces in found]
+        return sightings, list(islice(near_misses, MOST_NEAR_MISSES))
 
     def boxes(self, image: np.ndarray, panorama_top: float | None = None) -> list[tuple[Box, float]]:
         """Each face's box in the picture, and its score."""

@@ -7,7 +7,6 @@ and those that the network gets wrong are shown to it more often. A tenth of the
 """
 
 import sys
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +18,7 @@ import numpy as np
 import onnx
 import photos
 import torch
-from photos import Photo
+from photos import WITH_PEOPLE, Photo
 from small_network import SmallNetwork, learn
 
 from anonymizer.resources import NETWORKS
@@ -30,7 +29,6 @@ from anonymizer.vision.detect.proposals import overlaps
 STEPS = 18_000
 # How many of each kind a batch has.
 BATCH = {Kind.FACE: 29, Kind.BACK_OF_HEAD: 2, Kind.ANIMAL: 9, Kind.CARTOON: 4, Kind.OTHER: 20}
-WITH_PEOPLE = set((Path(__file__).parent / "photos_with_people.txt").read_text().splitlines())
 # The detectors' agreement above which a proposal among people is a face, and under which it is none.
 SURE, SURELY_NOT = 0.6, 0.1
 # Where openpeople's character sheets show the back of the head, in shares of their width.
@@ -47,7 +45,7 @@ class Box(NamedTuple):
 
 
 def held_out(photo: Photo) -> bool:
-    return zlib.crc32(Path(photo.name).name.encode()) % 10 == 0 and photo.kind != "openpeople"
+    return photos.is_held_out(photo.name) and photo.kind != "openpeople"
 
 
 def _beside_face(face: Box, others: np.ndarray, rng: np.random.Generator) -> Iterator[Box]:
@@ -128,7 +126,7 @@ def example(kind: Kind, box: Box, other: np.ndarray, rng: np.random.Generator) -
         pixels = hardships.worn(pixels, points, other, size / CONTEXT, rng)
     if rng.random() < 0.55:
         pixels = hardships.relit(pixels, rng)
-    smallest = size * (0.41 if kind in (Kind.CARTOON, Kind.ANIMAL) or size > SIZE else 0.28)
+    smallest = size * (0.41 if kind in (Kind.CARTOON, Kind.ANIMAL) else 0.28)
     shrunk = span > size and rng.random() < 0.55
     pixels = hardships.photographed(
         pixels, round(smallest * (size / smallest) ** rng.random()) if shrunk else size, rng

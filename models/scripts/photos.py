@@ -1,5 +1,6 @@
 """The photos that our small networks learn from, with what the third-party networks make of them."""
 
+import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,7 @@ FOLDERS = {
     "learn/plates": "street",
 }
 LARGEST, MOST_PROPOSALS, AVATARS = 1200, 40, 1500
+WITH_PEOPLE = set((Path(__file__).parent / "photos_with_people.txt").read_text().splitlines())
 
 
 class Photo(NamedTuple):
@@ -44,18 +46,28 @@ class Photo(NamedTuple):
         return int(np.argmax(self.agreement * np.sqrt(self.proposals.sides) * np.exp(-3 * off_centre**2)))
 
 
+def is_held_out(name: str) -> bool:
+    """Whether a photo is in the tenth that the judge does not learn from."""
+    return zlib.crc32(Path(name).name.encode()) % 10 == 0
+
+
 def read(path: Path) -> np.ndarray:
     image = cv2.cvtColor(cv2.imread(str(path)), cv2.COLOR_BGR2RGB)
     return yunet.resized(image, LARGEST / max(image.shape)) if max(image.shape) > LARGEST else image
 
 
+def likeliest_proposals(image: np.ndarray, count: int) -> Proposals:
+    found = proposer.propose(image).boxes
+    return found[np.argsort(-found.scores)[:count]]
+
+
 def _propose(source: Path | np.ndarray) -> tuple[Proposals, np.ndarray]:
     cv2.setNumThreads(1)
     image = read(source) if isinstance(source, Path) else source
-    found = proposer.propose(image)[:MOST_PROPOSALS]
+    found = likeliest_proposals(image, MOST_PROPOSALS)
     opinions = np.zeros(len(found))
     likely = found.scores > 0.15
-    opinions[likely] = centerface.opinions(image, found[likely])[1]
+    opinions[likely] = centerface.rate_crops(image, found[likely])[1]
     return found, opinions
 
 

@@ -16,9 +16,11 @@ import quantising
 
 from anonymizer.resources import NETWORKS
 from anonymizer.vision import crop
-from anonymizer.vision.detect import centerface, close_look, detector, judge, nanodet, proposer
+from anonymizer.vision.detect import centerface, judge, nanodet
 
 PHOTOS_A_FOLDER, PROPOSALS_A_PHOTO = 40, 3
+# NanoDet is shown crops of this many pixels, which span this many times a proposal.
+NANODET_SIZE, NANODET_CONTEXT = 160, 4.5
 # Networks that ship only in integers.
 SOURCES = NETWORKS.with_name("sources")
 
@@ -30,7 +32,7 @@ def places(data: Path) -> list[tuple[np.ndarray, np.ndarray, float]]:
         for path in rng.choice(sorted((data / folder).rglob("*.jpg")), PHOTOS_A_FOLDER, replace=False):
             scale = min(1, rng.uniform(0.15, 1.8))
             image = cv2.resize(photos.read(path), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-            best = proposer.propose(image, turned=False)[:PROPOSALS_A_PHOTO]
+            best = photos.likeliest_proposals(image, PROPOSALS_A_PHOTO)
             found += [(image, centre, side) for centre, side in zip(best.centres, best.sides, strict=True)]
     return [found[index] for index in rng.permutation(len(found))]
 
@@ -52,21 +54,14 @@ def main(data: str) -> None:
         quantising.save(part, inputs, NETWORKS / f"{name}.onnx", exact_ends=True)
 
     save("judge-quick", SOURCES / "judge.onnx", list(map(crop.standardised, crops(judge.SIZE, judge.CONTEXT))))
-    save(
-        "close_look",
-        NETWORKS / "nanodet.onnx",
-        list(map(nanodet.prepared, crops(close_look.SIZE, judge.CONTEXT))),
-        slice(2),
-    )
-    surroundings = crops(detector.SURROUNDINGS_SIZE, detector.SURROUNDINGS / 2)[::2]
+    surroundings = crops(NANODET_SIZE, NANODET_CONTEXT)[::2]
     save("nanodet-quick", NETWORKS / "nanodet.onnx", list(map(nanodet.prepared, surroundings)), slice(2, None))
-    cells = crops(centerface.CELL, centerface.CONTEXT)
+    cells = crops(centerface.CROP_SIZES[-1], centerface.CONTEXT)
     rows = list(map(np.hstack, zip(cells[::2], cells[1::2], strict=False)))
     save(
         "centerface-quick",
         SOURCES / "centerface.onnx",
         list(map(np.vstack, zip(rows[::2], rows[1::2], strict=False))),
-        slice(3),
     )
 
 

@@ -242,9 +242,15 @@ def _by_view(tracked: Sequence[FoundFace], shape: tuple[int, ...], panorama_top:
 
 
 def _searched(scene: Scene, search: Search) -> list[Sighting]:
-    """The faces that are large enough to be covered. The smaller ones are counted, so that the summary can say so."""
-    sightings = []
-    for sighting in replace(search, min_face=0).sightings(scene.request.image, scene.request.panorama_top):
+    """The faces that are large enough to be covered.
+
+    The smaller ones are counted, so that the summary can say so, and the near misses are noted for the review page.
+    """
+    request, sightings = scene.request, []
+    of_any_size, near_misses = replace(search, min_face=0).with_near_misses(request.image, request.panorama_top)
+    open_questions = (one for one in near_misses if not scene.regions.reason_to_keep(one.box))
+    scene.found.near_misses += [one for one in open_questions if not scene.regions.is_dealt_with(one.box)]
+    for sighting in of_any_size:
         large = [one for one in sighting.faces if one.side >= search.min_face]
         small = [sighting.view.box(one) for one in sighting.faces if one.side < search.min_face]
         scene.found.under_min_face += sum(not scene.regions.is_dealt_with(box) for box in small)

@@ -1,1 +1,1 @@
-"""Finding faces: proposals, the evidence for them, and panoramas."""
+"""Finding faces. `proposer` lists candidates, `evidence` examines them, `score` rates them and `detector` decides."""

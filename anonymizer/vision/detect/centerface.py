@@ -1,52 +1,80 @@
-"""CenterFace as a second opinion: it looks at each proposal upright, and at a size that suits it."""
+"""CenterFace, the second detector. It searches a reduced picture, and rates single candidates on crops."""
+
+from functools import partial
 
 import cv2
 import numpy as np
 
 from anonymizer.parallel.cores import spread
 from anonymizer.vision import crop
-from anonymizer.vision.detect.proposals import Proposals, mapped_corners, overlaps
-from anonymizer.vision.network import infer
+from anonymizer.vision.detect.proposals import AGREEING, SAME_OBJECT, Proposals, mapped_corners, overlaps
+from anonymizer.vision.network import BATCH, infer
 
-# Each crop is CELL px, and spans CONTEXT faces. They go through the network together, COLUMNS x COLUMNS at most.
-CELL = 80
-CONTEXT = 2.1
-COLUMNS = 4
 STRIDE = 4
-# The overlap from which its box and the proposal are of one face.
-AGREEING = 0.25
+# A crop spans this many times its candidate's longer side.
+CONTEXT = 2.2
+# Crops have the smaller size in pixels if the candidate fits it without being shrunk, which saves half of the time.
+CROP_SIZES = (64, 96)
 
 
-def _judge_sheet(crops: list[np.ndarray], boxes: np.ndarray) -> np.ndarray:
-    columns = min(COLUMNS if len(crops) > 6 else 2, len(crops))  # two cells fill the network's blocks of 32 exactly
-    rows = -(-len(crops) // columns)
-    sheet = np.zeros((-(-rows * CELL // 32) * 32, -(-columns * CELL // 32) * 32, 3), np.uint8)
-    corners = np.array([divmod(index, columns)[::-1] for index in range(len(crops))]) * CELL
-    for (x, y), pixels in zip(corners, crops, strict=True):
-        sheet[y : y + CELL, x : x + CELL] = pixels
-    heat, sizes, offsets = (output[0] for output in infer("centerface-quick", sheet)[:3])
-    ys, xs = np.nonzero(heat[0] > 0.03)
-    centres = (np.column_stack([xs, ys]) + offsets[::-1, ys, xs].T + 0.5) * STRIDE
-    halves = np.exp(sizes[::-1, ys, xs].T) * STRIDE / 2
-    seen, scores = np.hstack([centres - halves, centres + halves]), heat[0, ys, xs]
-    opinions = np.column_stack([boxes, np.zeros(len(boxes))])
-    for opinion, shift in zip(opinions, np.tile(corners, 2), strict=True):
-        agreeing = scores * (overlaps(opinion[:4] + shift, seen)[0] > AGREEING)
+def look(image: np.ndarray, threshold: float) -> Proposals:
+    """All proposals of one pass, with duplicates."""
+    padded = cv2.copyMakeBorder(image, 0, -len(image) % 32, 0, -image.shape[1] % 32, cv2.BORDER_CONSTANT)
+    # The network gives each pair as (y, x), and the points as shares of the box.
+    heat, log_sizes, offsets, points = (output[0] for output in infer("centerface-quick", padded))
+    rows, columns = np.nonzero(heat[0] >= threshold)
+    centres = (np.column_stack([columns, rows]) + offsets[::-1, rows, columns].T + 0.5) * STRIDE
+    sizes = np.exp(log_sizes[::-1, rows, columns].T.astype(float)) * STRIDE
+    low, shares = centres - sizes / 2, points[:, rows, columns].T.reshape(-1, 5, 2)[..., ::-1]
+    scores = heat[0, rows, columns].astype(float)
+    return Proposals(np.hstack([low, low + sizes]), low[:, None] + shares * sizes[:, None], scores, np.zeros(len(rows)))
+
+
+def _crop_map(centre: np.ndarray, side: float, angle: float, size: int) -> np.ndarray:
+    """The map from a crop into the picture. It mirrors the face, so that the network does not repeat an error."""
+    return crop.square(centre, CONTEXT * side, angle, size) @ np.array([[-1, 0, size - 1], [0, 1, 0], [0, 0, 1]])
+
+
+def _brightened(pixels: np.ndarray) -> np.ndarray:
+    """A crop with a dark middle made up to four times as bright, since CenterFace is weak in the dark."""
+    third = len(pixels) // 3
+    return cv2.convertScaleAbs(pixels, alpha=np.clip(80 / (pixels[third:-third, third:-third].mean() + 1), 1, 4))
+
+
+def _rate_batch(image: np.ndarray, size: int, border: int, batch: Proposals) -> np.ndarray:
+    """A row for each proposal: CenterFace's box and its score. The crops pass through the network as one strip."""
+    maps = [_crop_map(*place, size) for place in zip(batch.centres, batch.sides, batch.angles, strict=True)]
+    seen = look(np.vstack([_brightened(crop.sample(image, matrix, size, border)) for matrix in maps]), threshold=0.02)
+    rated = np.column_stack([batch.corners, np.zeros(len(batch))])
+    for index, matrix in enumerate(maps):
+        in_crop = seen.corners - (0, index * size, 0, index * size)
+        expected = mapped_corners(batch.corners[index], cv2.invertAffineTransform(matrix))
+        overlap = overlaps(expected, in_crop)[0]
+        agreeing = seen.scores * (overlap > SAME_OBJECT)
         if agreeing.any():
-            opinion[:] = *(agreeing**2 @ seen / (agreeing**2).sum() - shift), agreeing.max()
-    return opinions
+            # The overlap counts in the choice, or a surer face beside this one would be chosen.
+            chosen = in_crop[np.argmax(agreeing * overlap)]
+            alike = seen.scores * (overlaps(chosen, in_crop)[0] > AGREEING)
+            rated[index] = *mapped_corners(alike**2 @ in_crop / (alike @ alike), matrix), agreeing.max()
+    return rated
 
 
-def opinions(image: np.ndarray, proposals: Proposals) -> tuple[np.ndarray, np.ndarray]:
-    """Its own box (corners) and its score for each proposal."""
+def _rate(image: np.ndarray, proposals: Proposals, border: int) -> np.ndarray:
+    rated = np.zeros((len(proposals), 5))
+    small = CONTEXT * proposals.sides <= CROP_SIZES[0]
+    for size, chosen in zip(CROP_SIZES, (small, ~small), strict=True):
+        if batches := proposals[chosen].batches(BATCH):
+            rated[chosen] = np.vstack(spread(partial(_rate_batch, image, size, border), batches))
+    return rated
 
-    def sheet(some: Proposals) -> np.ndarray:
-        maps = [crop.square(*one, CELL) for one in zip(some.centres, CONTEXT * some.sides, some.angles, strict=True)]
-        crops = [crop.sample(image, matrix, CELL, cv2.BORDER_CONSTANT) for matrix in maps]
-        in_crops = np.array(list(map(mapped_corners, some.corners, map(cv2.invertAffineTransform, maps))))
-        judged = _judge_sheet(crops, in_crops)
-        judged[:, :4] = list(map(mapped_corners, judged[:, :4], maps))
-        return judged
 
-    judged = np.concatenate([np.zeros((0, 5)), *spread(sheet, proposals.batches(COLUMNS**2))])
-    return judged[:, :4], judged[:, 4]
+def rate_crops(image: np.ndarray, proposals: Proposals) -> tuple[np.ndarray, np.ndarray]:
+    """CenterFace's own box (corners) and its score for each proposal, which it sees upright and at a good size."""
+    rated = _rate(image, proposals, cv2.BORDER_CONSTANT)
+    # Reflecting the picture at its edge completes a face that the frame cuts in half, but spoils a close-up.
+    room = np.minimum(proposals.centres, image.shape[1::-1] - proposals.centres)
+    at_edge = np.flatnonzero((room < 0.55 * proposals.sizes).any(1))
+    reflected = _rate(image, proposals[at_edge], cv2.BORDER_REFLECT)
+    better = reflected[:, 4] > rated[at_edge, 4]
+    rated[at_edge[better]] = reflected[better]
+    return rated[:, :4], rated[:, 4]

@@ -28,17 +28,23 @@ class Kind(IntEnum):
     OTHER = 4
 
 
-def crops(image: np.ndarray, proposals: Proposals, size: int) -> list[np.ndarray]:
-    """Each proposal upright, with its surroundings, in `size` pixels."""
+def _crops(image: np.ndarray, proposals: Proposals) -> list[np.ndarray]:
+    """Each proposal upright, with its surroundings."""
     places = zip(proposals.centres, CONTEXT * proposals.sides, proposals.angles, strict=True)
-    return [crop.sample(image, crop.square(*place, size), size, cv2.BORDER_CONSTANT) for place in places]
+    return [crop.sample(image, crop.square(*place, SIZE), SIZE, cv2.BORDER_CONSTANT) for place in places]
 
 
 def log_chances(image: np.ndarray, proposals: Proposals) -> np.ndarray:
     """(n, kinds): the logarithm of the chance that each proposal shows each `Kind`."""
 
     def logits_of(some: Proposals) -> np.ndarray:
-        return infer_many("judge-quick", list(map(crop.standardised, crops(image, some, SIZE))))[0]
+        return infer_many("judge-quick", list(map(crop.standardised, _crops(image, some))))[0]
 
     logits = np.concatenate([np.zeros((0, len(Kind))), *spread(logits_of, proposals.batches(BATCH))])
     return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
+
+
+def face_logits(log_chances: np.ndarray) -> np.ndarray:
+    """The logit for a face, against an animal, a cartoon or a thing. The back of a head counts for neither."""
+    no_head = np.logaddexp.reduce(log_chances[:, [Kind.ANIMAL, Kind.CARTOON, Kind.OTHER]], axis=1)
+    return log_chances[:, Kind.FACE] - no_head

@@ -218,14 +218,19 @@ def views(shape: tuple[int, ...], top: float | None, pixel_aspect: float = 1) ->
     return [Unsqueezed(shape, pixel_aspect) if squeezed else Flat(shape)]
 
 
-def find(image: np.ndarray, threshold: float, top: float | None = None) -> list[Sighting]:
-    """Each face once. With `top`, the rows cropped off above it, the picture is taken for a panorama."""
-    flat, *others = views(image.shape, top)
-    found = [Sighting(view, detector.detect(view.render(image), threshold)) for view in (flat, *others)]
-    if top is None:
-        return found
-    likely = [[face for face in faces if not _too_wide_to_guess(face, flat.width)] for _, faces in found]
-    return each_once(map(Sighting, (flat, *others), likely), top)
+def find(image: np.ndarray, threshold: float, top: float | None = None) -> tuple[list[Sighting], Sighting]:
+    """Each face once, and the boxes of the flat view that were not taken for faces, likeliest first.
+
+    With `top`, the rows cropped off above it, the picture is taken for a panorama.
+    """
+
+    def counts(face: Detection) -> bool:
+        return face.score >= threshold and (top is None or not _too_wide_to_guess(face, image.shape[1]))
+
+    rated = [Sighting(view, detector.detect(view.render(image), 0)) for view in views(image.shape, top)]
+    found = [Sighting(view, list(filter(counts, faces))) for view, faces in rated]
+    rejected = Sighting(rated[0].view, [face for face in rated[0].faces if not counts(face)])
+    return found if top is None else each_once(found, top), rejected
 
 
 def each_once(seen: Iterable[Sighting], top: float) -> list[Sighting]:

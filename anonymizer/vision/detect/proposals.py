@@ -9,6 +9,8 @@ import numpy as np
 from anonymizer.vision import crop
 from anonymizer.vision.detection import Detection
 
+# Two proposals are taken for one object from this overlap on.
+SAME_OBJECT = 0.3
 # Boxes are averaged from this overlap on.
 AGREEING = 0.45
 # Two faces' features lie this share of the smaller one's side apart, or more.
@@ -91,10 +93,14 @@ class Proposals:
     def features_apart(self, index: int, others: np.ndarray) -> np.ndarray:
         """Whether the eyes, nose and mouth of each of `others` lie elsewhere than those of proposal `index`.
 
-        The boxes of faces that touch overlap as two boxes on one face do. Their features do not.
+        The boxes of faces that touch overlap as two boxes on one face do. Their features do not. Those of two
+        profiles that face each other meet too, but their noses point opposite ways.
         """
-        apart = np.linalg.norm(self.points[others].mean(1) - self.points[index].mean(0), axis=1)
-        return apart > FEATURES_APART * np.minimum(self[others].sides, self[index : index + 1].sides)
+        one, rest = self[index : index + 1], self[others]
+        apart = np.linalg.norm(rest.points.mean(1) - one.points.mean(1), axis=1)
+        nose, noses = ((some.points[:, 2] - some.centres) / some.sizes for some in (one, rest))
+        facing = (noses @ nose[0] < -(FEATURES_APART**2) / 2) & (rest.angles == one.angles)
+        return facing | (apart > FEATURES_APART * np.minimum(rest.sides, one.sides))
 
     @property
     def best_score(self) -> float:

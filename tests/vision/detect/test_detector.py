@@ -1,35 +1,45 @@
+import json
+
 import cv2
 import numpy as np
 import pytest
 from support import PHOTOS, hopper, portrait, read, save, scaled, scenery, shows_astronaut, statuses
 
-from anonymizer import Region
-from anonymizer.vision.detect import centerface, close_look, detector, evidence, judge, last_check, panorama, proposer
-from anonymizer.vision.detect.proposals import Proposals
+from anonymizer import Region, run_batch
+from anonymizer.pipeline.search import MOST_NEAR_MISSES, Search
+from anonymizer.vision.detect import centerface, detector, judge, nanodet, panorama, proposer, score
+from anonymizer.vision.detect.candidates import Candidates
+from anonymizer.vision.detect.proposals import SAME_OBJECT, Proposals
 from anonymizer.vision.detection import Detection
 
 CAT = PHOTOS.parents[1] / "tests/pictures/cat.jpg"
 UNSURE, FACE = np.log([0.5, 0.01, 0.01, 0.01, 0.47]), np.log([0.96, 0.01, 0.01, 0.01, 0.01])
 
 
-def judged(monkeypatch, *proposals, answer=FACE, threshold=0.14, second_opinions=0):
-    """The boxes that are found, given each proposal's box and score, and then CenterFace's."""
+def pretend(monkeypatch, *proposals, answer=FACE):
+    """Have the networks see each proposal's box and score, and then CenterFace's box and score on a crop."""
     corners, scores, moved, opinions = (np.array(column, float) for column in zip(*proposals, strict=True))
     points = (corners[:, None, :2] + corners[:, None, 2:]).repeat(5, 1) / 2
     found = Proposals(corners, points, scores, np.zeros(len(scores)))
+    upright = np.zeros(len(scores), bool)
 
     def centerface_says(_, some):
         rows = [scores.tolist().index(score) for score in some.scores]
         return moved[rows], opinions[rows]
 
-    monkeypatch.setattr(proposer, "propose", lambda *_, **__: found)
-    monkeypatch.setattr(centerface, "opinions", centerface_says)
+    no_objects = nanodet.Objects(np.zeros((0, 4)), np.zeros((0, nanodet.CLASSES)))
+    monkeypatch.setattr(
+        proposer, "propose", lambda image, **_: Candidates.proposed(found, scores, opinions, upright, image.shape)
+    )
+    monkeypatch.setattr(centerface, "rate_crops", centerface_says)
     monkeypatch.setattr(judge, "log_chances", lambda _, some: np.tile(answer, (len(some), 1)))
-    monkeypatch.setattr(close_look, "face_logits", lambda _, some: np.zeros(len(some)))
-    for network in ("_blazeface", "_onet"):
-        monkeypatch.setattr(last_check, network, lambda _, some: np.full(len(some), second_opinions))
-    monkeypatch.setattr(evidence, "_by_surroundings", lambda *_: 0)
-    return [tuple(face.corners.round()) for face in detector.detect(scenery(2000, 2000), threshold)]
+    monkeypatch.setattr(nanodet, "detect", lambda *_, **__: no_objects)
+
+
+def judged(monkeypatch, *proposals, answer=FACE):
+    """The boxes that are found."""
+    pretend(monkeypatch, *proposals, answer=answer)
+    return [tuple(face.corners.round()) for face in detector.detect(np.zeros((2000, 2000, 3), np.uint8))]
 
 
 def test_a_huge_box_needs_more_than_a_small_one_and_takes_no_face_with_it(monkeypatch):
@@ -41,7 +51,7 @@ def test_a_doubtful_box_that_spans_much_of_a_panorama_is_no_face(monkeypatch):
     wide, narrow = (Detection(np.array([400.0, 220, 400 + side, 280]), np.zeros((5, 2)), 0.3) for side in (90, 20))
     narrow = Detection(narrow.corners - (200, 0, 200, 30), narrow.points, 0.3)
     monkeypatch.setattr(detector, "detect", lambda image, _: [wide, narrow] * (image.shape[1] == 1000))
-    [(_, faces)] = panorama.find(scenery(500, 1000), 0.14, 0)
+    [(_, faces)], _ = panorama.find(scenery(500, 1000), 0.14, 0)
     assert [face.side for face in faces] == [30]
 
 
@@ -57,18 +67,69 @@ def test_a_sure_face_within_a_larger_one_s_box_is_a_second_one(monkeypatch):
     assert judged(monkeypatch, (large, 0.93, large, 0.9), (small, 0.9, small, 0.9)) == [large, small]
 
 
-def test_a_large_doubtful_box_stands_or_falls_by_the_second_opinions(monkeypatch):
-    hand = ((100, 100, 160, 170), 0.6, (100, 100, 160, 170), 0.15)
-    assert judged(monkeypatch, hand, answer=UNSURE, second_opinions=3) == [hand[0]]
-    assert judged(monkeypatch, hand, answer=UNSURE, second_opinions=-4) == []
+def test_a_large_doubtful_box_stands_or_falls_by_centerface(monkeypatch):
+    hand = (100, 100, 160, 170)
+    assert judged(monkeypatch, (hand, 0.6, hand, 0.45), answer=UNSURE) == [hand]
+    assert judged(monkeypatch, (hand, 0.6, hand, 0.05), answer=UNSURE) == []
+
+
+def test_a_face_that_only_centerface_proposes_is_found(monkeypatch):
+    monkeypatch.setattr(proposer.yunet, "look", lambda *_: Proposals.joined([]))
+    [face] = detector.detect(portrait(), 0.55)
+    assert np.linalg.norm(face.centre - (128, 122)) < 15
+    assert abs(face.roll) < 0.3  # its five points are read in the right order
+
+
+def test_no_doubt_raises_the_score():
+    """A hopeless candidate is dropped before the slower networks are asked, which is right only if this holds."""
+    box = Proposals.of_boxes(np.array([(10.0, 10, 70, 80)]), np.array([0.6]))
+    unasked = Candidates.proposed(box, box.scores, box.scores, np.zeros(1, bool), (100, 100))
+    rng = np.random.default_rng(0)
+    asked = unasked[np.zeros(200, int)]
+    asked.judge = rng.uniform(-15, 15, 200)
+    asked.lookalike, asked.animal, asked.person = rng.random((3, 200))
+    assert score.logits(asked).max() <= score.logits(unasked)[0]
+
+
+def test_near_misses_are_the_best_few_boxes_under_the_threshold_that_lie_on_no_face(monkeypatch):
+    boxes = [np.array([100.0, 100, 160, 170]) + 200 * index for index in range(6)]
+    on_face, tiny = boxes[0] + (10, 10, -30, -35), np.array([10.0, 1500, 22, 1514])
+    scores = [0.999, 0.5, 0.3, 0.4, 0.2, 0.1, 0.52, 0.53]
+    rated = [
+        Detection(box, np.zeros((5, 2)), score) for box, score in zip([*boxes, on_face, tiny], scores, strict=True)
+    ]
+    monkeypatch.setattr(detector, "detect", lambda *_: sorted(rated, key=lambda one: -one.score))
+    [(_, faces)], near_misses = Search(0.55).with_near_misses(np.zeros((2000, 2000, 3), np.uint8))
+    assert [face.score for face in faces] == [0.999]
+    assert [one.score for one in near_misses] == [0.5, 0.4, 0.3, 0.2][:MOST_NEAR_MISSES]
+    assert near_misses[0].box == (300, 300, 60, 70)
+
+
+def test_profiles_that_face_each_other_stay_two():
+    corners = np.array([(100.0, 100, 200, 220), (137, 100, 237, 220)])
+    points = np.array([(185.0, 165), (155, 165)])[:, None].repeat(5, 1)
+    found = Proposals(corners, points, np.array([0.9, 0.85]), np.zeros(2))
+    assert len(found.merged(SAME_OBJECT, faces=True)) == 2
+    assert detector._each_face_once(found, np.array([9.0, 6.0])).tolist() == [9, 6]
+
+
+@pytest.mark.parametrize(
+    "shown", [np.s_[:, :128], np.s_[:, 128:], np.s_[:125], np.s_[120:]], ids=["left", "right", "top", "bottom"]
+)
+def test_half_a_face_at_the_edge_of_the_frame_is_found(shown):
+    assert len(detector.detect(np.ascontiguousarray(portrait()[shown]))) == 1
+
+
+def test_a_face_beside_the_edge_is_not_found_again_in_its_reflection():
+    assert len(detector.detect(np.ascontiguousarray(portrait()[:, 75:]))) == 1
 
 
 def test_faces_cheek_to_cheek_stay_two():
     corners = np.array([(100.0, 100, 200, 220), (145, 104, 245, 224), (104, 98, 206, 224)])
     points = np.array([(140.0, 170), (205, 174), (142, 172)])[:, None].repeat(5, 1)
     found = Proposals(corners, points, np.array([0.9, 0.7, 0.8]), np.zeros(3))
-    assert found.merged(proposer.SAME).scores.tolist() == [0.9]
-    assert found.merged(proposer.SAME, faces=True).scores.tolist() == [0.9, 0.7]
+    assert found.merged(SAME_OBJECT).scores.tolist() == [0.9]
+    assert found.merged(SAME_OBJECT, faces=True).scores.tolist() == [0.9, 0.7]
 
 
 @pytest.mark.parametrize(
@@ -85,7 +146,7 @@ def test_faces_cheek_to_cheek_stay_two():
 def test_a_second_box_on_one_face_goes_and_a_touching_face_stays(box, features, degrees, stays):
     corners, points = np.array([(100.0, 100, 200, 220), box]), np.array([(140.0, 170), features])[:, None].repeat(5, 1)
     found = Proposals(corners, points, np.array([0.9, 0.7]), np.radians([0, degrees]))
-    logits = detector._each_face_once(found, np.array([9.0, 6.0]), 0)
+    logits = detector._each_face_once(found, np.array([9.0, 6.0]))
     assert logits.tolist() == [9, 6 if stays else -np.inf]
 
 
@@ -120,7 +181,7 @@ def test_a_flat_cartoon_that_the_proposer_takes_for_a_face_passes_the_gate(tmp_p
     ovals += [((x, 66), (5, 6), (60, 30, 20)) for x in (47, 81)] + [((64, 99), (15, 5), (223, 31, 50))]
     for centre, axes, colour in ovals:
         cv2.ellipse(icon, centre, axes, 0, 0, 360, colour, -1, cv2.LINE_AA)
-    assert proposer.propose(icon).best_score > 0.5
+    assert proposer.propose(icon).boxes.best_score > proposer.FAINTEST_ELSEWHERE
     assert statuses(save(tmp_path / "icon.png", icon)) == (0, {"icon.png": "clean"})
 
 
@@ -156,3 +217,25 @@ def test_a_face_region_without_a_face_is_obscured_and_gets_no_ghost(anonymizer):
         assert (face.action, face.reason) == ("obscured", "doubtful detection")
         assert not detector.detect(after, 0.5)
         assert not shows_astronaut(after)
+
+
+def test_a_near_miss_is_in_the_ledger_until_a_region_covers_it_and_is_no_face_in_the_report(tmp_path):
+    source = save(tmp_path / "a.png", np.ascontiguousarray(portrait()[:125]))
+    options = {"threshold": 0.999, "jobs": 1, "method": "blur"}
+
+    def near_misses():
+        return json.loads((tmp_path / "out/.anonymizer-ledger.jsonl").read_text())["near_misses"]
+
+    assert not run_batch(source, tmp_path / "out", **options).faces
+    x, y, width, height = box = near_misses()[0]["box"]
+    assert x < 128 < x + width and y < 110 < y + height
+    named = {"version": 1, "regions": [{"file": "a.png", "box": box, "kind": "face"}]}
+    (regions := tmp_path / "regions.json").write_text(json.dumps(named))
+    assert run_batch(source, tmp_path / "out", regions=regions, **options).faces == {"obscured": 1}
+    assert box not in [one["box"] for one in near_misses()]
+
+
+def test_a_small_face_is_found_once_in_a_picture_that_is_upside_down():
+    small = cv2.copyMakeBorder(scaled(portrait(), 0.2), 0, 224 - 45, 200, 300, cv2.BORDER_CONSTANT)
+    faces = detector.detect(np.rot90(np.hstack([portrait(), small]), 2).copy(), 0.55)
+    assert [np.cos(face.roll) < -0.9 for face in faces] == [True, True]
