@@ -212,8 +212,11 @@ def test_the_library_and_a_batch_give_a_picture_the_same_faces(anonymizer, tmp_p
 
 
 def test_teeth_are_not_the_colour_of_the_skin(anonymizer):
-    after = anonymizer.anonymize(scaled(portrait(), 4), seed=0).image
-    points = points_of(after)[:, :2].astype(np.int32)
-    mouth = after[cv2.fillPoly(np.zeros(after.shape[:2], np.uint8), [points[mesh.MOUTH]], 1) > 0].astype(float)
-    teeth, skin = mouth[mouth.sum(1) > np.median(mouth.sum(1))].mean(0), after[448:504, 392:448].mean((0, 1))
-    assert np.log(teeth[0] / teeth[2]) < 0.65 * np.log(skin[0] / skin[2])
+    def share_of_skin_tint(seed):
+        after = anonymizer.anonymize(scaled(portrait(), 4), seed=seed).image
+        points = points_of(after)[:, :2].astype(np.int32)
+        mouth = after[cv2.fillPoly(np.zeros(after.shape[:2], np.uint8), [points[mesh.MOUTH]], 1) > 0].astype(float)
+        teeth, skin = mouth[mouth.sum(1) > np.median(mouth.sum(1))].mean(0), after[448:504, 392:448].mean((0, 1))
+        return np.log(teeth[0] / teeth[2]) / np.log(skin[0] / skin[2])
+
+    assert np.mean([share_of_skin_tint(seed) for seed in range(3)]) < 0.65
