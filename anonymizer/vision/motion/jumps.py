@@ -66,7 +66,9 @@ def change(before: Frame | None, after: Frame) -> Change:
         return Change(True)
 
     camera_move = np.median(moves[::4, ::4], axis=(0, 1)) * after.reduction
-    for outline in cv2.findContours(unexplained, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+    # What a moving camera brings into view at the frame's edge has not appeared.
+    in_both = _dense(changed & novelty.warped(np.full_like(changed, 255), moves))
+    for outline in cv2.findContours(in_both, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         corner, size = np.reshape(cv2.boundingRect(outline), (2, 2))
         centre, span = (corner + size / 2) * after.reduction, 2 * (size.max() + SQUARE) * after.reduction
         was = crop.sample(before.image, crop.square(centre + camera_move, span, 0, CROP), CROP)
