@@ -19,6 +19,7 @@ _HOMES = {
     "Plate": "records",
     "Region": "records",
     "Summary": "records",
+    "Text": "records",
     "UsageError": "errors",
     "Verdict": "gate.findings",
     "check": "gate.run",
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from anonymizer.records import Plate as Plate
     from anonymizer.records import Region as Region
     from anonymizer.records import Summary as Summary
+    from anonymizer.records import Text as Text
     from anonymizer.studio.editing import edit as edit
     from anonymizer.studio.generating import generate as generate
     from anonymizer.studio.inpainting import inpaint as inpaint

@@ -144,6 +144,13 @@ class Plate(CoveredObject):
     to_json = CoveredObject.to_json  # released as a method of this class
 
 
+@dataclass(frozen=True)
+class Text(CoveredObject):
+    """A line of text that was covered. The fields are those of a `Face`. What it said is never reported."""
+
+    category: ClassVar[str] = "text"
+
+
 Record = Face | CoveredObject
 
 
@@ -156,14 +163,16 @@ class Category(NamedTuple):
     noun: str  # for one that the gate finds
     plural: str
     flags: str  # that make `run` cover it
+    unit: str  # in which a summary counts what was covered
 
 
 # A video's mark and the COCO file number these by their order, so a new category goes at the end.
 CATEGORIES = {
     category.name: category
     for category in (
-        Category("face", "faces", Face, "real face", "real faces", ""),
-        Category("plate", "plates", Plate, "number plate", "number plates", "--plates"),
+        Category("face", "faces", Face, "real face", "real faces", "", "face"),
+        Category("plate", "plates", Plate, "number plate", "number plates", "--plates", "plate"),
+        Category("text", "texts", Text, "private line of text", "private lines of text", "--text all", "text line"),
     )
 }
 OBJECT_CATEGORIES = [category for category in CATEGORIES.values() if category.record is not Face]
@@ -284,6 +293,7 @@ class FileResult:
     given_regions: tuple[Region, ...] = ()  # the regions that it was run with, remembered ones too
     plates: tuple[Plate, ...] = ()
     under_min_face: int = 0  # faces that were left for their size, in still pictures
+    texts: tuple[Text, ...] = ()
 
     @property
     def objects(self) -> list[CoveredObject]:
@@ -341,6 +351,7 @@ class Summary:
     pruned: list[Any] = field(default_factory=list)  # those that were removed
     plates: int = 0
     doubtful_orphans: list[Any] = field(default_factory=list)  # those `orphans` that `prune` leaves, to be safe
+    texts: int = 0
 
     def add(self, result: FileResult) -> None:
         self.files[result.status] += 1

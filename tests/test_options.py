@@ -52,7 +52,7 @@ def test_only_an_option_that_changes_the_output_changes_the_recipe():
 
     deciding = {"cover": "head", "plates": True, "threshold": 0.2, "min_face": 9, "method": "blur", "verify": False}
     deciding |= {"metadata": "mapping", "panorama": True, "seed": 1, "consistent": True, "audio": True}
-    deciding |= {"video_codec": "vp9", "video_quality": 9}
+    deciding |= {"video_codec": "vp9", "video_quality": 9, "text": "all", "text_match": "a"}
     assert len({recipe(), *(recipe(**{name: value}) for name, value in deciding.items())}) == len(deciding) + 1
     assert recipe(jobs=1, force=True, prune=True, report="r.jsonl", max_frames=9, documents=True) == recipe()
 

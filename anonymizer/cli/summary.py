@@ -100,7 +100,7 @@ def finished(summary: Summary, counts: Counts, output: Place, options: RunOption
         console.told(line)
     for category in OBJECT_CATEGORIES:
         if category.name in options.categories:
-            console.told(f"{counted(getattr(summary, category.field), category.name)} covered")
+            console.told(f"{counted(getattr(summary, category.field), category.unit)} covered")
     if counts.faces[Action.OBSCURED]:
         why = (
             ": it was too small, doubtful, turned away or still recognised" if options.synthesizes else ", as you asked"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from anonymizer.errors import UsageError
 from anonymizer.media import text
-from anonymizer.options import CHECK_THRESHOLD, CheckOptions, RunOptions, Settings
+from anonymizer.options import CHECK_THRESHOLD, CheckOptions, RunOptions, Settings, TextScope
 from anonymizer.options.option import Option
 from anonymizer.options.table import CommandOptions
 
@@ -94,6 +94,8 @@ def warn_if_check_asks_more(options: RunOptions) -> None:
         if protection(getattr(sought, name)) > protection(getattr(options, name))
         for word in option.words(getattr(sought, name))
     ]
+    if options.text is not TextScope.ALL and set(sought.text_match) - set(options.text_match):
+        lacking.append("--text-match with each of its patterns")
     if config.path and lacking:
         _LOG.warning(
             "%s sets `check` to ask for more than this run covers. To cover that too, give %s, or set it in %s",
@@ -177,7 +179,8 @@ def _checked(path: Path, label: str, table: dict[str, Any], options: Mapping[str
         try:
             value = _value(option, value, path.parent)
         except UsageError as error:
-            raise UsageError(f"{path}: {written} in {label} cannot be {value!r}: {error}") from None
+            fault = "is not valid" if option.about.secret else f"cannot be {value!r}"
+            raise UsageError(f"{path}: {written} in {label} {fault}: {error}") from None
         values[option.name] = not value if key in negations else value
     return values
 

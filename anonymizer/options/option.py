@@ -65,6 +65,7 @@ class About:
     changes_output: bool = False  # if so, a rerun with another value does every file again
     needs_folder: bool = False  # if so, it means nothing when one file is written
     category: str | None = None  # of what is covered too, unless the option has its default
+    secret: bool = False  # if so, its values may be names, and are never printed or stored
     # How much a value protects. An output folder remembers a value that protects more than the default.
     protection: Callable[[Any], float] | None = None
 

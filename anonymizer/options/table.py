@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from anonymizer.errors import UsageError
+from anonymizer.options import patterns
 from anonymizer.options.option import About, Group, Location, Options, Shard
 from anonymizer.options.values import (
     CHECK_THRESHOLD,
@@ -16,6 +17,7 @@ from anonymizer.options.values import (
     Limits,
     Metadata,
     Method,
+    TextScope,
     VideoCodec,
     VideoOptions,
     check_detection,
@@ -39,6 +41,22 @@ class Settings(Options):
         bool,
         About(Group.COVERED, "Also cover number plates.", changes_output=True, category="plate", protection=int),
     ] = False
+    text: Annotated[
+        TextScope,
+        About(
+            Group.COVERED,
+            "Also cover text. `personal` is badges, captions, e-mail addresses and phone numbers.",
+            changes_output=True,
+            category="text",
+            protection=list(TextScope).index,
+        ),
+    ] = TextScope.NONE
+    text_match: Annotated[
+        tuple[str, ...],
+        About(
+            Group.COVERED, "Also cover lines that match.", "REGEX", changes_output=True, category="text", secret=True
+        ),
+    ] = ()
     threshold: Annotated[
         float,
         About(Group.COVERED, "The least score of a face, 0 to 1.", "X", changes_output=True, protection=neg),
@@ -63,6 +81,8 @@ class Settings(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_detection(self.threshold, self.min_face)
+        patterns.check(self.text_match)
+        object.__setattr__(self, "text_match", tuple(sorted(set(self.text_match))))
         if self.model:  # a worker may be in another folder
             object.__setattr__(self, "model", self.model.absolute())
 
@@ -278,3 +298,7 @@ class CheckOptions(_FileOptions):
         bool | None,
         About(Group.FAILS, "Also fail on number plates."),
     ] = None
+    text_match: Annotated[
+        tuple[str, ...],
+        About(Group.FAILS, "Also fail on lines of text that match.", "REGEX", secret=True),
+    ] = ()

@@ -32,6 +32,12 @@ class Cover(StrEnum):
     PERSON = "person"
 
 
+class TextScope(StrEnum):
+    NONE = "none"
+    PERSONAL = "personal"
+    ALL = "all"
+
+
 class Metadata(StrEnum):
     MINIMAL = "minimal"
     MAPPING = "mapping"

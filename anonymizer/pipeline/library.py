@@ -21,6 +21,8 @@ class Anonymizer:
     under `min_face` pixels on their longer side, are left alone. `model` is a folder that `train` made.
     Without `verify`, a new face is not checked with the recogniser. `keep` are photos, each of one person
     who is to stay as they are. With `plates`, number plates are covered too, and listed in the result's `plates`.
+    `text` is "personal" or "all" to cover lines of text, and `text_match` are regular expressions for more lines to
+    cover. The result lists them in `texts`.
     `cover` is "face", or "head" or "person" to hide that much by `method`, with no new face.
     """
 

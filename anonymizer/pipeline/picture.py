@@ -11,7 +11,7 @@ from anonymizer.pipeline.regions import REGION
 from anonymizer.pipeline.request import Request
 from anonymizer.pipeline.targets.faces import Faces
 from anonymizer.pipeline.targets.target import Scene, Target
-from anonymizer.records import Action, Face, Found, Plate, by_field
+from anonymizer.records import Action, Face, Found, Plate, Text, by_field
 from anonymizer.synthesis.cover import obscure
 
 
@@ -21,9 +21,10 @@ class _ImageAndFaces(NamedTuple):
 
 
 class Anonymized(_ImageAndFaces):
-    """A pair of the new picture and its faces' records. `plates` is no part of the pair, which unpacks into two."""
+    """A pair of the new picture and its faces' records. `plates` and `texts` are no part of the pair."""
 
     plates: Sequence[Plate] = ()
+    texts: Sequence[Text] = ()
     _found: Found | None = None
 
     @property

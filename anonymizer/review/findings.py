@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from anonymizer.records import Action, Covered, Face, FileResult, NearMiss, Record, Timeline
+from anonymizer.records import CATEGORIES, Action, Covered, Face, FileResult, NearMiss, Record, Timeline
 
 STATES = {Action.SYNTHESIZED: "new", Action.OBSCURED: "blurred", Action.KEPT: "kept"}
 # For each reason in a report: a label for the tile, and a sentence for the picture view.
@@ -89,4 +89,4 @@ def totals(rows: Iterable[FileResult]) -> list[str]:
         tracks = {(one.category, one.place, one.track) for one in row.records if one.track is not None}
         counts.update(category for category, *_ in tracks)
         counts.update(one.category for one in row.records if one.track is None)
-    return [f"{count:,} {kind}{'s' * (count != 1)}" for kind, count in counts.items()]
+    return [f"{count:,} {CATEGORIES[kind].unit}{'s' * (count != 1)}" for kind, count in counts.items()]

@@ -21,6 +21,7 @@ VERSION = 1
 MOST_KEPT = 200
 # These options are for one run alone. The page's own file takes the place of the regions.
 ONCE = ("force", "dry_run", "prune", "forget_regions", "regions", "shard")
+PLACEHOLDER = "YOUR_PATTERN"
 NO_OUTPUT = (Status.FAILED, Status.SKIPPED)
 
 # By the absolute path of each input: its status, and its output's name or else the reason why it has none.
@@ -67,13 +68,23 @@ def _without_credentials(word: str) -> str:
     return str(places.place(word)) if places.is_remote(word) else word
 
 
+def _flags(options: RunOptions) -> list[str]:
+    """The flags that were typed, with a placeholder for each value that may be a name."""
+    words = []
+    for option in options.table().values():
+        value = getattr(options, option.name)
+        # `--text none` would lift the patterns, so that a command with its placeholder left in would protect less.
+        lifts_patterns = option.name == "text" and value == option.default
+        if option.name in options.explicit and option.name not in ONCE and not lifts_patterns:
+            words += option.words([PLACEHOLDER] * len(value) if option.about.secret else value)
+    return words
+
+
 class Recorder:
     """Takes in the results of a run, and notes them at its end. Nothing is noted of an output folder in a store."""
 
     def __init__(self, inputs: list[str], output: str, options: RunOptions) -> None:
-        chosen = (one for one in options.table().values() if one.name in options.explicit)
-        flags = [word for one in chosen if one.name not in ONCE for word in one.words(getattr(options, one.name))]
-        self.words = ["anonymizer", "run", *map(_without_credentials, [*inputs, "-o", output, *flags])]
+        self.words = ["anonymizer", "run", *map(_without_credentials, [*inputs, "-o", output, *_flags(options)])]
         self.output = places.place(output)
         self.files: Files = {}
         self.adds_to_folder = isinstance(self.output, Path) and any(self.output.glob(f"{ledger.NAME}*"))

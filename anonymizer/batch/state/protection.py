@@ -1,6 +1,7 @@
 """The options with which an output folder is protected. They hold on every later run, until a flag lifts them.
 
 Only a value that protects more than its option's default is remembered, so `--keep` or `--metadata mapping` never is.
+A pattern of `--text-match` may be a name, so only its digest is remembered, and a run that lacks it is refused.
 """
 
 import json
@@ -18,13 +19,15 @@ from anonymizer.errors import UsageError
 from anonymizer.files.journal import Journal
 from anonymizer.files.listing import OWN_PREFIX
 from anonymizer.files.places import Place
-from anonymizer.options import DEFAULT_THRESHOLD, Cover, RunOptions
+from anonymizer.options import DEFAULT_THRESHOLD, Cover, RunOptions, TextScope, patterns
 from anonymizer.records import NO_FACE_IN_VIEW, Action, Face
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-options"
 OPTIONS = {name: option for name, option in RunOptions.table().items() if option.about.protection}
 DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
+# The rows of this option hold the digests of all its patterns.
+PATTERNS = "text_match"
 
 _LOG = logging.getLogger("anonymizer")
 
@@ -35,7 +38,15 @@ class Protection:
     def __init__(self, folder: Place, ledger: Ledger, shard: str, asked: RunOptions) -> None:
         self.folder, self.journal = folder, Journal(folder.absolute(), NAME, shard)
         self._round, stored = self._read()
-        held = DEFAULTS | _inferred(ledger, folder, set(OPTIONS) - set(stored)) | stored
+        unknown = set(OPTIONS) - set(stored) - ({"text"} if PATTERNS in stored else set())
+        held_digests, digests = stored.pop(PATTERNS, []), sorted(map(patterns.digest, asked.text_match))
+        self._dropped_patterns = len(set(held_digests) - set(digests))
+        if self._dropped_patterns and not ("text" in asked.explicit and asked.text is TextScope.NONE):
+            raise UsageError(
+                f"{folder} was written with {_patterns(self._dropped_patterns)} that this run lacks. A pattern is not "
+                "stored, so give each again, exactly as before. To lift them and --text: --text none"
+            )
+        held = DEFAULTS | _inferred(ledger, folder, unknown) | stored
         wanted = {name: getattr(asked, name) for name in OPTIONS}
         weaker = [name for name in OPTIONS if held[name] != DEFAULTS[name] and _is_weaker(name, wanted, held)]
         # A config file lifts nothing, or leaving out a flag that overrode it would protect less.
@@ -45,6 +56,8 @@ class Protection:
         after = {name: _strongest(name, getattr(self.options, name), DEFAULTS[name]) for name in OPTIONS}
         known = DEFAULTS | stored
         self._unwritten = {name: value for name, value in after.items() if value != known[name] or name in self._lifted}
+        if digests != held_digests:
+            self._unwritten[PATTERNS] = digests
 
     def _read(self) -> tuple[int, dict[str, Any]]:
         """The number of this round of runs, and each option's latest value. Within a round, the strongest wins."""
@@ -69,14 +82,16 @@ class Protection:
             _LOG.info(
                 "%s remembers %s from an earlier run. To lift that: %s", self.folder, _flags(self._carried), lifting
             )
-        if self._lifted:
+        lost = [_flags(self._lifted)] if self._lifted else []
+        lost += [_patterns(self._dropped_patterns)] if self._dropped_patterns else []
+        if lost:
             verb = "would lose" if self.options.dry_run else "loses"
-            _LOG.info("%s %s the protection of %s, as you asked.", self.folder, verb, _flags(self._lifted))
+            _LOG.info("%s %s the protection of %s, as you asked.", self.folder, verb, " and ".join(lost))
 
     def save(self, scratch: Path) -> None:
         """Call this before any output is written, so that a killed run leaves none that a rerun would protect less."""
         rows = [
-            {"version": VERSION, "round": self._round, "option": OPTIONS[name].key, "value": value}
+            {"version": VERSION, "round": self._round, "option": RunOptions.table()[name].key, "value": value}
             for name, value in self._unwritten.items()
         ]
         if rows:
@@ -85,7 +100,9 @@ class Protection:
 
 
 def _strongest(name: str, *values: Any) -> Any:
-    """The value of an option that protects most; of equals, the first."""
+    """The value of an option that protects most; of equals, the first. Patterns add up."""
+    if name == PATTERNS:
+        return sorted(set().union(*values))
     protection = OPTIONS[name].about.protection
     assert protection
     return max(values, key=protection)
@@ -99,10 +116,16 @@ def _flags(values: dict[str, Any]) -> str:
     return " ".join(word for name, value in values.items() for word in OPTIONS[name].words(value))
 
 
+def _patterns(count: int) -> str:
+    return f"{'a pattern' if count == 1 else f'{count} patterns'} of --text-match"
+
+
 def _checked(file: Place, row: Any) -> tuple[int, str, Any]:
     """A row that we do not understand may hold a protection, so it stops the run."""
     with suppress(ValueError, LookupError, TypeError, AttributeError, OverflowError):
         name = row["option"].replace("-", "_")
+        if row["version"] <= VERSION and name == PATTERNS and isinstance(row["value"], list):
+            return int(row["round"]), name, sorted(bytes.fromhex(digest).hex() for digest in row["value"])
         if row["version"] <= VERSION and name in OPTIONS and row["value"] is not None:
             return int(row["round"]), name, getattr(RunOptions(**{name: row["value"]}), name)
     raise UsageError(
@@ -118,6 +141,7 @@ def _inferred(ledger: Ledger, folder: Place, names: set[str]) -> dict[str, Any]:
         faces = [Face.from_json(row) for row in note.faces]
         categories = {one.category for one in note.objects}
         shown: dict[str, Any] = {"plates": "plate" in categories, "threshold": _threshold_of(faces)}
+        shown["text"] = TextScope.ALL if "text" in categories else TextScope.NONE  # which lines were meant is not known
         if "cover" in names and any(map(_may_be_of_cover, faces)):
             shown["cover"] = _cover_of(note, faces, folder)
             cover_is_unknown |= note.regions is None and note.content is not None

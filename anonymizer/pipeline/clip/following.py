@@ -28,6 +28,7 @@ from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.records import Box, Region
 from anonymizer.vision import network
 from anonymizer.vision.detect.panorama import Flat
+from anonymizer.vision.detection import Detection
 from anonymizer.vision.motion import flow, jumps
 
 # A track that has had a mesh is a face, so it is fitted as one of this score, whatever the detector says now.
@@ -198,11 +199,15 @@ def _objects_of(target: ObjectTarget, clip: Clip) -> Iterator[list[FoundObject]]
             yield Searched(frame, flow.pan(last, frame), found, jumps.change(last, frame).jump)
             last = frame
 
+    def tracks() -> Iterator[tuple[int, Sequence[Detection]]]:
+        for track in Tracker(lambda *_: [], lambda *_: None, clip.rate, 1).tracks(searched()):
+            yield track.first, [step.face for step in track.steps]
+
     def through_track(place: int, number: int) -> Iterator[FoundObject]:
         yield from (FoundObject(detection, number) for detection in spool.get(place))
 
     with tempfile.TemporaryFile() as file:
         spool, stored = _Spool(file), []
-        for number, track in enumerate(Tracker(lambda *_: [], lambda *_: None, clip.rate, 1).tracks(searched())):
-            stored.append((track.first, through_track(spool.put([step.face for step in track.steps]), number)))
+        for number, (first, places) in enumerate(target.own_tracks(clip.frames(), clip.rate) or tracks()):
+            stored.append((first, through_track(spool.put(places), number)))
         yield from _by_frame(stored)

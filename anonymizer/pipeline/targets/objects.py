@@ -32,12 +32,26 @@ class ObjectTarget(Target):
         """Each frame of a clip with the objects that are found in it. Tracking bridges frames that miss one."""
         return cores.in_order(self.detect, frames)
 
+    def detect_in_scene(self, scene: Scene) -> list[Detection]:
+        """As `detect`, for a target that can use what the scene has found already."""
+        return self.detect(scene.request.image)
+
+    def own_tracks(self, frames: Iterable[np.ndarray], rate: float) -> Iterator[tuple[int, Sequence[Detection]]] | None:
+        """For a target that follows its objects itself: each one's first frame, and its place in each from there on."""
+        return None
+
+    def stays(self, detection: Detection, box: Box, scene: Scene) -> bool:
+        """Whether the caller keeps the object, or an earlier run has covered it. `box` is its place in the scene."""
+        regions = scene.regions
+        is_kept = boxes.within(box, regions.keep, regions.width)
+        return is_kept or marked.is_ours(box, regions.done, regions.width, MARKED_SHARE)
+
     def cover(self, scene: Scene) -> None:
         for view, found in self._find(scene):
             with scene.canvas(view) as canvas:
                 for detection, track in found:
                     box = view.box(detection)
-                    if min(box[2:]) > 0 and not _stays(box, scene):
+                    if min(box[2:]) > 0 and not self.stays(detection, box, scene):
                         self.paint(canvas, detection)
                         scene.found.objects.append(self._record(box, detection.score, track))
 
@@ -63,7 +77,10 @@ class ObjectTarget(Target):
         request = scene.request
         if self.category.name in request.tracked_objects:
             return [(Flat(request.image.shape), request.tracked_objects[self.category.name])]
-        searched = self._by_view(request.image, panorama=request.panorama_top is not None, sure=False)
+        if request.panorama_top is None:
+            searched = [(Flat(request.image.shape), self.detect_in_scene(scene))]
+        else:
+            searched = self._by_view(request.image, panorama=True, sure=False)
         return [(view, [FoundObject(one) for one in detections]) for view, detections in searched]
 
     def _by_view(self, image: np.ndarray, *, panorama: bool, sure: bool) -> list[tuple[Flat, list[Detection]]]:
@@ -77,10 +94,3 @@ class ObjectTarget(Target):
         halves = [part for one in across for part in boxes.split_at_seam(seam.box(one), flat.width)]
         elsewhere = [one for one in found if not boxes.within(flat.box(one), halves, flat.width)]
         return [(flat, elsewhere), (seam, across)]
-
-
-def _stays(box: Box, scene: Scene) -> bool:
-    """Whether the caller keeps the object, or an earlier run has covered it."""
-    regions = scene.regions
-    is_kept = boxes.within(box, regions.keep, regions.width)
-    return is_kept or marked.is_ours(box, regions.done, regions.width, MARKED_SHARE)

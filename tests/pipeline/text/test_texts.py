@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+from lettered import PAPER, is_blank, page, write
+from support import astronaut, scaled
+
+from anonymizer import Anonymizer, Region
+from anonymizer.options import Method, Settings
+from anonymizer.pipeline.text import tracking
+from anonymizer.pipeline.text.matching import Patterns
+from anonymizer.pipeline.text.selection import Page
+from anonymizer.synthesis.cover import lettering
+from anonymizer.vision.text import finding
+from anonymizer.vision.text.line import Line
+
+
+def test_all_blanks_level_slanted_and_upright_lines_and_a_keep_region_keeps_one():
+    image = page(220)
+    lines = [write(image, "Ten pixels high", (70, 20), 10), write(image, "Slanted words", (140, 100), degrees=30)]
+    lines.append(write(image, "Upright words", (290, 100), degrees=90))
+    kept = write(image, "Keep this", (70, 195))
+    rows, columns = np.nonzero(kept)
+    tight = Region((columns.min(), rows.min(), np.ptp(columns) + 1, np.ptp(rows) + 1), "keep")
+    result = Anonymizer(text="all").anonymize(image, regions=[tight])
+    assert len(result.texts) == 3
+    assert all(is_blank(result.image, letters) for letters in lines)
+    assert np.array_equal(result.image[kept], image[kept])
+
+
+def test_a_line_is_found_once_across_tiles(monkeypatch):
+    monkeypatch.setattr(finding, "TILE", 320)
+    write(image := page(), "A line that crosses the seam", (160, 80))
+    assert len(finding.find(image)) == 1
+
+
+def test_no_lettering_is_left_on_the_astronaut_and_her_face_gets_no_blank():
+    image = astronaut()
+    result = Anonymizer(text="personal", method="solid").anonymize(image)
+    # Her name tag, and the names at the top, left, bottom and right of her mission's patch.
+    for x, y in [(290, 370), (310, 372), (153, 357), (178, 355), (143, 402), (168, 415), (193, 407)]:
+        assert not result.image[y - 1 : y + 2, x - 1 : x + 2].any(), (x, y)
+    assert all(text.box[1] > 250 for text in result.texts)
+
+
+def test_personal_covers_a_call_label_and_contact_details_and_leaves_a_menu_and_a_sign():
+    image = page(300, 480)
+    image[30:250, 10:470] = np.linspace((40, 70, 110), (110, 130, 150), 460)
+    image[60:250, 145:335] = scaled(astronaut()[:300, 75:375], 190 / 300)
+    personal = [
+        write(image, "Ann Lee", (45, 236), 13, ink=PAPER),
+        write(image, "ann@example.com", (400, 120), 13, ink=PAPER),
+    ]
+    others = [write(image, "Bakery", (70, 110), ink=PAPER)]
+    others += [
+        write(image, word, (120 + 80 * place, 280), 13) for place, word in enumerate(["Mute", "Share", "Chat", "Leave"])
+    ]
+    result = Anonymizer(text="personal", method="solid").anonymize(image).image
+    assert not any(result[letters].any() for letters in personal)
+    assert all(np.array_equal(result[letters], image[letters]) for letters in others)
+
+
+def test_the_blank_of_large_letters_behind_a_head_spares_the_new_face(monkeypatch):
+    banner = Line.of(np.array([(0, 10), (128, 10), (128, 110), (0, 110)], float), 0.9, 100)
+    monkeypatch.setattr(Page, "to_cover", lambda *_: [banner])
+    image = scaled(astronaut()[:256, 96:352], 0.5)
+    plain, covered = (Anonymizer(text=text).anonymize(image, seed=0).image for text in ("none", "all"))
+    assert np.array_equal(covered[50:70, 55:75], plain[50:70, 55:75])
+    assert covered[30:90, :20].std((0, 1)).max() < 8
+
+
+def test_a_name_beside_a_small_portrait_is_personal():
+    image = page(120, 400)
+    image[25:95, 20:90] = scaled(astronaut()[20:230, 120:330], 1 / 3)
+    write(image, "Ann Lee", (135, 60))
+    write(image, "Settings", (330, 60))
+    (line,) = Page(image, Settings(text="personal")).to_cover(Patterns([]))
+    assert line.centre == pytest.approx((135, 60), abs=5)
+
+
+@pytest.mark.parametrize("method", list(Method))
+def test_no_method_leaves_anything_of_the_letters(method):
+    """The same letters in another order give the same cover."""
+    outline, covers = np.array([(60, 62), (260, 62), (260, 98), (60, 98)], float), []
+    for text in ("WWW ... iii", "iii WWW ..."):
+        write(image := page(), text, (160, 80), 24)
+        lettering.hide(image, outline, 36, method)
+        covers.append(image.astype(int))
+    assert np.abs(covers[0] - covers[1]).max() <= 1
+    assert (covers[0][:50] == PAPER).all()
+
+
+def test_a_blank_takes_the_light_of_its_surface():
+    lit = (page() * np.linspace(0.85, 1, 320)[:, None]).astype(np.uint8)
+    letters = write(image := lit.copy(), "A long line in uneven light", (160, 80), 20)
+    lettering.hide(image, np.array([(30, 65), (290, 65), (290, 95), (30, 95)], float), 30, Method.SYNTHESIZE)
+    assert np.abs(image.astype(int) - lit)[letters].max() <= 6
+
+
+def frames_covered(frames, **settings):
+    found = list(tracking.tracks(frames, 25, Settings(**settings), Patterns(settings.get("text_match", ()))))
+    results = [frame.copy() for frame in frames]
+    for first, lines in found:
+        for result, line in zip(results[first:], lines, strict=False):
+            lettering.hide(result, line.points, line.height, Method.SYNTHESIZE)
+    return found, results
+
+
+def test_a_fixed_caption_is_found_once_and_its_cover_never_moves(monkeypatch):
+    searches, find = [], finding.find
+    monkeypatch.setattr(finding, "find", lambda *arguments: searches.append(1) or find(*arguments))
+    write(image := page(), "Ann Lee", (160, 130))
+    noise = np.random.default_rng(0).integers(0, 4, (40, *image.shape), np.uint8)
+    ((first, lines),), _ = frames_covered(list(image + noise), text="all")
+    assert (first, len(lines), len(searches)) == (0, 40, 1)
+    assert len({tuple(line.corners) for line in lines}) == 1
+
+
+def test_lines_that_move_flash_or_are_typed_are_covered_in_every_frame():
+    frames, letters = [page() for _ in range(16)], []
+    for number, frame in enumerate(frames):
+        letters.append(write(frame, "Moving name", (70 + 9 * number, 20 + number)))
+        letters[-1] |= write(frame, "Flash" * (number == 3), (260, 90))
+        letters[-1] |= write(frame, "Typed slowly"[: max(number - 4, 0)], (90, 130))
+    _, results = frames_covered(frames, text="all")
+    assert [number for number in range(16) if not is_blank(results[number], letters[number])] == []
+
+
+def test_a_line_that_changes_in_place_is_read_again():
+    frames = [page() for _ in range(16)]
+    letters = [
+        write(frame, "Order 4711" if number >= 10 else "Order 4388", (160, 80)) for number, frame in enumerate(frames)
+    ]
+    _, results = frames_covered(frames, text_match=["4711"])
+    assert all(map(is_blank, results[10:], letters[10:]))
