@@ -50,6 +50,9 @@ class PixelSearch:
         for target in self.targets:
             for box, score in target.exposed(frame.shown(), ours, panorama=top is not None):
                 yield Finding(box, score, place, category=target.category.name)
+            if target.in_alpha and (alpha := frame.stencil()):
+                for box, score in target.exposed(alpha.shown(), ours, panorama=top is not None):
+                    yield Finding(box, score, "alpha channel", hidden=True, category=target.category.name)
 
     def _in_frame(
         self,

@@ -10,6 +10,7 @@ from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.pipeline.picture import Anonymized, Pipeline
 from anonymizer.pipeline.request import Request
 from anonymizer.pipeline.search import RunningSearch, Search
+from anonymizer.pipeline.targets.target import Scene
 from anonymizer.records import Action, Found, Region, RegionKind
 
 # A cut-out's outline may faintly resemble a face, and a blur would spoil it, so only a clear face counts in alpha.
@@ -43,6 +44,23 @@ def _anonymize_alpha(pipeline: Pipeline, frame: Frame, colours: Request, search:
     return found
 
 
+def _cover_objects_in_alpha(pipeline: Pipeline, frame: Frame, colours: Request, shown: Found) -> Found:
+    """Cover what the alpha channel shows besides faces. The faces that are `shown` tell whose caption a line is."""
+    targets = [target for target in pipeline.objects if target.in_alpha]
+    if not (targets and (alpha := frame.stencil())):
+        return Found()
+    kept = [region for region in colours.regions if region.kind == RegionKind.KEEP]
+    scene = Scene(Request(image=alpha.shown(), rng=colours.rng, regions=kept, panorama_top=colours.panorama_top))
+    scene.found.faces += shown.faces
+    for target in targets:
+        target.cover(scene)
+    if scene.found.objects:
+        alpha.replace(scene.request.image, scene.result)
+    if alpha.changed is not None:
+        frame.touch(alpha.changed)
+    return Found(objects=scene.found.objects)
+
+
 def _anonymize_shadows(pipeline: Pipeline, frame: Frame, usual: Request, shown: Found) -> Found:
     """Cover what a deep picture shows only when it is brightened. `shown` is what was found at its usual levels."""
     found = Found()
@@ -68,7 +86,9 @@ def finish(
     """Store in `frame` the `result` of the `request` for what it shows, and then anonymize what it does not show."""
     shown = _store(frame, request, result)
     shadows = _anonymize_shadows(pipeline, frame, request, shown)
-    return Unshown(shadows, _anonymize_alpha(pipeline, frame, request, alpha_search))
+    alpha = _anonymize_alpha(pipeline, frame, request, alpha_search)
+    alpha.add(_cover_objects_in_alpha(pipeline, frame, request, shown))
+    return Unshown(shadows, alpha)
 
 
 def anonymize(pipeline: Pipeline, frame: Frame, request: Request) -> Found:

@@ -20,7 +20,7 @@ def test_a_region_holds_from_its_frame_to_its_last_and_the_boxes_list_every_fram
 
     coco = json.loads((tmp_path / "first.json").read_text())
     assert summary.up_to_date == 2 and coco == json.loads((tmp_path / "again.json").read_text())
-    assert [one["name"] for one in coco["categories"]] == ["face", "head", "person", "plate"]
+    assert [one["name"] for one in coco["categories"]] == ["face", "head", "person", "plate", "text"]
     images = {one["id"]: (one["file_name"], one.get("frame")) for one in coco["images"]}
     assert set(images.values()) == {("empty.png", None), *(("clip.mp4", frame) for frame in range(10))}
     drawn = [one for one in coco["annotations"] if one["bbox"] == [0, 180, 40, 40]]

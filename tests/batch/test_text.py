@@ -5,8 +5,10 @@ import os
 from pathlib import Path
 
 import av
+import numpy as np
 import pytest
-from lettered import is_blank, page, write
+from lettered import PAPER, is_blank, page, write
+from PIL import Image
 from support import read, save
 
 from anonymizer import UsageError, check, run_batch
@@ -48,6 +50,16 @@ def test_a_match_fails_the_gate_until_it_is_covered_and_is_written_nowhere(call,
     written = [path.read_bytes() for path in files] + [(one.stdout + one.stderr).encode() for one in calls]
     assert any(path.suffix == ".html" for path in files)
     assert not any(b"quince" in data.lower() for data in written)
+
+
+def test_letters_on_a_transparent_ground_are_found_and_covered(letters):
+    image = np.zeros((96, 224, 4), np.uint8)
+    image[..., 3] = (PAPER[0] - read("in/a.png")[..., 0]).clip(0)
+    Image.fromarray(image).save("in/a.png")
+    assert check("in", text_match="quince")[0].status == "text"
+    run_batch("in", "out", text_match="quince")
+    alpha = np.array(Image.open("out/a.png"))[..., 3]
+    assert [alpha[one].max() > 20 for one in letters] == [False, True]
 
 
 def test_the_scope_is_remembered_until_it_is_lifted(call, letters):

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ MARKED_SHARE = 0.8
 
 class ObjectTarget(Target):
     """A subclass gives `detect` and `paint`, and its module names it `TARGET`."""
+
+    in_alpha: ClassVar[bool] = False  # whether an alpha channel alone can show such an object
 
     @abstractmethod
     def detect(self, image: np.ndarray, *, sure: bool = False) -> list[Detection]:

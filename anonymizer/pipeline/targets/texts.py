@@ -25,6 +25,7 @@ class Texts(ObjectTarget):
     """No mark vouches for text: a cover leaves no letters to find, and the gate may seek other patterns."""
 
     category = CATEGORIES["text"]
+    in_alpha = True  # as letters on a transparent ground do
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

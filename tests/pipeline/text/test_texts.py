@@ -26,6 +26,11 @@ def test_all_blanks_level_slanted_and_upright_lines_and_a_keep_region_keeps_one(
     assert np.array_equal(result.image[kept], image[kept])
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (3, 700), (700, 2)])
+def test_a_picture_of_any_shape_can_be_searched(shape):
+    assert not Anonymizer(text="personal", method="solid").anonymize(page(*shape)).texts
+
+
 def test_a_line_is_found_once_across_tiles(monkeypatch):
     monkeypatch.setattr(finding, "TILE", 320)
     write(image := page(), "A line that crosses the seam", (160, 80))
