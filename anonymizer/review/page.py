@@ -18,6 +18,7 @@ from anonymizer.files.listing import real
 from anonymizer.records import FileResult, NearMiss, Status
 from anonymizer.review import findings
 from anonymizer.review.folder import OutputFolder
+from anonymizer.review.last_run import PLACEHOLDER
 from anonymizer.review.previews import Previews
 
 # They share one scope, and each may use what those before it define as soon as it runs.
@@ -83,7 +84,7 @@ class _Batch:
         """The command that wrote the folder, and where it was given. Where that is not known, a general one."""
         joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
         if self.folder and (last := self.folder.last_run):
-            return {"folder": last.folder, "command": joined(last.words)}
+            return {"folder": last.folder, "command": joined(last.words), "placeholder": PLACEHOLDER}
         return {
             "command": joined(["anonymizer", "run", "INPUT", "-o", str(self.folder.path if self.folder else "DIR")])
         }

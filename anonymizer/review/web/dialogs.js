@@ -52,8 +52,11 @@ function save() {
   );
   const folder = data.rerun.folder ? element("code", "", data.rerun.folder) : "the folder where you ran anonymizer";
   $("where").replaceChildren("Move ", element("code", "", name), " from your downloads into ", folder, ".");
-  $("how").textContent = data.rerun.folder ? "Run this in that folder:"
+  $("how").textContent = data.rerun.folder ? "Run this in that folder."
     : "Repeat your first command there, with all its options. With other options, every picture is done again.";
+  if (data.rerun.command.includes(data.rerun.placeholder)) {
+    $("how").append(` First put your own pattern in place of ${data.rerun.placeholder}.`);
+  }
   // Each word is kept whole, since a line that breaks at a hyphen is hard to read.
   const words = `${data.rerun.command} --regions ${name}`.split(" ");
   $("command").replaceChildren(...words.flatMap((word) => [" ", element("span", "", word)]).slice(1));
