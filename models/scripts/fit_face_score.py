@@ -23,11 +23,11 @@ from anonymizer.vision.detect.candidates import Candidates
 from anonymizer.vision.detect.proposals import overlaps
 
 # How much a candidate counts, by the kind of its picture. Made-up hard faces are rare in real photos.
-KIND_WEIGHTS = {"scene": 1, "cut": 0.5, "hard face": 0.2, "studio": 1, "thing": 2, "pet": 10, "cartoon": 4}
-# A small and a large face count this many times as much as a false box of their size. A small false box does no harm.
-FACE_WEIGHTS = (4.5, 0.8)
+KIND_WEIGHTS = {"scene": 1, "cut": 0.5, "hard face": 0.2, "studio": 1, "thing": 4, "pet": 25, "cartoon": 8}
+# A small and a large face count this many times as much as a false box of their size. A missed face is the worse fault.
+FACE_WEIGHTS = (6, 4)
 # The same for the screening. Higher ones pass more candidates, which costs time and finds hardly any more faces.
-SCREENING_FACE_WEIGHTS = (3, 1)
+SCREENING_FACE_WEIGHTS = (10, 20)
 # Covering a huge false box ruins a picture. From the first of these sides on, in pixels, one counts more and more.
 RUINOUS_SIDES, RUINOUS_WEIGHTS = (180, 720), (1, 10)
 # The logits are stretched by this much around the default threshold, so that `check` finds as many faces as it did.
