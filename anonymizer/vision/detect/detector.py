@@ -17,6 +17,8 @@ PART_OF_FACE = 5.0
 TOUCHING = 1.5
 # Unless this share of one lies in the other: if one view found both, and if not, since a turned view misplaces points.
 MOST_SHARED = (0.85, 0.7)
+# With this share of it outside the picture, a box is on the reflection of a face.
+MOST_CUT = 0.7
 # No detection scores more. In a report, 1 is the score of a caller's own box.
 SUREST = 0.999
 
@@ -53,6 +55,7 @@ def _each_face_once(found: Proposals, logits: np.ndarray) -> np.ndarray:
 def rated(image: np.ndarray, found: Candidates) -> list[Detection]:
     """The candidates of an RGB picture that are not hopeless, each with its score, likeliest first."""
     found = evidence.examined(image, evidence.screened(found, score.screening_logits(found)))
+    found = found[found.cut < MOST_CUT]
     logits = _each_face_once(found.boxes, score.logits(found))
     scores = np.minimum(0.5 + 0.5 * np.tanh(logits / 2), SUREST)
     corners, points = found.boxes.corners, found.boxes.points

@@ -8,7 +8,7 @@ import numpy as np
 from anonymizer.vision.detect import centerface, judge, nanodet, score
 from anonymizer.vision.detect.candidates import Candidates, share_outside
 from anonymizer.vision.detect.judge import Kind
-from anonymizer.vision.detect.proposals import PLAUSIBLE, overlaps
+from anonymizer.vision.detect.proposals import FACING, PLAUSIBLE, overlaps
 from anonymizer.vision.detect.proposer import CERTAIN
 
 # A candidate is dropped once its logit is below this, which is a score of 0.036. Nothing scores less.
@@ -31,6 +31,9 @@ def _ask_centerface(image: np.ndarray, found: Candidates) -> None:
     # A box that CenterFace places elsewhere is mostly a stray one, which then comes to lie on the face's own box.
     agreement = np.array([overlaps(*pair)[0][0] for pair in zip(boxes.corners, own_corners[:, None], strict=True)])
     share = found.on_crop[asked] / (found.on_crop[asked] + boxes.scores * agreement**2)
+    # But a likely profile keeps its place if CenterFace's box lies before its nose: that is the face it is kissing.
+    move = ((own_corners[:, :2] + own_corners[:, 2:]) / 2 - boxes.centres) / boxes.sizes
+    share[(boxes.scores >= PLAUSIBLE) & ((move * boxes.noses).sum(1) > FACING)] = 0
     corners[asked] += (own_corners - boxes.corners) * share[:, None]
     found.boxes = replace(found.boxes, corners=corners)
     found.cut = share_outside(found.boxes, image.shape)

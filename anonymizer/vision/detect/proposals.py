@@ -15,6 +15,8 @@ SAME_OBJECT = 0.3
 AGREEING = 0.45
 # Two faces' features lie this share of the smaller one's side apart, or more.
 FEATURES_APART = 0.33
+# Two offsets, in shares of a box, point the same way from this dot product on: each is then about a sixth.
+FACING = 0.025
 # A proposal with this score is not merged into one whose features lie elsewhere.
 PLAUSIBLE = 0.5
 # In pixels. On a smaller face the features are too vaguely placed to tell.
@@ -86,6 +88,11 @@ class Proposals:
         return self.sizes.max(1)
 
     @property
+    def noses(self) -> np.ndarray:
+        """Where each nose's tip lies from the middle of its box, in shares of that box."""
+        return (self.points[:, 2] - self.centres) / self.sizes
+
+    @property
     def turned(self) -> np.ndarray:
         """Whether each was found in a tilted or turned view."""
         return np.abs(self.angles) > 0.1
@@ -98,8 +105,7 @@ class Proposals:
         """
         one, rest = self[index : index + 1], self[others]
         apart = np.linalg.norm(rest.points.mean(1) - one.points.mean(1), axis=1)
-        nose, noses = ((some.points[:, 2] - some.centres) / some.sizes for some in (one, rest))
-        facing = (noses @ nose[0] < -(FEATURES_APART**2) / 2) & (rest.angles == one.angles)
+        facing = (rest.noses @ one.noses[0] < -FACING) & (rest.angles == one.angles)
         return facing | (apart > FEATURES_APART * np.minimum(rest.sides, one.sides))
 
     @property

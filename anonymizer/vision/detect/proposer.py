@@ -29,7 +29,7 @@ CENTERFACE_SIDES = (128, 640)
 # YuNet finds faces that lean by 35 degrees, so views tilted by this much either way reach someone who lies down.
 TILT = 55
 # A tilted view has a quarter of the picture's size, but a longer side within these limits, in pixels.
-TILTED_SIDES = (80, 480)
+TILTED_SIDES = (144, 480)
 # The most pixels on the longer side of the views in which a picture may lie on its side.
 SIDEWAYS_SIDE = 1280
 # The pixels that are added around a part of a reduced picture, so that a face at its edge is seen whole.
@@ -54,8 +54,9 @@ def _with_reflected_edges(look: Look, image: np.ndarray, threshold: float) -> Pr
     border = MARGIN // 2
     found = look(cv2.copyMakeBorder(image, *[border] * 4, cv2.BORDER_REFLECT), threshold)
     found = found.mapped(_shift(-border, -border))
-    slack = found.sizes / 4  # a box whose centre is farther out is the reflection of a face
-    return found[((found.centres > -slack) & (found.centres < image.shape[1::-1] + slack)).all(1)]
+    # A box well beyond an edge is the reflection of a face. In a corner, two reflections make anything look like one.
+    room = np.minimum(found.centres, image.shape[1::-1] - found.centres) / found.sizes
+    return found[(room.min(1) > -0.25) & (room.max(1) > 0.25)]
 
 
 def _at_all_sizes(

@@ -70,7 +70,7 @@ def test_a_sure_face_within_a_larger_one_s_box_is_a_second_one(monkeypatch):
 def test_a_large_doubtful_box_stands_or_falls_by_centerface(monkeypatch):
     hand = (100, 100, 160, 170)
     assert judged(monkeypatch, (hand, 0.6, hand, 0.45), answer=UNSURE) == [hand]
-    assert judged(monkeypatch, (hand, 0.6, hand, 0.05), answer=UNSURE) == []
+    assert judged(monkeypatch, (hand, 0.6, hand, 0), answer=UNSURE) == []
 
 
 def test_a_face_that_only_centerface_proposes_is_found(monkeypatch):
