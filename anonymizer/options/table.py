@@ -32,7 +32,7 @@ class Settings(Options):
         Cover,
         About(
             Group.COVERED,
-            "Hide whole heads or people, by --method, with no new face.",
+            "`head` and `person` hide that much by --method, and make no new face.",
             changes_output=True,
             protection=list(Cover).index,
         ),
@@ -54,28 +54,47 @@ class Settings(Options):
     text_match: Annotated[
         tuple[str, ...],
         About(
-            Group.COVERED, "Also cover lines that match.", "REGEX", changes_output=True, category="text", secret=True
+            Group.COVERED,
+            "Also cover lines of text that match this regular expression.",
+            "REGEX",
+            changes_output=True,
+            category="text",
+            secret=True,
         ),
     ] = ()
     threshold: Annotated[
         float,
-        About(Group.COVERED, "The least score of a face, 0 to 1.", "X", changes_output=True, protection=neg),
+        About(
+            Group.COVERED,
+            "The score from which a detection is a face, 0 to 1. Lower misses fewer faces, and blurs more things.",
+            "X",
+            changes_output=True,
+            protection=neg,
+        ),
     ] = DEFAULT_THRESHOLD
     min_face: Annotated[
         int,
-        About(Group.COVERED, "Leave smaller faces as they are.", "PX", changes_output=True, protection=neg),
+        About(
+            Group.COVERED,
+            "Leave a face untouched if its longer side has fewer pixels.",
+            "PX",
+            changes_output=True,
+            protection=neg,
+        ),
     ] = DEFAULT_MIN_FACE
     method: Annotated[
         Method,
-        About(Group.HOW, "What takes a face's place.", changes_output=True),
+        About(Group.HOW, "How a face is hidden. `synthesize` makes a new face.", changes_output=True),
     ] = Method.SYNTHESIZE
     model: Annotated[
         Path | None,
-        About(Group.HOW, "A model that `train` made. Default: the shipped one.", "DIR", changes_output=True),
+        About(
+            Group.HOW, "Use a face model that `train` made, instead of the built-in one.", "DIR", changes_output=True
+        ),
     ] = None
     verify: Annotated[
         bool,
-        About(Group.HOW, "Check each new face with the recogniser.", changes_output=True),
+        About(Group.HOW, "Have a face recogniser check that each new face is another person.", changes_output=True),
     ] = True
 
     def __post_init__(self) -> None:
@@ -108,11 +127,11 @@ class _FileOptions(Options):
 
     jobs: Annotated[
         int | None,
-        About(Group.SPEED, "Worker processes. Default: every core.", "N", short="-j"),
+        About(Group.SPEED, "Worker processes. Default: one a core, if memory allows.", "N", short="-j"),
     ] = None
     max_megapixels: Annotated[
         float,
-        About(Group.SPEED, "Refuse a larger picture. An animation may have ten times as many in all.", "MP"),
+        About(Group.SPEED, "Refuse a larger picture. All frames of an animation may add up to ten times this.", "MP"),
     ] = Limits.megapixels
     max_frames: Annotated[
         int,
@@ -148,47 +167,54 @@ class RunOptions(_FileOptions, Settings):
 
     config: Annotated[
         Path | None,
-        About(Group.INPUTS, "Options in TOML. Default: [tool.anonymizer.run] of the nearest pyproject.toml.", "FILE"),
+        About(Group.INPUTS, "Read options from this TOML file, instead of the nearest pyproject.toml.", "FILE"),
     ] = None
     files_from: Annotated[
         Location | None,
-        About(Group.INPUTS, "More inputs, one a line. `-` is a pipe.", "FILE", needs_folder=True),
+        About(Group.INPUTS, "Read more inputs from this list. `-` is standard input.", "FILE", needs_folder=True),
     ] = None
     exclude: Annotated[
         tuple[str, ...],
-        About(Group.INPUTS, "As in .gitignore, or a bag's topic.", "PATTERN", needs_folder=True),
+        About(
+            Group.INPUTS,
+            "Leave out files that match, as in .gitignore, or a ROS bag's topic.",
+            "PATTERN",
+            needs_folder=True,
+        ),
     ] = ()
     gitignore: Annotated[
         bool,
-        About(Group.INPUTS, "Pass over what Git ignores."),
+        About(Group.INPUTS, "Leave out what Git ignores."),
     ] = False
     copy: Annotated[
         tuple[str, ...],
-        About(Group.INPUTS, "Carry over files that hold no picture.", "PATTERN", needs_folder=True),
+        About(
+            Group.INPUTS, "Copy matching files, such as labels, if they hold no picture.", "PATTERN", needs_folder=True
+        ),
     ] = ()
     documents: Annotated[
         bool,
-        About(Group.INPUTS, "Also do pictures in notebooks, Office files and data URIs."),
+        About(Group.INPUTS, "Also anonymize the pictures in notebooks, Office files, HTML, SVG and Markdown."),
     ] = False
     report: Annotated[
         Location | None,
-        About(Group.OUTPUTS, "Write JSON Lines, one row a file.", "FILE"),
+        About(Group.OUTPUTS, "Write what was done to each file, as JSON Lines.", "FILE"),
     ] = None
     boxes: Annotated[
         Location | None,
-        About(Group.OUTPUTS, "Write all boxes, frame by frame, as COCO JSON.", "FILE"),
+        About(Group.OUTPUTS, "Write where each face, plate and text was, as COCO JSON.", "FILE"),
     ] = None
     metadata: Annotated[
         Metadata,
-        About(Group.OUTPUTS, "`mapping` also keeps GPS, time and camera.", changes_output=True),
+        About(Group.OUTPUTS, "The metadata to keep. `mapping` includes GPS, time and camera.", changes_output=True),
     ] = Metadata.MINIMAL
     force: Annotated[
         bool,
-        About(Group.OUTPUTS, "Do every file again, and overwrite what is in the way."),
+        About(Group.OUTPUTS, "Do every file again, and overwrite files that `run` did not write."),
     ] = False
     prune: Annotated[
         bool,
-        About(Group.OUTPUTS, "Remove outputs of ours whose input is gone.", needs_folder=True),
+        About(Group.OUTPUTS, "Remove earlier outputs whose input is gone.", needs_folder=True),
     ] = False
     dry_run: Annotated[
         bool,
@@ -196,7 +222,7 @@ class RunOptions(_FileOptions, Settings):
     ] = False
     regions: Annotated[
         tuple[Path, ...] | None,
-        About(Group.COVERED, "Boxes to replace, obscure or keep.", "FILE"),
+        About(Group.COVERED, "Read boxes to replace, cover or keep from this file.", "FILE"),
     ] = None
     forget_regions: Annotated[
         bool,
@@ -204,19 +230,19 @@ class RunOptions(_FileOptions, Settings):
     ] = False
     keep: Annotated[
         tuple[Path, ...],
-        About(Group.COVERED, "Leave this person as is.", "PHOTO", changes_output=True),
+        About(Group.COVERED, "Leave the person in this photo untouched in all files.", "PHOTO", changes_output=True),
     ] = ()
     panorama: Annotated[
         bool,
-        About(Group.COVERED, "Take every picture for a 360-degree panorama.", changes_output=True, protection=int),
+        About(Group.COVERED, "Treat every picture as a 360-degree panorama.", changes_output=True, protection=int),
     ] = False
     seed: Annotated[
         int | None,
-        About(Group.HOW, "Gives the same bytes every time. Default: fresh randomness.", "N", changes_output=True),
+        About(Group.HOW, "Make the result repeatable. Default: random new faces.", "N", changes_output=True),
     ] = None
     consistent: Annotated[
         bool,
-        About(Group.HOW, "Give a person the same new face in every photo.", changes_output=True),
+        About(Group.HOW, "Give a person the same new face in all photos, or all through a video.", changes_output=True),
     ] = False
     audio: Annotated[
         bool,
@@ -224,19 +250,19 @@ class RunOptions(_FileOptions, Settings):
     ] = False
     video_codec: Annotated[
         VideoCodec,
-        About(Group.VIDEO, "`auto` keeps HEVC and VP9, and is else H.264.", changes_output=True),
+        About(Group.VIDEO, "`auto` keeps HEVC and VP9, and writes most others as H.264.", changes_output=True),
     ] = VideoCodec.AUTO
     video_quality: Annotated[
         int,
-        About(Group.VIDEO, "From 1, the smallest file, to 100.", "N", changes_output=True),
+        About(Group.VIDEO, "From 1, the smallest file, to 100, the best picture.", "N", changes_output=True),
     ] = DEFAULT_VIDEO_QUALITY
     scheduler: Annotated[
         str | None,
-        About(Group.SPEED, "Run on this Dask cluster.", "ADDRESS", needs_folder=True),
+        About(Group.SPEED, "Run on the Dask cluster that has this scheduler.", "ADDRESS", needs_folder=True),
     ] = None
     shard: Annotated[
         Shard | None,
-        About(Group.SPEED, "Do only the I-th of N parts of the batch.", "I/N", needs_folder=True),
+        About(Group.SPEED, "Split the batch into N parts, and do only part I.", "I/N", needs_folder=True),
     ] = None
 
     def __post_init__(self) -> None:
@@ -258,11 +284,11 @@ class CommandOptions(Options):
 
     output: Annotated[
         Location | None,
-        About(Group.OUTPUTS, "The folder or URL. It mirrors the inputs.", "DIR", short="-o"),
+        About(Group.OUTPUTS, "Write the outputs into this folder or bucket.", "DIR", short="-o"),
     ] = None
     output_file: Annotated[
         Location | None,
-        About(Group.OUTPUTS, "One input to one file. `-` is a pipe.", "FILE", short="-O"),
+        About(Group.OUTPUTS, "Write a single input to this file. `-` is standard output.", "FILE", short="-O"),
     ] = None
     quiet: Annotated[
         bool,
@@ -276,23 +302,23 @@ class CheckOptions(_FileOptions):
 
     exclude: Annotated[
         tuple[str, ...],
-        About(Group.INPUTS, "As in .gitignore.", "PATTERN"),
+        About(Group.INPUTS, "Leave out files that match, as in .gitignore.", "PATTERN"),
     ] = ()
     gitignore: Annotated[
         bool | None,
-        About(Group.INPUTS, "Pass over what Git ignores."),
+        About(Group.INPUTS, "Leave out what Git ignores."),
     ] = None
     allow: Annotated[
         Path | None,
-        About(Group.INPUTS, "SHA-256 digests of approved pictures.", "FILE"),
+        About(Group.INPUTS, "The SHA-256 digests of approved pictures. Default: .anonymizer-allow.", "FILE"),
     ] = None
     threshold: Annotated[
         float | None,
-        About(Group.FAILS, f"A face's least score. Default: {CHECK_THRESHOLD}.", "X"),
+        About(Group.FAILS, f"The score from which a detection is a face. Default: {CHECK_THRESHOLD}.", "X"),
     ] = None
     min_face: Annotated[
         int | None,
-        About(Group.FAILS, "Pass smaller faces.", "PX"),
+        About(Group.FAILS, "Ignore a face if its longer side has fewer pixels.", "PX"),
     ] = None
     plates: Annotated[
         bool | None,
