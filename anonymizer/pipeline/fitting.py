@@ -62,4 +62,6 @@ def fit(image: np.ndarray, face: Detection) -> Fit:
     estimate = coarse_mesh.estimate(image, face)
     if estimate.error > np.interp(face.score, *MOST_ERROR):
         raise Unfit(NO_LANDMARKS)
-    return Fit(Head.of(estimate.points), estimate.traits, face.side * np.interp(estimate.error, *LEAST_BLUR).item())
+    # A larger face has the pixels to show its own blur.
+    least_blur = min(face.side, SMALLEST_MESHED) * np.interp(estimate.error, *LEAST_BLUR).item()
+    return Fit(Head.of(estimate.points), estimate.traits, least_blur)

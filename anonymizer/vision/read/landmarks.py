@@ -11,6 +11,7 @@ from anonymizer.geometry.pose import Pose
 from anonymizer.vision import crop
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.network import infer
+from anonymizer.vision.read import coarse_mesh
 
 SIZE = 256
 # The network was trained on upright crops this many times the face.
@@ -21,8 +22,12 @@ SURE = 9.0
 FAIR = 1.0
 ABSENT = -10.0
 # The network has seen few full profiles, and reads them best when they look left and are stretched wide.
-# Each crop: shift towards the nose and side (both in faces), degrees of tilt, and width over height.
-PROFILE_CROPS = ((0.15, 1.25, 12, 0.55), (0.15, 1.05, 12, 0.68), (0.05, 1.05, 0, 0.68), (0.1, 1.2, 15, 0.8))
+# Each crop has a side in faces, a tilt in degrees, and its width over its height.
+PROFILE_CROPS = ((1.15, 0, 0.7), (1.25, 0, 0.55), (1.15, 20, 0.7), (1.15, -20, 0.7), (1.25, 20, 0.55))
+# The crops are moved towards the nose by this share of a face.
+PROFILE_SHIFT = 0.12
+# From these yaws on, a head is read on those crops too, and counts as a full profile.
+TURNED_YAW = 35
 PROFILE_YAW = 55
 # In pixels. On a smaller profile the crops seldom agree.
 SMALLEST_PROFILE = 44
@@ -30,6 +35,8 @@ SMALLEST_PROFILE = 44
 AGREEMENT = 0.04
 # The root mean square distance from the canonical mesh, in its units, beyond which points are no face.
 MISSHAPEN = 1.3
+# How far an iris can be from the middle of its eye, in the eye's widths.
+FARTHEST_IRIS = 0.32
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,16 @@ class Landmarks:
         return axes @ (low + high) / 2, float((high - low).max()), angle
 
 
+def _with_irises_in_eyes(points: np.ndarray) -> np.ndarray:
+    """The network sometimes puts the irises far from their eyes. Both then go to the middle, and look straight on."""
+    middles = np.array([points[eye].mean(0) for eye in mesh.EYES])
+    strayed = middles - points[list(mesh.IRISES)]
+    width = max(np.linalg.norm(points[eye[0]] - points[eye[8]]) for eye in mesh.EYES)
+    if np.linalg.norm(strayed[:, :2], axis=1).max() < FARTHEST_IRIS * width:
+        return points
+    return np.vstack([points[: mesh.VERTICES], points[mesh.VERTICES :] + strayed.repeat(5, axis=0)])
+
+
 def _read(image: np.ndarray, matrix: np.ndarray) -> Landmarks:
     """One pass of the network over the crop that `matrix` maps into `image`, which may be a mirror."""
     pixels = crop.sample(image, matrix, SIZE, cv2.BORDER_CONSTANT)
@@ -59,7 +76,8 @@ def _read(image: np.ndarray, matrix: np.ndarray) -> Landmarks:
     if np.linalg.det(matrix[:, :2]) < 0:
         points = mesh.mirrored(points) * (-1, 1, 1)
     depth = points[:, 2] * np.hypot(*matrix[:, 1])
-    return Landmarks(np.column_stack([crop.transform(matrix, points[:, :2]), depth]), float(presence.item()))
+    points = np.column_stack([crop.transform(matrix, points[:, :2]), depth])
+    return Landmarks(_with_irises_in_eyes(points), float(presence.item()))
 
 
 def _read_upright(image: np.ndarray, centre: np.ndarray, side: float, angle: float) -> Landmarks:
@@ -78,20 +96,23 @@ def _fits(found: Landmarks, face: Detection) -> bool:
 
 
 def _read_profile(image: np.ndarray, face: Detection) -> Landmarks | None:
-    """The mean of several stretched crops' points, if the network is sure or the crops agree."""
-    forward = np.sign(face.turn) * np.array([np.cos(face.roll), np.sin(face.roll)])
-    readings: list[Landmarks] = []
-    for mirror in (-np.sign(face.turn), np.sign(face.turn)):
-        for shift, side, tilt, aspect in PROFILE_CROPS:
-            angle = face.roll + np.radians(tilt) * np.sign(face.turn)
-            matrix = crop.square(face.centre + forward * shift * face.side, side * face.side, angle, SIZE)
-            matrix[:, 2] += matrix[:, 0] * (SIZE - 1) / 2 * (1 - aspect * mirror)
-            matrix[:, 0] *= aspect * mirror
-            if _fits(found := _read(image, matrix), face):
-                readings.append(found)
-            if len(readings) > 1 and max(one.presence for one in readings) > SURE / 2:
-                break
-        if any(one.presence > FAIR for one in readings):
+    """The mean of several stretched crops' points, if the head is turned and the network is sure or the crops agree.
+
+    The coarse mesh says which way the head looks and leans. A detector's five points often get that wrong in profile.
+    """
+    rough = Pose.fit(coarse_mesh.estimate(image, face).points)
+    if abs(rough.yaw) < TURNED_YAW:
+        return None
+    direction, readings = np.sign(rough.yaw), []
+    for side, tilt, aspect in PROFILE_CROPS:
+        angle = np.radians(rough.roll + direction * tilt)
+        centre = face.centre + direction * PROFILE_SHIFT * face.side * np.array([np.cos(angle), np.sin(angle)])
+        matrix = crop.square(centre, side * face.side, angle, SIZE)
+        matrix[:, 2] += matrix[:, 0] * (SIZE - 1) / 2 * (1 + aspect * direction)
+        matrix[:, 0] *= -aspect * direction
+        if _fits(found := _read(image, matrix), face):
+            readings.append(found)
+        if len(readings) > 1 and max(one.presence for one in readings) > SURE / 2:
             break
     if not readings:
         return None
@@ -113,8 +134,7 @@ def locate(image: np.ndarray, face: Detection, *, thorough: bool = True) -> Land
     if unsure and found.presence > (ABSENT if thorough else FAIR):
         found = max(found, _read_upright(image, centre, side, angle), key=lambda one: one.presence)
     trusted = found.presence > FAIR and _fits(found, face)
-    turned = abs(found.pose.yaw) > PROFILE_YAW if trusted else abs(face.turn) > 0.2
-    if thorough and face.side >= SMALLEST_PROFILE and turned and face.turn and not (trusted and found.presence > SURE):
+    if thorough and face.side >= SMALLEST_PROFILE and not (trusted and found.presence > SURE):
         profile = _read_profile(image, face)
         if profile and (not trusted or profile.presence > found.presence):
             return profile
