@@ -1,7 +1,7 @@
 """A linear model of face shape: what pose, expression, age, sex and appearance explain, and identity for the rest."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from anonymizer.geometry.head import smile_of
 from anonymizer.resources import NETWORKS
 
 IDENTITY_MODES = 24
-# Draws beyond this many standard deviations along one mode stop looking like people.
-FARTHEST = 2.0
 # The place of the smile among the causes.
 SMILE = 4
 
@@ -20,6 +18,12 @@ SMILE = 4
 def _real_effects() -> np.ndarray:
     """From models/scripts/learn_proportions.py."""
     return np.load(NETWORKS / "proportions.npy")
+
+
+@cache
+def _real_modes() -> np.ndarray:
+    """(modes, 468 * 3): how real faces differ from their average, from the same script."""
+    return np.load(NETWORKS / "real_modes.npy").astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class ShapeModel:
     modes: np.ndarray
 
     @classmethod
-    def fit(cls, shapes: np.ndarray, causes: np.ndarray) -> "ShapeModel":
+    def fit(cls, shapes: np.ndarray, causes: np.ndarray, count: int = IDENTITY_MODES) -> "ShapeModel":
         """Regress `shapes` (n, 468, 3) on `causes` (n, c); the symmetric part of the rest is identity."""
         design, flat = np.column_stack([causes, np.ones(len(causes))]), shapes.reshape(len(shapes), -1)
         ridge = np.diag([0.05] * causes.shape[1] + [0])
@@ -41,7 +45,7 @@ class ShapeModel:
         rest = (flat - design @ effects).reshape(shapes.shape)
         rest = np.array([(one + mesh.mirrored(one)).ravel() / 2 for one in rest])
         _, singular, modes = np.linalg.svd(rest, full_matrices=False)
-        modes = (modes * singular[:, None] / np.sqrt(len(shapes)))[:IDENTITY_MODES]
+        modes = (modes * singular[:, None] / np.sqrt(len(shapes)))[:count]
         return cls(effects.astype(np.float32), modes.astype(np.float32))
 
     def instance(self, causes: np.ndarray, loadings: np.ndarray | None = None) -> np.ndarray:
@@ -54,17 +58,32 @@ class ShapeModel:
         step = _real_effects()[SMILE].reshape(-1, 3)
         return shape + step * (smile - smile_of(shape)) / (smile_of(shape + step) - smile_of(shape))
 
-    def project(self, shape: np.ndarray, causes: np.ndarray) -> np.ndarray:
-        """The loadings of a shape, no farther out than those that are drawn."""
-        return self.loadings_of(shape - self.instance(causes))
-
     def loadings_of(self, moves: np.ndarray) -> np.ndarray:
-        """The loadings that come nearest to moving the vertices by `moves` (468, 3)."""
-        return (self.modes @ moves.ravel() / ((self.modes**2).sum(1) + 1e-9)).clip(-FARTHEST, FARTHEST)
+        """The loadings that come nearest to moving the vertices by `moves` (..., 468 * 3)."""
+        return moves @ self.modes.T / ((self.modes**2).sum(1) + 1e-6)
 
-    def of_real_people(self, causes: np.ndarray) -> np.ndarray:
-        """The loadings of the average real face with these causes. A model's synthetic faces differ from that."""
-        return self.loadings_of((np.append(causes, 1) @ _real_effects()).reshape(-1, 3) - self.instance(causes))
+    def realistic(self, causes: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+        """The (468, 3) shape that differs by `loadings` from the average real face with these `causes`.
+
+        The causes are those of `Conditions.for_real_shape`. A model's synthetic faces have another average.
+        """
+        return (np.append(causes, 1) @ _real_effects() + loadings @ self.modes).reshape(-1, 3)
+
+    def project(self, shape: np.ndarray, causes: np.ndarray) -> np.ndarray:
+        """The loadings with which `realistic` comes nearest to `shape`."""
+        return self.loadings_of(shape.ravel() - np.append(causes, 1) @ _real_effects())
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """The symmetric square root of the covariance of real faces' loadings.
+
+        `spread @ z` is how a real face might differ from the average if z is standard normal, and the length of z is
+        that face's Mahalanobis distance.
+        """
+        loadings = self.loadings_of(_real_modes()).astype(float)
+        variances, axes = np.linalg.eigh(loadings.T @ loadings)
+        return axes * np.sqrt(variances.clip(1e-6)) @ axes.T
 
     def draw_identity(self, rng: np.random.Generator) -> np.ndarray:
-        return rng.standard_normal(len(self.modes)).clip(-FARTHEST, FARTHEST)
+        """How a random real face differs from the average one, as loadings."""
+        return self.spread @ rng.standard_normal(len(self.modes))

@@ -69,9 +69,11 @@ def _expressions(seen: Expression, hidden: np.ndarray, rng: np.random.Generator)
 
 def _shape(model: FaceModel, head: Head, asked: Conditions, hidden: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The head's own, with a new person's where it is hidden."""
-    causes, own = asked.for_shape(), head.shape[: mesh.VERTICES]
-    loadings = model.shape.of_real_people(causes) + model.shape.draw_identity(rng)
-    moves = model.shape.with_smile(model.shape.instance(causes, loadings), asked.expression.smile) - own
+    own, new = (
+        head.shape[: mesh.VERTICES],
+        model.shape.realistic(asked.for_real_shape(), model.shape.draw_identity(rng)),
+    )
+    moves = model.shape.with_smile(new, asked.expression.smile) - own
     return own + hidden * (moves - (moves * hidden).sum(0) / (hidden.sum() + 1e-6))
 
 

@@ -14,7 +14,7 @@ from anonymizer.synthesis.model.library import PatchLibrary
 from anonymizer.synthesis.model.mofa import MoFA
 
 MANIFEST = "studio.json"
-VERSION = 3
+VERSION = 4
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.geometry.template import Template
+from anonymizer.geometry.zones import ramp
 from anonymizer.parallel import pool
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import norming, texturing
@@ -56,6 +57,8 @@ CONDITION_NOISE = 0.15
 PIXEL_NOISE = 0.002
 # The roughness of each standard deviation, beyond the first, by which eyes have dark rims.
 RIM_WEIGHT = 2.0
+# The height of such a rim on the canonical face.
+RIM_HEIGHT = -1.6
 # The same for each step by which eyes are less open than OPEN_ENOUGH. A warp shuts open eyes, and smears shut ones.
 SHUT_WEIGHT = 4.0
 OPEN_ENOUGH = 2.3
@@ -92,15 +95,7 @@ def _looks(groups: list[list[Sample]], conditions: np.ndarray) -> np.ndarray:
     return embeddings - np.column_stack([conditions, np.ones(len(groups))]) @ predicting.typical(conditions, embeddings)
 
 
-def _loadings(group: list[Sample], shape: ShapeModel) -> np.ndarray:
-    return np.mean(
-        [shape.project(one.head.shape[: mesh.VERTICES], one.conditions.for_shape()) for one in group], axis=0
-    )
-
-
-def library_of(
-    groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]], shape: ShapeModel | None = None
-) -> PatchLibrary:
+def library_of(groups: list[list[Sample]], blends: list[tuple[np.ndarray, np.ndarray]]) -> PatchLibrary:
     conditions = np.array([np.mean([one.conditions.for_texture() for one in group], axis=0) for group in groups])
     textures, tones = zip(*blends, strict=True)
     options = [cv2.IMWRITE_JPEG_QUALITY, QUALITY, cv2.IMWRITE_JPEG_OPTIMIZE, 1]
@@ -114,7 +109,6 @@ def library_of(
         conditions,
         _looks(groups, conditions),
         np.zeros(len(files), int),
-        np.array([_loadings(group, shape) if shape else () for group in groups], np.float32),
         np.zeros(len(files), np.float32),
     )
 
@@ -124,6 +118,13 @@ def _whiskers(texture: np.ndarray, template: Template) -> float:
     grey, zones = imaging.luma(imaging.to_log(texture)), template.zones(CODE)
     weights = cv2.erode(norming.beard_zone(template), np.ones((3, 3))) * zones.depth**2
     return float(np.vdot(imaging.resized(np.abs(grey - imaging.blur(grey, 1.5)), weights.shape), weights)) + 1e-6
+
+
+def _under_eyes(template: Template) -> np.ndarray:
+    """(CODE, CODE): where dark rims are."""
+    x, y = np.moveaxis(template.zones(CODE).place, 2, 0)
+    across, down = norming.EYE_REACH
+    return ramp(np.hypot((np.abs(x) - norming.EYE[0]) / across, (y - RIM_HEIGHT) / down), 1, 0.6)
 
 
 def roughness(library: PatchLibrary, norms: Norms, template: Template) -> np.ndarray:
@@ -145,7 +146,7 @@ def roughness(library: PatchLibrary, norms: Norms, template: Template) -> np.nda
     beyond = measured - design @ np.linalg.lstsq(design, measured)[0]
     whiskers = np.log([_whiskers(library.texture(entry, SIZES[1]), template) for entry in range(len(library))])
     beyond[:, Part.MOUTH] += whiskers - whiskers.mean()
-    rims = -np.tensordot(greys[..., 0], norming.under_eyes(template), 2)
+    rims = -np.tensordot(greys[..., 0], _under_eyes(template), 2)
     beyond /= beyond.std(0) + 1e-9
     beyond[:, Part.EYES] += RIM_WEIGHT * np.maximum(rims / (rims.std() + 1e-9) - 1, 0)
     beyond[:, Part.EYES] += SHUT_WEIGHT * np.maximum(OPEN_ENOUGH - library.conditions[:, EYES], 0)
@@ -217,7 +218,7 @@ def learn(samples: list[Sample], *, seed: int, jobs: int, progress: Progress) ->
         for blend in pool.each(partial(prototypes.blend, template=template), groups, jobs):
             blends.append(blend)
             progress(f"Blending {plan.name} prototypes", len(blends), len(groups))
-        mixture, library = clustered(library_of(groups, _lend_eyes(groups, blends, template), shape), rng)
+        mixture, library = clustered(library_of(groups, _lend_eyes(groups, blends, template)), rng)
         norms = Norms.of(library)
         library = replace(library, roughness=roughness(library, norms, template))
         views.append(View(plan.name, template, mixture, library, norms, predicting.blank(library, shape)))

@@ -125,7 +125,7 @@ def fit(view: View, trials: Sequence[Trial]) -> Prediction:
     steps, embeddings, donors, loadings, painted = map(np.array, zip(*trials, strict=True))
     drifts = [_drift(real, own) for real, own in zip(embeddings, painted, strict=True)]
     features = _features(view)
-    design = np.concatenate([*(features[part][donors[..., part]] for part in Part), loadings], axis=2)
+    design = np.concatenate([*(features[part][donors[..., part, :]].mean(2) for part in Part), loadings], axis=2)
     design, painted = (np.vstack(one - one.mean(1, keepdims=True)) for one in (design, painted))
     weights = np.linalg.solve(design.T @ design + RIDGE * np.eye(design.shape[1]), design.T @ painted)
     of_donors, of_shape = np.split(weights, [len(Part) * features.shape[2]])

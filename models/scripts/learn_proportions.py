@@ -1,4 +1,4 @@
-"""Learn the average shape of a real face, by pose, expression, age, sex and appearance.
+"""Learn the average shape of a real face, by pose, expression, age, sex and appearance, and how faces vary about it.
 
 usage: python models/scripts/learn_proportions.py DATA CACHE
 
@@ -14,24 +14,31 @@ import photos
 import portraits
 
 from anonymizer.geometry import mesh
-from anonymizer.geometry.head import Expression
+from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.shape_model import ShapeModel
 from anonymizer.resources import NETWORKS
-from anonymizer.synthesis.model.conditions import Complexion, Conditions
+from anonymizer.synthesis.model.conditions import Conditions
 from anonymizer.vision.read import recogniser, traits
 
+# Beyond this yaw, meshes differ more by the landmarks' errors than by person.
 MOST_YAW = 60
+# Enough modes to span the two dozen of any model.
+MODES = 64
+
+
+def _causes(head: Head, seen: traits.Traits) -> np.ndarray:
+    yaw, pitch, _ = head.pose.angles
+    return Conditions(yaw, pitch, Expression.of(head.shape), seen, None).for_real_shape()
 
 
 def main(data: Path, cache: Path) -> None:
-    shapes, causes = [], []
-    for path, _, head in portraits.real(data, cache):
-        yaw, pitch, _ = head.pose.angles
-        if yaw < MOST_YAW:
-            seen = traits.estimate(recogniser.embed_quickly(photos.read(path), head.landmarks()))
-            causes.append(Conditions(yaw, pitch, Expression.of(head.shape), seen, Complexion(0, 0, 0)).for_shape())
-            shapes.append(head.shape[: mesh.VERTICES])
-    np.save(NETWORKS / "proportions.npy", ShapeModel.fit(np.array(shapes), np.array(causes)).effects)
+    people = portraits.real(data, cache)
+    seen = [traits.estimate(recogniser.embed_quickly(photos.read(path), head.landmarks())) for path, _, head in people]
+    causes = np.array([_causes(one.head, own) for one, own in zip(people, seen, strict=True)])
+    shapes = np.array([one.head.shape[: mesh.VERTICES] for one in people])
+    np.save(NETWORKS / "proportions.npy", ShapeModel.fit(shapes, causes).effects)
+    clear = np.array([one.head.pose.yaw < MOST_YAW for one in people])
+    np.save(NETWORKS / "real_modes.npy", ShapeModel.fit(shapes[clear], causes[clear], MODES).modes.astype(np.float16))
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ class Identity:
         complexion = complexion._replace(beard=complexion.beard * np.interp(seen.age, BEARD_AGES, (0, 1)).item())
         teeth = mouth.opening(model, view, size).brightness(logs, now.expression.gap) - measured.tone
         now = replace(now, complexion=complexion, teeth=teeth)
-        loadings = model.shape.project(head.shape[: mesh.VERTICES], now.for_shape())
+        loadings = model.shape.project(head.shape[: mesh.VERTICES], now.for_real_shape())
         return cls(now, head.pose.scale, embedding, loadings)
 
     @classmethod

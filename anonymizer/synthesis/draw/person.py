@@ -23,22 +23,23 @@ class Person:
     template: Template
     texture: np.ndarray
     tone: np.ndarray
-    beard: float = 0  # from 0 to 1: how surely they have a full one
+    conditions: Conditions | None = None  # what they were drawn for; None for a real face that the studio edits
     keeps_contrast: bool = False  # or else it gets the old face's, which would flatten what an edit adds
+
+    @property
+    def beard(self) -> float:
+        """From 0 to 1: how surely they have a full one."""
+        if self.conditions is None or self.conditions.complexion is None or self.conditions.traits.sex <= 0.5:
+            return 0
+        return float(np.interp(self.conditions.complexion.beard, FULL_BEARD, (0, 1)))
 
     def held(self, head: Head, pinned: np.ndarray) -> "Person":
         """With the old outline near the points `pinned`."""
         return replace(self, shape=reshape.held(self.shape, head, pinned))
 
 
-def full_beard(conditions: Conditions) -> float:
-    if conditions.complexion is None or conditions.traits.sex <= 0.5:
-        return 0
-    return float(np.interp(conditions.complexion.beard, FULL_BEARD, (0, 1)))
-
-
 def shape_on(model: FaceModel, head: Head, conditions: Conditions, loadings: np.ndarray) -> np.ndarray:
-    shape = model.shape.instance(conditions.for_shape(), loadings * np.interp(conditions.yaw, *SPREAD))
+    shape = model.shape.realistic(conditions.for_real_shape(), loadings * np.interp(conditions.yaw, *SPREAD))
     return reshape.seat(model.shape.with_smile(shape, conditions.expression.smile), head)
 
 
@@ -51,7 +52,7 @@ def drawn(
     logs = view.template.turn_eyes(texture.logs, head.gaze)
     mouth.show_teeth(model, view, logs, texture.tone, conditions, rng)
     shape = shape_on(model, head, conditions, choice.loadings)
-    return Person(shape, view.template, logs, texture.tone, full_beard(conditions))
+    return Person(shape, view.template, logs, texture.tone, conditions)
 
 
 def sketched(model: FaceModel, head: Head, conditions: Conditions, choice: Choice, rng: np.random.Generator) -> Person:

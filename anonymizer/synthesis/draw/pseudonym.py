@@ -41,8 +41,8 @@ class Pseudonym:
         logs = logs + resized(norming.smile_lines(view, self.conditions, now.expression.smile), logs.shape)
         logs = view.template.turn_eyes(logs, head.gaze)
         mouth.opening(model, view, size).fill(logs, teeth, now.expression, now.teeth)
-        shape = person.shape_on(model, head, replace(now, traits=self.conditions.traits), self.loadings)
-        return person.Person(shape, view.template, logs, self.tone, person.full_beard(self.conditions))
+        now = replace(now, traits=self.conditions.traits, complexion=self.conditions.complexion)
+        return person.Person(person.shape_on(model, head, now, self.loadings), view.template, logs, self.tone, now)
 
 
 def pseudonyms(model: FaceModel, identity: Identity, seed: int, first: int = 0) -> Iterator[Pseudonym]:

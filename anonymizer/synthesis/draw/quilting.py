@@ -156,16 +156,31 @@ def _faded(sheets: list[np.ndarray]) -> np.ndarray:
     return total
 
 
-def join(library: PatchLibrary, sources: np.ndarray, target: np.ndarray, size: int) -> np.ndarray:
-    """The texture whose gradients are those of the chosen patches, faded into each other where they overlap."""
+def _sheets(library: PatchLibrary, sources: np.ndarray, size: int) -> np.ndarray:
+    """The logarithms of the patches of `sources` (GRID, GRID), each in its place on one of four sheets.
+
+    Patches of equal parity in row and column never touch, so they can share a sheet.
+    """
     side, step = lattice(size)
     textures = {entry: library.texture(entry, size) for entry in set(sources.ravel().tolist())}
-    # Patches of equal parity in row and column never touch, so four sheets hold them all.
     pixels = np.zeros((4, size, size, 3), np.uint8)
     for (row, column), entry in np.ndenumerate(sources):
         place = np.s_[row * step : row * step + side, column * step : column * step + side]
         pixels[row % 2 * 2 + column % 2][place] = textures[entry][place]
-    sheets = list(map(to_log, pixels))
+    return to_log(pixels.reshape(-1, size, 3)).reshape(pixels.shape)
+
+
+def join(library: PatchLibrary, sources: np.ndarray, target: np.ndarray, size: int) -> np.ndarray:
+    """The texture whose gradients are those of the chosen patches, faded into each other where they overlap.
+
+    `sources` is (GRID, GRID), or (GRID, GRID, n) for patches that are each the mean of n entries.
+    """
+    first, *others = np.moveaxis(np.atleast_3d(sources), 2, 0)
+    total = _sheets(library, first, size)
+    for layer in others:
+        total += _sheets(library, layer, size)
+    total /= 1 + len(others)
+    sheets = list(total)
     *small, anchor = (resized(one, (SOLVED, SOLVED)) for one in (*sheets, target))
     across, down = np.zeros((SOLVED, SOLVED - 1, 3), np.float32), np.zeros((SOLVED - 1, SOLVED, 3), np.float32)
     for sheet, (_, across_share, down_share) in zip(small, _windows(SOLVED), strict=True):

@@ -14,7 +14,7 @@ from anonymizer.synthesis.model.conditions import CONDITIONS, Conditions
 from anonymizer.synthesis.model.face_model import Part, View, as_code
 from anonymizer.synthesis.model.library import CODE
 
-# Patches come from the donors, and from this many other entries that suit the conditions.
+# Patches come from the donors, and from this many other blends of entries that suit the conditions.
 POOL = 7
 # The share that each donor has in the target, around its own place.
 DONOR_SHARE = 0.8
@@ -33,7 +33,7 @@ class Texture:
     logs: np.ndarray
     tone: np.ndarray  # the skin colour that its sources had
     cluster: int
-    sources: np.ndarray
+    sources: np.ndarray  # the entries of each place; those along the last axis are averaged
 
 
 @lru_cache(maxsize=8)
@@ -64,27 +64,38 @@ def feature_shares(template: Template) -> np.ndarray:
     return np.array([resized(grid.reshape(quilting.GRID, -1), (CODE, CODE)) for grid in grids])[..., None]
 
 
-def _target(view: View, conditions: Conditions, donors: tuple[int, ...], rng: np.random.Generator) -> Texture:
+def _target(view: View, conditions: Conditions, donors: np.ndarray, rng: np.random.Generator) -> Texture:
     """At the size of a code: a draw from the mixture, with the donors' features."""
     cluster, sample = view.mixture.draw(view.within(conditions), slice(CONDITIONS), rng)
-    target, entries = as_code(sample), np.array(donors)
-    target += DONOR_SHARE * (feature_shares(view.template) * (view.library.relative_codes(entries) - target)).sum(0)
-    return Texture(target, view.library.tones[entries].mean(0), cluster, entries)
+    target = as_code(sample)
+    target += DONOR_SHARE * (feature_shares(view.template) * (view.library.blended_codes(donors) - target)).sum(0)
+    return Texture(target, view.library.tones[donors].mean((0, 1)), cluster, donors)
 
 
 def sketch(view: View, conditions: Conditions, choice: Choice, rng: np.random.Generator) -> Texture:
     """The global target alone."""
     target, asked = _target(view, conditions, choice.donors, rng), view.within(conditions).astype(np.float32)
-    apart = np.tensordot(feature_shares(view.template)[..., 0], view.library.conditions[target.sources] - asked, (0, 0))
-    return replace(target, logs=normed(view, target.logs, asked + DONOR_SHARE * apart, conditions, choice.character))
+    apart = view.library.conditions[choice.donors].mean(1) - asked
+    steps = asked + DONOR_SHARE * np.tensordot(feature_shares(view.template)[..., 0], apart, (0, 0))
+    return replace(target, logs=normed(view, target.logs, steps, conditions, choice.character))
 
 
 def draw(view: View, conditions: Conditions, choice: Choice, size: int, rng: np.random.Generator) -> Texture:
     """Patches quilted over the global target."""
     target = _target(view, conditions, choice.donors, rng)
     texture = quilt(view, target.logs, choosing.costs(view, conditions), size, rng, target.cluster, choice.donors)
-    steps = resized(view.library.conditions[texture.sources], (CODE, CODE))
+    steps = resized(view.library.conditions[texture.sources].mean(2), (CODE, CODE))
     return replace(texture, logs=normed(view, texture.logs, steps, conditions, choice.character))
+
+
+def _blends(chances: np.ndarray, donors: np.ndarray | None) -> np.ndarray:
+    """(blends, entries of each): what a patch may be cut from. The donors' blends come first."""
+    if donors is None:
+        pool = np.unique(np.argsort(chances)[:, :POOL])
+        return pool[np.isfinite(chances[0, pool]), None]
+    blended = donors.shape[1]
+    others = np.argsort(chances[Part.NOSE])[: min(POOL, chances.shape[1] // blended) * blended]
+    return np.vstack([donors, others.reshape(blended, -1).T])
 
 
 def quilt(
@@ -94,23 +105,18 @@ def quilt(
     size: int,
     rng: np.random.Generator,
     cluster: int = -1,
-    donors: tuple[int, ...] = (),
+    donors: np.ndarray | None = None,
 ) -> Texture:
     """Patches over the code `target`, from the entries that misfit least. One that is infinitely off is out.
 
-    With `donors`, those entries give the eyes, the nose and the mouth.
+    With `donors` (parts, n), those entries give the eyes, the nose and the mouth, and every patch is a mean of n.
     """
-    library = view.library
-    chances = misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library))
-    pool = np.argsort(chances[[Part.NOSE] if donors else slice(None)])[:, :POOL].ravel()
-    pool = pool[np.isfinite(misfits[0, pool])]
-    pool = np.union1d(pool, np.array(donors, int))
-    costs = CONDITION_WEIGHT * misfits[:, pool][_parts(view)]
-    costs[:, np.isin(pool, donors)] += DONOR_ELSEWHERE
-    fixed = {
-        places[0]: int(pool.searchsorted(donor))
-        for places, donor in zip(_feature_places(view.template), donors, strict=False)
-    }
-    sources = pool[quilting.choose(library.relative_codes(pool), target, _groups(view), costs, rng, fixed=fixed)]
-    tone = library.tones[sources.ravel()[_parts(view) != Part.NOSE]].mean(0)
+    library, fixed = view.library, {}
+    blends = _blends(misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library)), donors)
+    costs = CONDITION_WEIGHT * misfits[:, blends].mean(2)[_parts(view)]
+    if donors is not None:
+        costs[:, : len(donors)] += DONOR_ELSEWHERE
+        fixed = {places[0]: part for part, places in enumerate(_feature_places(view.template))}
+    sources = blends[quilting.choose(library.blended_codes(blends), target, _groups(view), costs, rng, fixed=fixed)]
+    tone = library.tones[sources.reshape(quilting.GRID**2, -1)[_parts(view) != Part.NOSE]].mean((0, 1))
     return Texture(quilting.join(library, sources, target, size), tone, cluster, sources)

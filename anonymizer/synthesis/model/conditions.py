@@ -26,8 +26,6 @@ APPEARANCE = slice(10, 14)
 APPEARANCE_STEP = 0.25
 # The share of a complexion that is measured on the pixels.
 MEASURED = 0.4
-# A jaw turns from shaven into bearded between these sums of its darkness and its greyness.
-BEARDED = (0.21, 0.34)
 
 
 class Complexion(NamedTuple):
@@ -61,12 +59,6 @@ class Conditions:
     traits: Traits
     complexion: Complexion | None  # None if the face is too small to show it
     teeth: float = 0  # how much brighter than the skin they are, as a logarithm
-
-    @property
-    def shaven(self) -> float:
-        """From 0 to 1. A shadow darkens the jaw too, but leaves it red."""
-        _, beard, grey = self.complexion or (0, 0, 0)
-        return float(np.interp(beard + grey, BEARDED, (1, 0))) if self.traits.sex > 0 else 1
 
     def for_texture(self) -> np.ndarray:
         """Scaled so that a step of 1 in any of them is about equally plain to see."""
@@ -106,3 +98,8 @@ class Conditions:
         pose = (turn, turn**2, self.pitch / 30)
         appearance = np.subtract(self.traits.appearance, ANY_APPEARANCE)
         return np.array([*pose, gap, smile, eyes, wink, self.traits.sex, age / 40, np.exp(-age / 10), *appearance])
+
+    def for_real_shape(self) -> np.ndarray:
+        """The causes of the average real shape. Real photos have the profiles to tell what a full turn does."""
+        turn, pitch = self.yaw / 60, self.pitch / 30
+        return np.append(self.for_shape(), [max(turn - 0.75, 0), max(turn - 1, 0), turn * pitch, pitch**2])

@@ -38,7 +38,6 @@ class PatchLibrary:
     conditions: np.ndarray  # (n, CONDITIONS)
     looks: np.ndarray  # (n, 128): how the mean embedding of each one's members differs from what its conditions explain
     clusters: np.ndarray  # (n): each one's cluster in the mixture
-    shapes: np.ndarray  # (n, modes): the mean loadings of each one's members in the shape model
     roughness: np.ndarray  # (parts, n) or (n): how much more blotchy and craggy than usual, in standard deviations
 
     def __len__(self) -> int:
@@ -48,6 +47,10 @@ class PatchLibrary:
         """(n, CODE, CODE, 3): the entries in small, as logarithms less their skin colour."""
         logs = to_log(self.codes[entries].reshape(-1, CODE, 3)).reshape(-1, CODE, CODE * 3)
         return (logs - np.tile(self.tones[entries], CODE)[:, None]).reshape(-1, CODE, CODE, 3)
+
+    def blended_codes(self, blends: np.ndarray) -> np.ndarray:
+        """For entries (n, k): the mean of each row's relative codes."""
+        return self.relative_codes(blends.ravel()).reshape(*blends.shape, CODE, CODE, 3).mean(1)
 
     @cached_property
     def _textures(self) -> dict[int, dict[int, np.ndarray]]:

@@ -1,7 +1,7 @@
 """The parts of a model of version 1 or 2, as the present one has them.
 
 Version 1 knew no appearance. Its parts get the neutral one, and so draw as they did whatever the appearance.
-Neither stored codes, norms or a prediction.
+Neither stored codes, norms or a prediction. Version 3 needs no migration: it has one more array, which is not read.
 """
 
 from collections.abc import Callable
@@ -33,9 +33,9 @@ def library(read: Read, version: int) -> PatchLibrary:
     count = len(arrays["tones"])
     if version == 1:
         arrays["conditions"] = np.insert(arrays["conditions"], _PLACES, 0, axis=1)
-        arrays |= {"shapes": np.zeros((count, 0), np.float32), "roughness": np.zeros(count, np.float32)}
+        arrays["roughness"] = np.zeros(count, np.float32)
     else:
-        arrays |= {"shapes": read("shapes"), "roughness": read("harshness")}
+        arrays["roughness"] = read("harshness")
     return PatchLibrary(codes=codes_of(arrays["pictures"], arrays["offsets"]), **arrays)
 
 

@@ -23,7 +23,7 @@ from anonymizer.synthesis.model.norms import Norms
 from anonymizer.synthesis.model.prediction import Prediction
 
 FORMAT = "anonymizer-model"
-VERSION = 3
+VERSION = 4
 MANIFEST = "manifest.json"
 IN_HALF_PRECISION = ("mixture.factors", "prediction.donors", "norms.library", "norms.wanted", "norms.modes")
 
@@ -60,13 +60,13 @@ def read_mixture(folder: Path, prefix: str, version: int) -> MoFA:
 
 
 def read_library(folder: Path, prefix: str, version: int) -> PatchLibrary:
-    if version < VERSION:
+    if version < 3:
         return migration.library(lambda name: read_array(folder, f"{prefix}.{name}"), version)
     return read_part(folder, PatchLibrary, prefix)
 
 
 def _read_prediction(folder: Path, view: str, version: int, modes: int) -> Prediction:
-    if version < VERSION:
+    if version < 3:
         return migration.prediction(lambda name: read_array(folder, f"{view}.library.{name}"), version, modes)
     return read_part(folder, Prediction, f"{view}.prediction")
 
@@ -117,7 +117,7 @@ def _load(folder: Path, _changed: int) -> FaceModel:
             Template(read_array(folder, f"{name}.template"), view["yaw"]),
             read_mixture(folder, f"{name}.mixture", version),
             library := read_library(folder, f"{name}.library", version),
-            Norms.of(library) if version < VERSION else read_part(folder, Norms, f"{name}.norms"),
+            Norms.of(library) if version < 3 else read_part(folder, Norms, f"{name}.norms"),
             _read_prediction(folder, name, version, len(shape.modes)),
         )
         for view in manifest["views"]
