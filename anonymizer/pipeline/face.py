@@ -69,14 +69,18 @@ class OldFace:
         return cls(face, fit, Identity.of(model, image, fit.head), foreground, straight)
 
     def strangers(
-        self, model: FaceModel, pseudonyms: Iterable[Pseudonym] | None, rng: np.random.Generator
+        self,
+        model: FaceModel,
+        pseudonyms: Iterable[Pseudonym] | None,
+        rng: np.random.Generator,
+        unlike: Identity | None = None,
     ) -> Iterator[Person]:
-        """The people to try, each chosen and drawn when they are asked for."""
+        """The people to try, each drawn when they are asked for. By default they are `unlike` the real person."""
         head, conditions, size = self.fit.head, self.real.asked_for(model), composite.texture_size(self.fit.head)
         if pseudonyms is not None:
             people = (one.posed(model, conditions, head, size) for one in pseudonyms)
         else:
-            choices = choosing.choices(model, conditions, self.real, rng)
+            choices = choosing.choices(model, conditions, unlike or self.real, rng)
             people = (person.drawn(model, head, conditions, choice, size, rng) for choice in choices)
         return (one.held(head, self.lines) for one in people)
 

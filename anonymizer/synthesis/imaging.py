@@ -44,3 +44,16 @@ def hull_mask(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A float32 mask of the convex hull of `points` (n, 2)."""
     hull = cv2.convexHull(np.round(points * 2**SHIFT).astype(np.int32))
     return cv2.fillConvexPoly(np.zeros(shape[:2], np.uint8), hull, 255, cv2.LINE_AA, SHIFT) / np.float32(255)
+
+
+def disc(diameter: float) -> np.ndarray:
+    """A round kernel for dilating, eroding and opening masks."""
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(3, int(diameter) | 1),) * 2)
+
+
+def joined_to(candidates: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """The connected parts of the boolean mask `candidates` that touch the mask `outside`."""
+    count, labels = cv2.connectedComponents((candidates | outside).view(np.uint8), connectivity=4)
+    joined = np.zeros(count, bool)
+    joined[labels[outside]] = True
+    return candidates & joined.take(labels)

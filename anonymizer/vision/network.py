@@ -45,6 +45,13 @@ def infer_batch(name: str, batch: np.ndarray) -> list[np.ndarray]:
     return session.run(None, {session.get_inputs()[0].name: np.ascontiguousarray(batch)})
 
 
+def infer_named(name: str, **inputs: np.ndarray) -> list[np.ndarray]:
+    """For a network with several inputs."""
+    with _LOADING:
+        session = _session(name)
+    return session.run(None, inputs)
+
+
 def infer(name: str, picture: np.ndarray, *, bgr: bool = False) -> list[np.ndarray]:
     """For one (height, width, channels) picture."""
     return infer_batch(name, np.array(cv2.split(picture)[:: -1 if bgr else 1], np.float32)[None])

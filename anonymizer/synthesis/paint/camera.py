@@ -1,5 +1,7 @@
 """Giving a new face the photo's contrast, colour, blur and grain. Each is measured as a single number."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -7,9 +9,8 @@ from anonymizer.synthesis.imaging import blur, luma
 
 # Blurs to try, in mesh units.
 BLURS = (0.0, 0.045, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4)
-# The least and the most gain: of eyes, nose and mouth, and of bare skin.
-CONTRAST = (0.6, 1.25)
-SKIN_CONTRAST = (0.4, 1.0)
+# The least and the most gain of a new face's contrast.
+CONTRAST = (0.55, 1.15)
 # The spread of hue over a face below which the photo counts as having less colour, and as having none.
 COLOURFUL = 0.034
 COLOURLESS = 0.019
@@ -19,14 +20,18 @@ COLOUR_NOISE = 0.06
 GRAIN_BANDS = (0.7, 1.5, 3.0, 6.0)
 COARSEST_GRAIN = 0.17
 MOST_GRAIN = 7.0
-# At these pixels a mesh unit, how far the grain is skewed towards dark pits.
-PITTED = (10, 22), (0, 0.22)
-# At these pixels a mesh unit, the share of its finest detail that is added to a face.
-SHARPENING = (10, 25), (0, 1.1)
 # A face that moves by fewer mesh units in a frame has no motion blur.
 SLOW = 0.8
 # The shares of a frame's time to try for the shutter.
 SHUTTERS = (0.15, 0.3, 0.6, 1)
+
+
+class Camera(NamedTuple):
+    """How the old face was photographed."""
+
+    colourfulness: float
+    contrast: float  # over that of the new face's texture
+    softness: float  # the blur that the new face lacks, in mesh units
 
 
 def colourfulness(logs: np.ndarray, weights: np.ndarray) -> float:
@@ -55,10 +60,10 @@ def recolouring(was: np.ndarray, now: np.ndarray, colour: float) -> np.ndarray:
     return (colour * (np.eye(3) - 1 / 3 - (1 - paler) * along) + 1 / 3).astype(np.float32)
 
 
-def contrast(old: np.ndarray, new: np.ndarray, weights: np.ndarray, limits: tuple[float, float]) -> float:
+def contrast(old: np.ndarray, new: np.ndarray, weights: np.ndarray) -> float:
     """The gain that gives the shading of `new` the depth of that of `old`. Both are less their light."""
     was, now = (float((np.abs(grey - blur(grey, len(grey) / 16)) * weights).sum()) for grey in (old, new))
-    return float(np.clip(was / (now + 1e-6), *limits))
+    return was / (now + 1e-6)
 
 
 def _crispness(grey: np.ndarray, weights: np.ndarray, scale: float) -> float:
@@ -117,12 +122,6 @@ def smeared(pixels: np.ndarray, old: np.ndarray, weights: np.ndarray, speed: np.
     return _smear(pixels, wanted * direction) if wanted > 1 else pixels
 
 
-def sharpened(pixels: np.ndarray, scale: float, unit: float) -> np.ndarray:
-    """For a face that is softer than its photo at `scale` pixels a mesh unit, as an enlarged prototype is."""
-    amount = np.interp(scale, *SHARPENING).item()
-    return pixels + amount * (pixels - blur(pixels, 0.09 * unit)) if amount else pixels
-
-
 def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: np.random.Generator) -> np.ndarray:
     """Fresh noise (h, w) that makes up what the skin of `new` lacks of the fine texture of `old`.
 
@@ -144,6 +143,4 @@ def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: 
         greys = smoother
         if 2 * sigma > COARSEST_GRAIN * unit:
             break
-    # Pores are sparse dark pits, where a sensor's grain is even.
-    pitted = np.interp(unit, *PITTED).item() * (result**2 / (result.std() + 1e-6))
-    return result - (pitted - pitted.mean())
+    return result

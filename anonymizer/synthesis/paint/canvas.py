@@ -63,6 +63,7 @@ class Canvas:
     part: np.ndarray
     corner: np.ndarray
     photo: np.ndarray
+    origin: np.ndarray  # where `photo` begins in `part`
     fine: Layer
     coarse: Layer
     front: np.ndarray  # the foreground's mask, on the fine layer
@@ -108,7 +109,7 @@ class Canvas:
             else np.zeros(fine.photo.shape, np.float32)
         )
         real = remap(imaging.hull_mask(features - corner, part.shape), places[box]) if len(features) else None
-        return cls(part, corner, part[box], fine, coarse, mask, worn, real, normals)
+        return cls(part, corner, part[box], low, fine, coarse, mask, worn, real, normals)
 
     def put_into(self, image: np.ndarray) -> None:
         x, y = self.corner

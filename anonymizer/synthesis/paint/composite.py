@@ -1,4 +1,4 @@
-"""Painting a new face on its canvas: unwarp, relight, Poisson-composite, and match the camera."""
+"""Painting a new face on its canvas: unwarp, relight, Poisson-composite, match the camera, and finish."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,12 @@ import numpy as np
 
 from anonymizer.geometry import mesh, zones
 from anonymizer.geometry.head import Head
-from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.synthesis import imaging, poisson
 from anonymizer.synthesis.draw.person import Person
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.library import SIZES
-from anonymizer.synthesis.paint import camera, erasure, light, worn
+from anonymizer.synthesis.paint import camera, erasure, finisher, light, worn
 from anonymizer.synthesis.paint.canvas import Canvas
 from anonymizer.synthesis.paint.foreground import Foreground
 
@@ -30,25 +29,10 @@ INNER = 1.5
 # The new face fades in over this many mesh units, at the heights of the forehead, the sides and the jaw.
 FADES = (1.3, 1.0, 0.55)
 FADE_HEIGHTS = (-6, 0, 5)
-# A profile's cheek is stretched from less turned faces. At these yaws, it keeps this share of their shading.
-PROFILE_CALM = (45, 70), (1, 0.65)
-# The heights on the canonical face between which the mouth's half gives way to the eyes'.
-EYES_END = (0.5, -1.2)
-# Skin shines from the first of these logarithms over its fitted light, and fully from the second. This share of the
-# shine stays, up to so much.
-SHINE = (0.04, 0.2)
-SHINE_KEPT = 0.5
-MOST_SHINE = 0.5
-# The share that goes of what the new skin has over full shine.
-DULLED = 0.65
 # The most that a beard is darkened, as a logarithm.
 MOST_DARKENED = 1.3
 # At these distances from the middle of the canonical face, the height at which a beard begins. The cheeks stay bare.
 BEARD_LINE = (0, 2, 3.6, 5.2, 7.5), (2.4, 2.5, 3.8, 3.2, 0)
-# Teeth and the whites of the eyes keep this share of the skin's hue, which is the light's colour too.
-WHITES_HUE = 0.33
-# The share of the photo's white, at the top, over which highlights are rolled off.
-HIGHLIGHT_ROOM = 0.12
 # Blurred faces all look alike, to recognisers too. So a new face gets only this share of the old one's blur.
 BLUR_KEPT = 0.7
 
@@ -97,55 +81,11 @@ def _extended(image: np.ndarray, inside: np.ndarray, width: int = 7) -> np.ndarr
     return cv2.copyTo(image, mask, total / cv2.merge([weight] * 3))
 
 
-def _contrast_gain(new_detail: np.ndarray, old: _OldFace, yaw: float) -> np.ndarray:
-    """For each pixel, the gain that gives a new face's detail, which is less its light, the old one's contrast."""
-    where = old.zones
-    was, now = imaging.luma(old.logs - old.skin), imaging.luma(new_detail)
-    # Eyes and teeth give a face its life, so each half of it is matched by itself.
-    upper = ramp(where.place[..., 1], *EYES_END)
-    halves = (where.core * old.visible * half for half in (upper, 1 - upper))
-    on_eyes, on_mouth = (camera.contrast(was, now, half, camera.CONTRAST) for half in halves)
-    on_features = on_mouth + (on_eyes - on_mouth) * upper
-    cheeks = ramp(where.skin, 0.5, 1) * (1 - where.core)
-    plain_skin = cheeks * old.lighting.weights * old.visible * (where.depth > INNER)
-    on_skin = camera.contrast(was, now, plain_skin, camera.SKIN_CONTRAST)
-    on_skin *= np.interp(yaw, *PROFILE_CALM).item()
-    skin_share = imaging.blur(cheeks + ~where.mask, 1.0)
-    return on_features + (np.minimum(on_skin, on_features) - on_features) * skin_share
-
-
 def _seam_correction(difference: np.ndarray, old: _OldFace, unit: float) -> np.ndarray:
     """Poisson compositing: the smooth field that takes up the `difference` of old and new along the rim."""
     on_rim = ramp(old.zones.depth, *RIM) * old.visible
     weights = on_rim * ramp(light.strangeness(difference), *SEAM_OUTLIER)
     return poisson.membrane(difference, SEAM_PULL * weights, (SEAM_REACH * unit) ** -2)
-
-
-def _matt(detail: np.ndarray, raster: Raster) -> np.ndarray:
-    """A new face's `detail` with the shine of its own skin dulled, since the photo's takes its place."""
-    shine = (imaging.luma(detail) - SHINE[1]).clip(0) * raster.interpolate(zones.outside_openings()[:, None])[..., 0]
-    return detail - np.float32(DULLED) * shine[..., None]
-
-
-def _highlights(old: _OldFace) -> np.ndarray:
-    """The shine on the old skin, as logarithms to add. It is the light's doing, and too coarse to show a feature."""
-    excess = imaging.blur(old.logs - old.skin, 0.7)
-    shining = ramp(imaging.luma(excess), *SHINE) * ramp(old.zones.skin, 0.8, 1) * (1 - old.zones.beard)
-    return excess.clip(0, MOST_SHINE) * (SHINE_KEPT * shining * old.visible * ramp(old.zones.depth, 0.8, 2))[..., None]
-
-
-def _whitened(relit: np.ndarray, detail: np.ndarray, raster: Raster, old: _OldFace) -> np.ndarray:
-    """`relit` with clean teeth and whites of the eyes. They are what is bright and less red in the face's `detail`."""
-    openings = np.append(mesh.opening_triangles(), False)[raster.triangle]
-    x, y, width, height = cv2.boundingRect(openings.view(np.uint8))
-    box = np.s_[max(y - 3, 0) : y + height + 3, max(x - 3, 0) : x + width + 3]
-    detail, result = detail[box], relit.copy()
-    white = imaging.blur(openings[box].astype(np.float32), 0.7)
-    white *= ramp(imaging.luma(detail), -0.75, -0.3) * ramp(detail[..., 1] - detail[..., 0], -0.1, 0.04)
-    tone = old.lighting.mean(old.logs)
-    clean = imaging.luma(relit[box])[..., None] + (WHITES_HUE * (tone - tone.mean())).astype(np.float32)
-    result[box] += (clean - relit[box]) * white[..., None]
-    return result
 
 
 def beard_zone(where: Zones) -> np.ndarray:
@@ -162,30 +102,22 @@ def _fuller_beard(detail: np.ndarray, old: _OldFace) -> np.ndarray:
     return (zone * lacking.clip(-MOST_DARKENED, 0)).astype(np.float32)
 
 
-def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float, yaw: float) -> np.ndarray:
+def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float) -> tuple[np.ndarray, camera.Camera]:
     """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
     coarse = resized(face, old.logs.shape)
     own_terms = light.Light.fit(coarse, old.basis, old.lighting.weights).terms
     own_light = _extended(old.basis @ own_terms, old.zones.mask, 9)
-    detail = coarse - own_light
+    old_detail, detail = old.logs - old.skin, coarse - own_light
 
-    gain = np.ones_like(detail[..., :1]) if person.keeps_contrast else _contrast_gain(detail, old, yaw)[..., None]
     colourfulness = camera.colourfulness(old.logs, old.zones.depth > 1)
-    recolouring = camera.recolouring(person.tone, old.lighting.mean(old.logs), colourfulness)
-
-    beard = person.beard * _fuller_beard(detail @ recolouring * gain, old) if person.beard else 0
-    difference = old.logs - old.skin - beard - detail @ recolouring * gain
-    wanted_light = old.skin + beard + _seam_correction(difference, old, unit) + _highlights(old)
-    shading = imaging.blur(wanted_light - own_light @ recolouring * gain, 0.6)
-    fine_gain = resized(cv2.merge([gain] * 3), face.shape)
-    return cv2.transform(face, recolouring) * fine_gain + resized(shading, face.shape)
-
-
-def _roll_off(pixels: np.ndarray, white: float) -> np.ndarray:
-    """Highlights rolled off towards the photo's own white, as a camera does."""
-    room = HIGHLIGHT_ROOM * white + 1
-    over = np.maximum(pixels - np.float32(white - room), 0)
-    return pixels - over + room * np.tanh(over / room)
+    contrast = camera.contrast(imaging.luma(old_detail), imaging.luma(detail), old.zones.core * old.visible)
+    colours = camera.recolouring(person.tone, old.lighting.mean(old.logs), colourfulness)
+    if not person.keeps_contrast:
+        colours *= np.clip(contrast, *camera.CONTRAST)
+    beard = person.beard * _fuller_beard(detail @ colours, old) if person.beard else 0
+    seam = _seam_correction(old_detail - beard - detail @ colours, old, unit)
+    shading = imaging.blur(old.skin + beard + seam - own_light @ colours, 0.6)
+    return cv2.transform(face, colours) + resized(shading, face.shape), camera.Camera(colourfulness, contrast, 0)
 
 
 def _fade_in(canvas: Canvas, head: Head) -> np.ndarray:
@@ -198,11 +130,16 @@ def _fade_in(canvas: Canvas, head: Head) -> np.ndarray:
     return ramp(canvas.fine.raster.interpolate(inward[:, None])[..., 0], 0, 1)
 
 
-def _in_front(canvas: Canvas, old: _OldFace) -> np.ndarray:
+def _unlike_skin(canvas: Canvas, old: _OldFace) -> np.ndarray:
+    """On the fine layer, from 0 where the photo has the colour of the old face's skin to 1."""
+    photo = canvas.fine.photo
+    off_skin = imaging.to_log(imaging.blur(photo, 0.05 * canvas.fine.unit)) - resized(old.skin, photo.shape)
+    return ramp(light.strangeness(off_skin), 0.55, 1.15)
+
+
+def _in_front(canvas: Canvas, old: _OldFace, unlike_skin: np.ndarray) -> np.ndarray:
     """On the fine layer, how much of each pixel is hair, a hand or a thing that stays."""
     photo, unit = canvas.fine.photo, canvas.fine.unit
-    off_skin = imaging.to_log(imaging.blur(photo, 0.05 * unit)) - resized(old.skin, photo.shape)
-    unlike_skin = ramp(light.strangeness(off_skin), 0.55, 1.15)
     # Along the edge of the network's coarse mask, colour decides.
     network_mask = imaging.blur(canvas.front, 0.15 * unit)
     thing = ramp(network_mask, 0.35 - 0.3 * unlike_skin, 0.9 - 0.6 * unlike_skin)
@@ -211,19 +148,64 @@ def _in_front(canvas: Canvas, old: _OldFace) -> np.ndarray:
     return np.maximum(np.maximum(thing, hair), np.maximum(frame, medical_mask))
 
 
-def _erased(canvas: Canvas, pixels: np.ndarray, fade_in: np.ndarray, grain: np.ndarray, unit: float) -> np.ndarray:
+def _erased(canvas: Canvas, head: Head, pixels: np.ndarray, fade_in: np.ndarray, unlike_skin: np.ndarray) -> np.ndarray:
     """The photo without the real features, even where they lie beside the mesh. Things in front of them stay.
 
     Within the mesh they give way to the new face's `pixels`: the background would make a halo around those things.
     """
     assert canvas.features is not None
-    size = canvas.photo.shape
+    fine, size, unit = canvas.fine, canvas.photo.shape, head.pose.scale
+    behind = np.zeros_like(unlike_skin)
+    if head.pose.yaw > erasure.TURNED_YAW:
+        hull, beside_new = resized(canvas.features, fine.photo.shape) > 0, ~fine.raster.mask
+        behind[erasure.background(fine.photo, (unlike_skin == 1) & beside_new, hull, fine.unit)] = 1
     front = resized(ramp(np.maximum(canvas.front, canvas.worn[..., 0]), 0.3, 0.7), size)
     features, fade_in = canvas.features * (1 - front), resized(fade_in, size)
-    beside = erasure.erased(canvas.photo, features, fade_in > 0.5, unit) + (grain * features)[..., None]
+    beside = erasure.erased(canvas.photo, features, fade_in > 0.5, resized(behind, size), unit).astype(np.float32)
     within = pixels + (canvas.photo - pixels) * front[..., None]
     share = erasure.grown(canvas.features, unit) * ramp(imaging.blur(fade_in, max(1, 0.3 * unit)), 0.8, 1)
     return beside + (within - beside) * share[..., None]
+
+
+def composite(
+    canvas: Canvas,
+    head: Head,
+    person: Person,
+    front: Foreground,
+    rng: np.random.Generator,
+    least_blur: float = 0,
+    speed: tuple[float, float] = (0, 0),
+) -> finisher.Draft:
+    """Put `person` in place of the face of `head`, in the canvas's copy of the picture.
+
+    `least_blur` is in pixels, and the head's `speed` in pixels a frame.
+    """
+    fine, photo = canvas.fine, canvas.photo
+    old = _OldFace.of(canvas, front)
+    unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
+    relit, measured = _relit(unwarped, person, old, canvas.coarse.unit)
+    relit = worn.behind_lenses(relit, imaging.to_log(fine.photo), canvas.worn[..., 1], fine.unit)
+    pixels = imaging.from_log(relit).clip(0, 255)
+
+    features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
+    old_grey = imaging.luma(fine.photo)
+    pixels = camera.smeared(pixels, old_grey, features, np.multiply(speed, fine.unit / head.pose.scale), fine.unit)
+    softness = camera.softness(old_grey, imaging.luma(pixels), features, fine.unit)
+    sigma = max(BLUR_KEPT * softness, least_blur * fine.unit / head.pose.scale)
+    pixels = resized(imaging.blur(pixels, sigma), photo.shape)
+
+    before = photo.astype(np.float32)
+    bare_skin = resized(old.lighting.weights, photo.shape) > 0.5 * old.lighting.weights.max()
+    grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
+    pixels = pixels + cv2.merge([grain] * 3)
+
+    fade_in, unlike_skin = _fade_in(canvas, head), _unlike_skin(canvas, old)
+    opacity = fade_in * (1 - _in_front(canvas, old, unlike_skin))
+    opacity = resized(imaging.blur(opacity, max(0.6, sigma)), photo.shape)
+    if canvas.features is not None:
+        before = _erased(canvas, head, pixels, fade_in, unlike_skin)
+    photo[:] = imaging.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
+    return finisher.Draft.of(canvas, head, measured._replace(softness=softness / fine.unit))
 
 
 def paint(
@@ -235,37 +217,10 @@ def paint(
     least_blur: float = 0,
     speed: tuple[float, float] = (0, 0),
 ) -> None:
-    """Put `person` in place of the face of `head`, in the canvas's copy of the picture.
-
-    `least_blur` is in pixels, and the head's `speed` in pixels a frame.
-    """
-    fine, photo = canvas.fine, canvas.photo
-    old = _OldFace.of(canvas, front)
-    unwarped = _extended(person.template.unwarp(person.texture, fine.raster), fine.raster.mask)
-    unwarped = _matt(unwarped, fine.raster)
-    relit = _relit(unwarped, person, old, canvas.coarse.unit, head.pose.yaw)
-    relit = _whitened(relit, unwarped, fine.raster, old)
-    relit = worn.behind_lenses(relit, imaging.to_log(fine.photo), canvas.worn[..., 1], fine.unit)
-    pixels = _roll_off(imaging.from_log(relit), float(fine.photo.max()))
-
-    features = resized(old.zones.core * old.visible * (old.zones.depth > INNER), pixels.shape)
-    old_grey = imaging.luma(fine.photo)
-    pixels = camera.smeared(pixels, old_grey, features, np.multiply(speed, fine.unit / head.pose.scale), fine.unit)
-    sigma = BLUR_KEPT * camera.softness(old_grey, imaging.luma(pixels), features, fine.unit)
-    sigma = max(sigma, least_blur * fine.unit / head.pose.scale)
-    pixels = imaging.blur(pixels, sigma) if sigma else camera.sharpened(pixels, head.pose.scale, fine.unit)
-    pixels = resized(pixels, photo.shape)
-
-    before = photo.astype(np.float32)
-    bare_skin = resized(old.lighting.weights, photo.shape) > 0.5 * old.lighting.weights.max()
-    grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
-    pixels = pixels + cv2.merge([grain] * 3)
-
-    fade_in, in_front = _fade_in(canvas, head), _in_front(canvas, old)
-    opacity = resized(imaging.blur(fade_in * (1 - in_front), max(0.6, sigma)), photo.shape)
-    if canvas.features is not None:
-        before = _erased(canvas, pixels, fade_in, grain, head.pose.scale)
-    photo[:] = imaging.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
+    """As `composite`, and a face that was drawn is then finished. A real one that the studio edits needs no finish."""
+    draft = composite(canvas, head, person, front, rng, least_blur, speed)
+    if person.conditions:
+        finisher.finish(canvas, draft, person.conditions)
 
 
 def painted(image: np.ndarray, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 import cv2
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
 from anonymizer.synthesis import imaging, poisson
+from anonymizer.synthesis.paint.foreground import THINNEST
 from anonymizer.vision.detection import Detection
 
 # In a face's longer sides: how far a feature reaches around its point, and beyond the detector's box.
@@ -27,6 +29,10 @@ CHIN_FRONT = 200
 # In mesh units: the fill fades out over the first, and takes no colour from within the second of the new face.
 FADE = 0.15
 RIM = 1.2
+# Two colours whose logarithms are closer than this may be of one background.
+SAME_COLOUR = 0.15
+# From this yaw on, the far side of a face stands before the background.
+TURNED_YAW = 30
 CIRCLE = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 
 
@@ -75,13 +81,34 @@ def grown(features: np.ndarray, unit: float) -> np.ndarray:
     return cv2.dilate(features, _square(FADE, unit))
 
 
-def erased(photo: np.ndarray, features: np.ndarray, new_face: np.ndarray, unit: float) -> np.ndarray:
+def background(photo: np.ndarray, unlike_skin: np.ndarray, features: np.ndarray, unit: float) -> np.ndarray:
+    """The part of the boolean mask `features` that shows what is behind a turned head, and need not be erased.
+
+    That part is `unlike_skin`, has a colour that occurs just outside `features`, reaches there, and is too thick to
+    be an eye or a lip. `unit` is a mesh unit in pixels.
+    """
+    logs = imaging.to_log(photo)
+    around = (cv2.dilate(features.view(np.uint8), _square(RIM, unit)) > 0) & ~features & unlike_skin
+    if not around.any():
+        return around
+    palette, inside = logs[around][:: 1 + around.sum() // 100], features & unlike_skin
+    candidates = around.copy()
+    candidates[inside] = cdist(logs[inside], palette).min(1) < SAME_COLOUR
+    thick = cv2.morphologyEx(candidates.view(np.uint8), cv2.MORPH_OPEN, imaging.disc(THINNEST * unit)) > 0
+    return imaging.joined_to(thick, around)
+
+
+def erased(
+    photo: np.ndarray, features: np.ndarray, new_face: np.ndarray, behind: np.ndarray, unit: float
+) -> np.ndarray:
     """`photo` with the mask `features` filled in from what lies around them and the mask `new_face`.
 
-    Before a profile that is the background, and on a cheek it is skin. `unit` is a mesh unit in pixels.
+    Before a profile that is the background, and on a cheek it is skin. The mask `behind` is known to be background:
+    it stays, and the fill continues it. `unit` is a mesh unit in pixels.
     """
+    behind = cv2.erode(behind, _square(FADE, unit))  # its edge is mixed with the old face's
     changed, near_new = grown(features, unit), cv2.dilate(new_face.view(np.uint8), _square(RIM, unit))
-    known = (np.maximum(changed, near_new) < 0.01).astype(np.float32)
+    known = np.maximum(np.maximum(changed, near_new) < 0.01, behind).astype(np.float32)
     if not known.any():
         known = 1 - features + np.float32(1e-3)
     fill = imaging.to_bytes(poisson.fill(photo.astype(np.float32), known))

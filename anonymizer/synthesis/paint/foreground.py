@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from anonymizer.geometry.head import Head
 from anonymizer.geometry.zones import Zones, ramp
+from anonymizer.synthesis.imaging import disc, joined_to
 from anonymizer.synthesis.paint.worn import Worn
 from anonymizer.vision import crop
 from anonymizer.vision.read import occlusion
@@ -23,18 +24,6 @@ LINE_REACH = 1.2
 ON_LINE = 0.38
 # The heights on the canonical face between which glasses lie.
 GLASSES = (-5.6, 1.0)
-
-
-def _disc(diameter: float) -> np.ndarray:
-    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(3, int(diameter) | 1),) * 2)
-
-
-def _reaching(candidates: np.ndarray, outside: np.ndarray) -> np.ndarray:
-    """The parts of `candidates` that are joined to `outside`. What floats on the face is part of it."""
-    count, labels = cv2.connectedComponents((candidates | outside).view(np.uint8), connectivity=4)
-    joined = np.zeros(count, bool)
-    joined[labels[outside]] = True
-    return candidates & joined.take(labels)
 
 
 def _along(lines: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -66,8 +55,9 @@ class Foreground:
         if in_glasses:
             needed[(zones.place[..., 1] > GLASSES[0]) & (zones.place[..., 1] < GLASSES[1])] = 0.97
         # A thing counts if the network is sure of some of it, and then as far as it sees it.
-        sure = _reaching((chance > needed) & zones.mask, ~zones.mask)
-        near = cv2.dilate(sure.astype(np.float32), _disc(5))
+        # What floats on the face, with no link to the outside, is part of the face.
+        sure = joined_to((chance > needed) & zones.mask, ~zones.mask)
+        near = cv2.dilate(sure.astype(np.float32), disc(5))
         mask = ramp(chance, 0.25, 0.6) * near
         mask = np.maximum(mask, _along(np.reshape(lines, (-1, 2)), matrix) * (zones.core < 0.05))
         if worn:
@@ -88,11 +78,11 @@ class Foreground:
     def hair(self, strangeness: np.ndarray, zones: Zones, unit: float) -> np.ndarray:
         """A soft mask of where pixels that are not skin are hair, which the network's mask is too coarse for."""
         strange = ((strangeness > 1) | ~zones.mask).astype(np.uint8)
-        thick = cv2.morphologyEx(strange, cv2.MORPH_OPEN, _disc(THINNEST * unit)) > 0
+        thick = cv2.morphologyEx(strange, cv2.MORPH_OPEN, disc(THINNEST * unit)) > 0
         y = zones.place[..., 1]
         allowed = np.maximum(ramp(zones.depth, 2.6, 1.8), ramp(y, -5.2, -6)) * ramp(zones.core, 0.6, 0.1)
         allowed *= np.maximum(ramp(zones.beard, 0.8, 0.3), ramp(zones.depth, 1.0, 0.5))
         if self.glasses:
             allowed *= np.maximum(ramp(y, GLASSES[0] + 0.6, GLASSES[0]), ramp(y, GLASSES[1] - 0.6, GLASSES[1]))
-        grown = cv2.dilate(_reaching(thick & (allowed > 0.4), ~zones.mask).astype(np.float32), _disc(0.8 * unit))
+        grown = cv2.dilate(joined_to(thick & (allowed > 0.4), ~zones.mask).astype(np.float32), disc(0.8 * unit))
         return cv2.GaussianBlur(grown, (0, 0), 0.25 * unit) * allowed

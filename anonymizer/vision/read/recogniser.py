@@ -69,12 +69,17 @@ def embed(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
     return embed_chip(chip(image, landmarks))
 
 
-def quick_chip(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
-    """As `chip`, in one warp."""
+def chip_frame(landmarks: np.ndarray) -> np.ndarray:
+    """The (2, 3) map from the aligned crop into the picture."""
     five, places = _five_points(landmarks) @ (1, 1j), FIVE_PLACES - FIVE_PLACES.mean()
     turn = np.vdot(places, five) / np.vdot(places, places)
     shift = five.mean() - turn * FIVE_PLACES.mean()
-    return crop.sample(image, np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag]]), CHIP)
+    return np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag]])
+
+
+def quick_chip(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
+    """As `chip`, in one warp."""
+    return crop.sample(image, chip_frame(landmarks), CHIP)
 
 
 def embed_quickly(image: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
