@@ -29,7 +29,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from anonymizer.resources import DEFAULT_MODEL, NETWORKS
 from anonymizer.synthesis.model import store
 
-STEPS, BATCH, CHECKPOINT_EVERY = 5000, 8, 100
+STEPS, BATCH, CHECKPOINT_EVERY = 5200, 8, 100
 # The first steps use the pixel loss alone, at a third of the cost. They give a calm, blurred face, which the critic
 # then sharpens. Started from the painted face, the critic only adds contrast to its furrows.
 WARM_UP = 800
@@ -39,6 +39,9 @@ RECOGNISED = 2
 # The learning rates of the finisher, of its map of positions, and of the critic.
 RATES = (6e-4, 6e-3, 1e-3)
 WEIGHTS = {"critic": 1.0, "statistics": 4.0, "pixels": 14.0, "light": 3.0, "perceptual": 8.0, "embedding": 1.5}
+# The critic also asks for the blotches of real skin, which look like dirt on a stranger. The last steps calm that.
+CALMING = 600
+CALM_WEIGHTS = WEIGHTS | {"critic": 0.3, "statistics": 1.5}
 
 
 def training_pairs(data: Path, cache: Path) -> pairs.Pair:
@@ -104,7 +107,7 @@ class Training:
         }
         return losses, _outscored(real_scores, fake_scores, mask)
 
-    def step(self, rng: np.random.Generator, pace: float, *, judged: bool) -> dict[str, float]:
+    def step(self, rng: np.random.Generator, pace: float, weights: dict[str, float], *, judged: bool) -> dict[str, float]:
         """Train on one batch, at the share `pace` of the learning rates. Gives the losses."""
         chosen = rng.choice(len(self.data.facts) if judged else np.flatnonzero(self.data.own_shape), BATCH)
         batch = pairs.Pair(*(torch.from_numpy(field[chosen]).float() for field in self.data))
@@ -123,7 +126,7 @@ class Training:
             more, critic_loss = self._judged(batch, finished, untouched, mask, level)
             losses |= more
             critic_loss.backward(inputs=list(self.critic.parameters()), retain_graph=True)
-        sum(WEIGHTS[name] * loss for name, loss in losses.items()).backward(inputs=list(self.finisher.parameters()))
+        sum(weights[name] * loss for name, loss in losses.items()).backward(inputs=list(self.finisher.parameters()))
         torch.nn.utils.clip_grad_norm_(self.finisher.parameters(), 4)
         for group, rate in zip(self.optimiser.param_groups, RATES, strict=True):
             group["lr"] = pace * rate
@@ -152,7 +155,8 @@ def main(data: Path, cache: Path, steps: int = STEPS) -> None:
     totals, start = Counter(), time.monotonic()
     for step in range(training.resume(checkpoint) + 1, steps + 1):
         pace = np.interp(step, (0, 30, WARM_UP, 0.55 * steps, steps), (0, 3, 1, 1, 0.1)).item()
-        totals.update(training.step(np.random.default_rng(step), pace, judged=step > WARM_UP))
+        weights = CALM_WEIGHTS if step > steps - CALMING else WEIGHTS
+        totals.update(training.step(np.random.default_rng(step), pace, weights, judged=step > WARM_UP))
         if step % CHECKPOINT_EVERY == 0 or step == steps:
             training.save(checkpoint, step)
             means = ", ".join(f"{name} {total / CHECKPOINT_EVERY:.3f}" for name, total in totals.items())

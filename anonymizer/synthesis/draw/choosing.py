@@ -71,7 +71,7 @@ def costs(view: View, conditions: Conditions) -> np.ndarray:
 
 
 def _donors(
-    cost: np.ndarray, pull: np.ndarray, likeness: np.ndarray, far_enough: float, rng: np.random.Generator
+    cost: np.ndarray, pull: np.ndarray, likeness: np.ndarray, push: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Entries for each part, at random by their cost, the stranger's pull and their likeness: all (parts, entries).
 
@@ -82,8 +82,8 @@ def _donors(
     for part in Part:
         candidates = np.setdiff1d(np.argsort(cost[part])[:CANDIDATES], donors)
         alike = likeness[part, candidates]
-        too_near = np.maximum((alike - alike.mean()) / (alike.std() + 1e-9) + far_enough, 0)
-        total = cost[part, candidates] - pull[part, candidates] + LIKENESS_COST * too_near
+        too_near = np.maximum((alike - alike.mean()) / (alike.std() + 1e-9) + FAR_ENOUGH * push, 0)
+        total = cost[part, candidates] - pull[part, candidates] + LIKENESS_COST * push**2 * too_near
         donors.extend(candidates[np.argsort(total - TEMPERATURE * rng.gumbel(size=len(total)))[:blended]])
     return np.reshape(donors, (len(Part), blended))
 
@@ -131,8 +131,8 @@ def choices(
     first_push = np.interp(real.scale, *SMALL_PUSH).item() if real else 1
     for failures in count():
         push, stranger = first_push + PUSH_STEP * failures, _stranger(model, view, own, rng)
-        donors = _donors(cost, stranger.pull, likeness, FAR_ENOUGH * push, rng)
-        shape = STRANGER_SHAPE * stranger.shape + push * away
+        donors = _donors(cost, stranger.pull, likeness, push, rng)
+        shape = STRANGER_SHAPE * stranger.shape + push**2 * away
         shape *= ODDEST_SHAPE / max(np.linalg.norm(shape), ODDEST_SHAPE)
         character = CHARACTER_CHANCE * stranger.character - push * CHARACTER_AVERSION * old_character
         yield Choice(donors, spread @ shape, character.clip(-ODDEST_CHARACTER, ODDEST_CHARACTER))

@@ -31,7 +31,8 @@ class _Zones(NamedTuple):
     moved: np.ndarray  # eyes and teeth never line up between people, and at the rim the norm is mostly hair
     eyes: np.ndarray
     beard: np.ndarray
-    features: np.ndarray  # where a character shows: on the forehead it would be a fringe, and on the lip a moustache
+    # Where a character shows. It would be a fringe on the forehead, a blotch on the nose and a moustache on the lip.
+    features: np.ndarray
 
 
 @lru_cache(maxsize=8)
@@ -43,7 +44,8 @@ def _zones(template: Template) -> _Zones:
     moved = ramp(outside, 0, 0.8) * ramp(zones.depth, 0.3, 2)
     lips = hull_mask(template.points(CODE)[mesh.LIPS, :2], x.shape)
     beard = ramp(y + 0.03 * x**2, *UNDER_NOSE) * (1 - lips)
-    maps = moved, ramp(from_eyes, 1.4, 0.7), beard, ramp(y, *ABOVE_BROWS) * (1 - beard)
+    nose = blur(hull_mask(template.points(CODE)[mesh.NOSE, :2], x.shape), EYES_BLUR)
+    maps = moved, ramp(from_eyes, 1.4, 0.7), beard, ramp(y, *ABOVE_BROWS) * (1 - beard) * (1 - nose)
     return _Zones(*(one.astype(np.float32)[..., None] for one in maps))
 
 

@@ -5,7 +5,7 @@ head only after the new face is on it, and never the real face. Its answer is a 
 picture's size, so a large face keeps the fine texture of its quilt.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -16,7 +16,7 @@ from anonymizer.geometry.zones import ramp
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.conditions import Conditions
-from anonymizer.synthesis.paint.camera import Camera
+from anonymizer.synthesis.paint.camera import CONTRAST, Camera
 from anonymizer.synthesis.paint.canvas import Canvas
 from anonymizer.vision import crop
 from anonymizer.vision.network import infer_named
@@ -64,6 +64,8 @@ class Draft:
 
 def finish(canvas: Canvas, draft: Draft, conditions: Conditions) -> None:
     """Finish the face that has been painted on `canvas`."""
+    # Told of a harder light than painting gives, the network would invent its shadows as blotches.
+    draft = replace(draft, camera=draft.camera._replace(contrast=min(draft.camera.contrast, CONTRAST[1])))
     head, mask, photo = draft.head_of(canvas), draft.mask_in_crop(), canvas.photo
     planes = np.array([*cv2.split(head), mask], np.float32)
     residual, gains = infer_named("finisher", x=planes[None], facts=draft.facts(conditions)[None])

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import cv2
 import numpy as np
@@ -9,6 +10,7 @@ from support import hopper, points_of, portrait, scaled
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
+from anonymizer.resources import NETWORKS
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import choosing, person, quilting, texturing
 from anonymizer.synthesis.draw.identity import Identity
@@ -73,22 +75,33 @@ def test_eyes_nose_and_mouth_have_the_appearance_that_is_asked_for(model, group,
     assert len(set(donors)) > (8 if yaw < 60 else 5)  # the library has few profiles
 
 
-@pytest.mark.parametrize(("part", "ring"), [(0, mesh.BROWS[0] + mesh.EYES[0]), (2, mesh.LIPS)], ids=["eyes", "mouth"])
-def test_each_feature_has_the_shape_of_its_own_donor(model, part, ring):
-    view, rng = model.views[0], np.random.default_rng(0)
-    donors = np.array([rng.choice(len(view.library), 3, replace=False) for _ in range(200)])
+def test_a_shape_is_never_odder_than_real_ones_however_hard_it_is_pushed(model):
+    real = Identity.of(model, portrait(), Head.of(points_of(portrait())))
+    choices = islice(choosing.choices(model, real.conditions, real, np.random.default_rng(0)), 12)
+    distances = [np.linalg.norm(np.linalg.solve(model.shape.spread, one.loadings)) for one in choices]
+    assert 3 < min(distances) <= max(distances) == pytest.approx(choosing.ODDEST_SHAPE)
 
-    def moves(loadings):
-        return (loadings @ model.shape.modes).reshape(len(donors), -1, 3)[:, ring, :2].ravel()
 
-    drawn = moves(np.array([choosing.donors_loadings(model.shape, view, tuple(three)) for three in donors]))
-    own, other = (np.corrcoef(drawn, moves(view.library.shapes[donors[:, one]]))[0, 1] for one in (part, 2 - part))
-    assert own > 0.8
-    assert abs(other) < 0.3
+def test_drawn_shapes_vary_as_real_faces_do(model):
+    rng = np.random.default_rng(0)
+    real = model.shape.loadings_of(np.load(NETWORKS / "real_modes.npy").astype(np.float32))
+    drawn = [model.shape.draw_identity(rng) for _ in range(20_000)]
+    assert np.allclose(np.cov(drawn, rowvar=False), real.T @ real, atol=0.06)
+
+
+def test_a_realistic_shape_has_the_loadings_that_it_was_made_from(model):
+    causes, loadings = conditions(70).for_real_shape(), model.shape.draw_identity(np.random.default_rng(0))
+    assert np.allclose(model.shape.project(model.shape.realistic(causes, loadings), causes), loadings, atol=1e-2)
+
+
+def test_each_part_blends_three_donors_of_its_own(model):
+    for choice in chosen(model, conditions()):
+        assert choice.donors.shape == (3, 3)
+        assert len(np.unique(choice.donors)) == 9
 
 
 def test_leaning_away_from_an_average_face_bends_nothing(model):
-    average = Identity(conditions(), 8, loadings=model.shape.of_real_people(conditions().for_shape()))
+    average = Identity(conditions(), 8, loadings=np.zeros(len(model.shape.modes)))
     [plain], [leaning] = chosen(model, conditions(), 1), chosen(model, conditions(), 1, average)
     assert np.allclose(plain.loadings, leaning.loadings)
 
@@ -106,9 +119,8 @@ def test_the_recogniser_answers_as_predicted_and_leaning_takes_it_further_off(mo
         return recogniser.embed_quickly(painted, head.landmarks(new.shape))
 
     free = chosen(model, real.conditions, 12, replace(real, embedding=None))
-    predicted = np.array(
-        [prediction.donors[range(3), one.donors].sum(0) + one.loadings @ prediction.shape for one in free]
-    )
+    of_donors = [prediction.donors[np.arange(3)[:, None], one.donors].mean(1).sum(0) for one in free]
+    predicted = np.array(of_donors) + [one.loadings @ prediction.shape for one in free]
     painted, leaning = (
         np.array(list(map(embedding, some))) for some in (free, chosen(model, real.conditions, 12, real))
     )
@@ -120,7 +132,7 @@ def test_the_recogniser_answers_as_predicted_and_leaning_takes_it_further_off(mo
 def test_many_strangers_are_far_enough(model):
     real = Identity.of(model, portrait(), Head.of(points_of(portrait())))
     donors = np.array([choice.donors for choice in chosen(model, real.conditions, 60, real)])
-    for entries in donors.T:
+    for entries in donors.reshape(60, -1).T:
         assert np.bincount(entries).max() < 30
 
 
@@ -173,6 +185,12 @@ def test_joining_one_entry_s_patches_gives_that_entry(model, size):
     library = model.views[0].library
     whole = imaging.to_log(library.texture(5, size))
     assert np.allclose(quilting.join(library, np.full((9, 9), 5), whole, size), whole, atol=1e-3)
+
+
+def test_joining_blended_patches_gives_the_mean_of_their_entries(model):
+    library, entries = model.views[0].library, [5, 60, 200]
+    mean = np.mean([imaging.to_log(library.texture(entry, SIZES[1])) for entry in entries], axis=0)
+    assert np.allclose(quilting.join(library, np.tile(entries, (9, 9, 1)), mean, SIZES[1]), mean, atol=1e-3)
 
 
 def test_white_teeth_do_not_turn_blue_on_paler_skin():
