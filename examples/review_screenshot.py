@@ -12,7 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 EXAMPLES = Path(__file__).resolve().parent
 TARGET = EXAMPLES.parent / "docs/images/review.jpg"
-WINDOW = {"width": 1180, "height": 500}
+WINDOW = {"width": 1180, "height": 540}
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 

@@ -129,6 +129,8 @@ function showScreen(cursor) {
   wall.first = wall.cursor - (wall.cursor % wall.size);
   holder.style.setProperty("--columns", wall.columns);
   holder.style.setProperty("--rows", lines);
+  // A much taller tile would cut off the sides of its crop.
+  holder.style.setProperty("--tallest", wall.items.length ? `${1.3 * height}px` : "1fr");
   const tiles = onScreen().map((item, index) =>
     Object.assign(step.tile(item), { item, onfocus: () => (wall.cursor = wall.first + index) }));
   holder.replaceChildren(...(tiles.length ? tiles : [step ? message("Nothing here", step.nothing) : ending()]));
