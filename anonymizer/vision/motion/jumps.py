@@ -62,6 +62,8 @@ def change(before: Frame | None, after: Frame) -> Change:
     moves = novelty.optical_flow(after, before)
     changed &= novelty.changed_pixels(after.grey, novelty.warped(before.grey, moves), novelty.NEW * contrast)
     unexplained = _dense(changed)
+    if not unexplained.any():
+        return Change(False)
     if cv2.countNonZero(unexplained) > MOST_UNEXPLAINED * unexplained.size:
         return Change(True)
 
