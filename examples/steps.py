@@ -35,7 +35,9 @@ def main() -> None:
     target = texturing.sketch(view, conditions, choice, rng)
     new = person.drawn(model, head, conditions, choice, FULL, rng)
     for label, logs in (("3. Target", target.logs), ("4. Quilt", new.texture)):
-        steps[label] = imaging.to_bytes(imaging.from_log(logs + new.tone) * view.template.zones(len(logs)).mask[..., None])
+        steps[label] = imaging.to_bytes(
+            imaging.from_log(logs + new.tone) * view.template.zones(len(logs)).mask[..., None]
+        )
 
     canvas = Canvas.of(PORTRAIT, head, new.shape, old.foreground)
     draft = composite.composite(canvas, head, new, old.foreground, rng)

@@ -107,7 +107,9 @@ class Training:
         }
         return losses, _outscored(real_scores, fake_scores, mask)
 
-    def step(self, rng: np.random.Generator, pace: float, weights: dict[str, float], *, judged: bool) -> dict[str, float]:
+    def step(
+        self, rng: np.random.Generator, pace: float, weights: dict[str, float], *, judged: bool
+    ) -> dict[str, float]:
         """Train on one batch, at the share `pace` of the learning rates. Gives the losses."""
         chosen = rng.choice(len(self.data.facts) if judged else np.flatnonzero(self.data.own_shape), BATCH)
         batch = pairs.Pair(*(torch.from_numpy(field[chosen]).float() for field in self.data))
