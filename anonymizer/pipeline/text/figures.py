@@ -26,12 +26,18 @@ LEAST_SCORE = 0.35
 CLOSE_WIDTH = 640
 MOST_ENLARGEMENT = 3.0
 LEAST_GAIN = 1.3
+# The faint end of a line that is lower than this many pixels is easily missed. Such a line on a person is searched
+# again, enlarged, with this many of its heights around it.
+SMALL_LINE = 14
+LINE_CONTEXT = 3
 # An outline is sought in a person's box grown by this share, and counts from this chance on.
 BOX_GROWTH = 0.08
 ON_OUTLINE = 0.4
 # A line is on a person, or on a face, if this share of it is.
 ON_PERSON = 0.5
 ON_FACE = 0.5
+# A round area that is wider than this many times the height of its wearer's face is a shirt, and no patch on one.
+WIDEST_PATCH = 2.0
 # A face belongs to a person whose box holds this share of it.
 OWN_FACE = 0.7
 
@@ -86,6 +92,14 @@ class Figures:
             lines = finding.merged(lines, finding.at_scale(self.image, box, scale))
         return lines
 
+    def completed(self, lines: list[Line]) -> list[Line]:
+        """`lines`, in which each small line on a person has the letters that a closer search finds at its ends."""
+        for line in [line for line in lines if line.height < SMALL_LINE and self.is_on_person(line)]:
+            context = line.corners + LINE_CONTEXT * line.height * np.array([-1, -1, 1, 1])
+            closer = finding.at_scale(self.image, context, MOST_ENLARGEMENT)
+            lines = finding.merged(lines, (one for one in closer if line.share_within([one]) >= finding.SAME_LINE))
+        return lines
+
     def _outline(self, number: int) -> tuple[np.ndarray, np.ndarray]:
         """The corners of a box around a person, and the person's mask in it."""
         if number not in self._outlines:
@@ -103,6 +117,11 @@ class Figures:
         faces = finding.touching(line, [_as_outline(face) for face in self.all_faces])
         under = (one for one in faces if max(line.share_within([one]), one.share_within([line])) >= ON_FACE)
         return max((float(face.size[1]) for face in under), default=0)
+
+    def is_garment(self, patch: Line) -> bool:
+        """Whether what looks like a round patch is too large to be one, for everybody who could be wearing it."""
+        wearers = [face for face in self.faces if patch.share_within([_as_outline(around(face, UPPER_BODY))])]
+        return bool(wearers) and all(patch.rectangle.length > WIDEST_PATCH * (face[3] - face[1]) for face in wearers)
 
     def is_on_person(self, line: Line) -> bool:
         chests = finding.touching(line, [_as_outline(around(face, CHEST)) for face in self.faces])

@@ -69,10 +69,12 @@ class Page:
     def lines(self) -> list[Line]:
         """All lines, with the small ones on people. With `--text`, a round patch on a person counts as a line too."""
         lines = self.true_lines(finding.merged(finding.find(self.image), self._figures.small_lines()))
+        lines = self._figures.completed(lines)
         patches: list[Line] = []
         for line in lines if self.settings.text is not TextScope.NONE else ():
-            if self._figures.is_on_person(line) and (patch := emblems.around(self.image, line)):
-                patches += [patch] if patch.share_within(patches) < finding.SAME_LINE else []
+            patch = emblems.around(self.image, line) if self._figures.is_on_person(line) else None
+            if patch and not self._figures.is_garment(patch) and patch.share_within(patches) < finding.SAME_LINE:
+                patches.append(patch)
         return lines + patches
 
     def true_lines(self, lines: Sequence[Line]) -> list[Line]:

@@ -41,7 +41,7 @@ def around(image: np.ndarray, line: Line) -> Line | None:
     pieces = cv2.connectedComponents(ground, connectivity=4)[1]
     touched = np.bincount(pieces[on_line & (ground > 0)], minlength=1)
     surface = np.isin(pieces, np.flatnonzero(touched > 0.1 * touched.sum())).view(np.uint8)
-    if not touched.any() or surface[[0, -1]].any() or surface[:, [0, -1]].any():
+    if not surface.any() or surface[[0, -1]].any() or surface[:, [0, -1]].any():
         return None
 
     hull = cv2.convexHull(cv2.findNonZero(surface))

@@ -1,7 +1,8 @@
+import cv2
 import numpy as np
 import pytest
 from lettered import PAPER, is_blank, page, write
-from support import astronaut, scaled
+from support import astronaut, hopper, scaled
 
 from anonymizer import Anonymizer, Region
 from anonymizer.options import Method, Settings
@@ -9,7 +10,7 @@ from anonymizer.pipeline.text import tracking
 from anonymizer.pipeline.text.matching import Patterns
 from anonymizer.pipeline.text.selection import Page
 from anonymizer.synthesis.cover import lettering
-from anonymizer.vision.text import finding
+from anonymizer.vision.text import emblems, finding
 from anonymizer.vision.text.line import Line
 
 
@@ -44,6 +45,29 @@ def test_no_lettering_is_left_on_the_astronaut_and_her_face_gets_no_blank():
     for x, y in [(290, 370), (310, 372), (153, 357), (178, 355), (143, 402), (168, 415), (193, 407)]:
         assert not result.image[y - 1 : y + 2, x - 1 : x + 2].any(), (x, y)
     assert all(text.box[1] > 250 for text in result.texts)
+
+
+def test_the_faint_end_of_a_small_name_tag_is_covered():
+    result = Anonymizer(text="personal", method="solid").anonymize(hopper())
+    assert not result.image[498:504, 112:159].any()
+
+
+def test_a_ground_that_is_cut_into_many_pieces_is_no_emblem():
+    image = page()
+    image[:, ::5] = 0
+    assert emblems.around(image, Line.of(np.array([(60, 70), (260, 70), (260, 90), (60, 90)], float), 0.9, 20)) is None
+
+
+@pytest.mark.parametrize(("face_height", "is_patch"), [(70, True), (40, False)])
+def test_a_round_area_is_covered_whole_unless_it_is_as_large_as_a_shirt(face_height, is_patch):
+    image = page(240)
+    cv2.circle(image, (160, 150), 45, (30, 60, 140), -1)
+    letters = write(image, "Ann Lee", (160, 150), 14, ink=PAPER)
+    face = np.array([160 - face_height / 2, 100 - face_height, 160 + face_height / 2, 100])
+    for line in Page(image, Settings(text="personal"), [(face, 0.9)]).to_cover(Patterns([])):
+        lettering.hide(image, line.points, line.height, Method.SOLID)
+    assert not image[letters].any()
+    assert image[185, 160].any() != is_patch
 
 
 def test_personal_covers_a_call_label_and_contact_details_and_leaves_a_menu_and_a_sign():
