@@ -12,7 +12,7 @@ from anonymizer.errors import UsageError
 REPORT_VERSION = 1
 # The reason of a record for someone who is covered without a face. Their box holds much that is not.
 NO_FACE_IN_VIEW = "no face in view"
-# The reason of a box that the caller drew to be obscured, and of a face that lies in one to be kept.
+# The reason of a box that the caller drew to be covered, and of a face that lies in one to be kept.
 REGION = "region"
 # The reason for keeping a face that an earlier run made.
 ALREADY_ANONYMIZED = "already anonymized"
@@ -37,9 +37,9 @@ class Status(StrEnum):
 
 class RegionKind(StrEnum):
     FACE = "face"  # a face that the detector may miss
-    OBSCURE = "obscure"  # anything else to hide, such as a number plate
+    OBSCURE = "obscure"  # anything else to cover, such as a number plate
     KEEP = "keep"  # an area to leave alone
-    REDRAW = "redraw"  # a face that is to become another stranger
+    REDRAW = "redraw"  # a face that is to get another new face
     DONE = "done"  # an area whose faces are ours already
 
 
@@ -70,7 +70,7 @@ class Region:
         return (self.frame or 0) <= frame <= self.last_frame
 
     def to_json(self) -> dict[str, Any]:
-        return _present(asdict(self) | {"box": list(self.box), "kind": str(self.kind)})
+        return _to_json(self) | {"kind": str(self.kind)}
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "Region":
@@ -81,8 +81,14 @@ def _path(text: str) -> Path | str:
     return text if "://" in text else Path(text)
 
 
-def _present(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+def _to_json(record: Any) -> dict[str, Any]:
+    """The fields of a dataclass with a `box`, less those that are None."""
+    return {name: value for name, value in asdict(record).items() if value is not None} | {"box": list(record.box)}
+
+
+def _box_in(row: Mapping[str, Any]) -> Box:
+    x, y, width, height = map(int, row["box"])
+    return x, y, width, height
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ class Face:
     score: float
     action: Action
     reason: str | None = None  # why it was not synthesized
-    verified: bool | None = None  # whether the recogniser passed it; False if it cannot judge, None if not asked
+    verified: bool | None = None  # whether the recogniser passed it; False if it cannot tell, None if not asked
     tries: int | None = None  # new faces drawn
     frame: int | None = None  # counted from 0, in a file with several
     track: int | None = None  # the same for one face through the frames of a clip
@@ -103,13 +109,12 @@ class Face:
     place: str | None = None  # in a document: the picture that it is in
 
     def to_json(self) -> dict[str, Any]:
-        return _present(asdict(self) | {"box": list(self.box)})
+        return _to_json(self)
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "Face":
-        x, y, width, height = map(int, row["box"])
         others = (row.get(name) for name in ("reason", "verified", "tries", "frame", "track", "frames", "place"))
-        return cls((x, y, width, height), float(row["score"]), Action(row["action"]), *others)
+        return cls(_box_in(row), float(row["score"]), Action(row["action"]), *others)
 
 
 @dataclass(frozen=True)
@@ -128,12 +133,11 @@ class CoveredObject:
     place: str | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return _present(asdict(self) | {"box": list(self.box)})
+        return _to_json(self)
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> Self:
-        x, y, width, height = map(int, row["box"])
-        return cls((x, y, width, height), float(row["score"]), *map(row.get, ("frame", "track", "frames", "place")))
+        return cls(_box_in(row), float(row["score"]), *map(row.get, ("frame", "track", "frames", "place")))
 
 
 @dataclass(frozen=True)
@@ -204,12 +208,11 @@ class NearMiss:
     place: str | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return _present(asdict(self) | {"box": list(self.box)})
+        return _to_json(self)
 
     @classmethod
     def from_json(cls, row: dict[str, Any]) -> "NearMiss":
-        x, y, width, height = map(int, row["box"])
-        return cls((x, y, width, height), float(row["score"]), row.get("frame"), row.get("place"))
+        return cls(_box_in(row), float(row["score"]), row.get("frame"), row.get("place"))
 
 
 class Covered(NamedTuple):

@@ -68,19 +68,19 @@ def group(faces: list[Identity]) -> np.ndarray:
 def find_people(
     entries: list[Entry], settings: Settings, limits: Limits, seed: int, jobs: int, scheduler: str | None
 ) -> dict[str, tuple[PersonInPicture, ...]]:
-    """By output name: for each face, the clearest sight of its person, and the seed of their new face."""
+    """By output name: for each face, the clearest face of that person, and the seed of their new face."""
     wanted = sorted((entry for entry in entries if entry.wanted), key=lambda entry: entry.name)
     paths = [places.place(entry.source).absolute() for entry in wanted]
     done = sorted(
         pool.as_done(partial(_faces, settings, limits), paths, jobs, lambda _: [], scheduler),
         key=lambda pair: pair[0],
     )
-    sights = [(wanted[number].name, box, identity) for number, faces in done for box, identity in faces]
-    if len(sights) > MOST_FACES:
-        raise UsageError(f"--consistent can group {MOST_FACES:,} faces, and the batch has {len(sights):,}")
-    labels, found = group([identity for _, _, identity in sights]), dict[str, tuple[PersonInPicture, ...]]()
+    all_faces = [(wanted[number].name, box, identity) for number, faces in done for box, identity in faces]
+    if len(all_faces) > MOST_FACES:
+        raise UsageError(f"--consistent can group {MOST_FACES:,} faces, and the batch has {len(all_faces):,}")
+    labels, found = group([identity for _, _, identity in all_faces]), dict[str, tuple[PersonInPicture, ...]]()
     for label in np.unique(labels):
-        members = [sights[index] for index in np.flatnonzero(labels == label)]
+        members = [all_faces[index] for index in np.flatnonzero(labels == label)]
         best = max((identity for _, _, identity in members), key=lambda identity: identity.clearness)
         own = int.from_bytes(hashlib.sha256(f"{seed}".encode() + np.asarray(best.embedding).tobytes()).digest())
         for name, box, _ in members:
@@ -91,7 +91,7 @@ def find_people(
 def with_redraws(
     people: dict[str, tuple[PersonInPicture, ...]], redraws_of: Callable[[str], Sequence[Region]]
 ) -> dict[str, tuple[PersonInPicture, ...]]:
-    """A person who is redrawn in one picture becomes the same other stranger in all of them."""
+    """A person who is redrawn in one picture gets the same new face in all of them."""
     asked = defaultdict[int, list[Region]](list)
     for name, persons in people.items():
         for seed, regions in redraws.assign(redraws_of(name), ((one.seed, 0, one.box) for one in persons)).items():

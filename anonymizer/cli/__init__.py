@@ -19,7 +19,7 @@ app = typer.Typer(
     epilog=help.closing(
         "anonymizer run photos -o out     replace every face",
         "anonymizer review out            look at the result",
-        "anonymizer check .               fail where a real face is left",
+        "anonymizer check out             fail if a file shows a real face",
         "anonymizer COMMAND -h            more about a command",
     ),
 )

@@ -62,7 +62,7 @@ def check(
     quiet: flags.Quiet = False,
     **options: Any,
 ) -> None:
-    """Fail where a real face is left. Writes nothing."""
+    """Fail if a file shows a real face. Changes nothing."""
     from anonymizer.gate import output, run
     from anonymizer.gate.policy import Policy
 
@@ -92,7 +92,7 @@ def check(
     if any(verdict.findings for verdict in verdicts):
         console.aside(f"To approve a picture as it is: {output.approve('FILE', policy.allow_file)}")
     if not policy.options.gitignore and (folder := run.installed_folder(verdicts)):
-        console.aside(f"{folder} was checked too; --gitignore passes over what Git ignores.")
+        console.aside(f"{folder} was checked too; --gitignore leaves out what Git ignores.")
     if run.exit_code(verdicts) is ExitCode.FACE_FOUND:
         raise FaceFound
     raise Exit(run.exit_code(verdicts))

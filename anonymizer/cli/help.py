@@ -15,7 +15,7 @@ EXIT_CODES = """\b
 Exit codes:
   0    all done, or `check` found nothing
   1    `check` found a real face
-  2    a wrong call; nothing was done
+  2    the command or a config file is wrong; nothing was done
   3    some files failed or could not be inspected, or all were skipped
   130  interrupted"""
 

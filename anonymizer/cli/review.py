@@ -14,7 +14,7 @@ def review(
     originals: Annotated[bool, Option("--originals", help="Show each original beside its output.")] = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Make a page on which a person checks a batch."""
+    """Make a web page for looking through a run's outputs and correcting them."""
     from anonymizer.review.page import write
 
     console.told(f"Wrote {output} for {console.counted(write(report, output, originals=originals), 'file')}.")

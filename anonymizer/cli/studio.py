@@ -16,24 +16,24 @@ if TYPE_CHECKING:
 
 Photo = Annotated[Path, Argument(metavar="IMAGE", help="A photo with a face.")]
 OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The picture to write.")]
-Clip = Annotated[Path | None, Option(metavar="CLIP", help="A video to follow. The output is then a video.")]
-Force = Annotated[bool, Option("--force", help="Overwrite what is in the way.")]
-Seed = Annotated[int | None, Option(metavar="N", min=0, help="Gives the same picture every time.")]
+Clip = Annotated[Path | None, Option(metavar="CLIP", help="Copy this from a video, and write a video.")]
+Force = Annotated[bool, Option("--force", help="Overwrite existing files.")]
+Seed = Annotated[int | None, Option(metavar="N", min=0, help="Make the result repeatable.")]
 
 
 def generate(
     output: flags.OutputFolder,
-    count: Annotated[int, Option("-n", "--count", metavar="N", help="How many.")] = 1,
+    count: Annotated[int, Option("-n", "--count", metavar="N", help="How many heads.")] = 1,
     pose: Turn = Turn.FRONTAL,
-    expression: Annotated[Mood | None, Option(help="Default: either.")] = None,
-    light: Annotated[Lighting, Option(help="Where it comes from.")] = Lighting.FRONT,
-    show: Annotated[Show, Option(help="The head, one half of the method alone, or the patches' entries.")] = Show.HEAD,
+    expression: Annotated[Mood | None, Option(help="Default: chosen at random.")] = None,
+    light: Annotated[Lighting, Option(help="Where the light comes from.")] = Lighting.FRONT,
+    show: Annotated[Show, Option(help="The finished head, or one stage of the method.")] = Show.HEAD,
     seed: Seed = None,
     model: flags.Model = None,
     force: Force = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Make whole new heads."""
+    """Draw the heads of people who do not exist."""
     from anonymizer.studio import files
 
     heads = anonymizer.generate(
@@ -50,16 +50,16 @@ def generate(
 
 def inpaint(
     image: Photo,
-    mask: Annotated[Path, Option("--mask", metavar="MASK", help="White on the part to fill.")],
+    mask: Annotated[Path, Option("--mask", metavar="MASK", help="White on the part to paint in.")],
     output: OutputFile,
-    count: Annotated[int, Option("-n", "--count", metavar="N", help="Hypotheses, numbered in the name.")] = 1,
+    count: Annotated[int, Option("-n", "--count", metavar="N", help="How many versions to write.")] = 1,
     guide: Annotated[Path | None, Option(metavar="PAINTED", help="The photo with a rough painting on it.")] = None,
     seed: Seed = None,
     model: flags.Model = None,
     force: Force = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Fill a missing part of a face."""
+    """Paint in a missing part of a face."""
     from anonymizer.studio import files
 
     paths = [output] if count == 1 else [output.with_stem(f"{output.stem}-{n}") for n in range(1, count + 1)]
@@ -87,11 +87,11 @@ def edit(
     start: Annotated[Path | None, Option("--from", metavar="A", help="A prototype to move away from.")] = None,
     end: Annotated[Path | None, Option("--to", metavar="B", help="A prototype to move towards.")] = None,
     dial: Annotated[list[str] | None, Option(metavar="NAME=X", help="Such as smile=1 or age=20. Repeatable.")] = None,
-    face: Annotated[str | None, Option(metavar="PHOTO", help="Put this face in its place, or `generated`.")] = None,
+    face: Annotated[str | None, Option(metavar="PHOTO", help="Swap in this face, or `generated`.")] = None,
     pose_from: Clip = None,
     expression_from: Clip = None,
     viseme_from: Clip = None,
-    amount: Annotated[float, Option(metavar="X", help="Of the expression or the move, 0 to 2.")] = 1,
+    amount: Annotated[float, Option(metavar="X", help="The strength of --expression or --to, 0 to 2.")] = 1,
     seed: Seed = None,
     model: flags.Model = None,
     force: Force = False,
@@ -135,7 +135,7 @@ def prototype(
     force: Force = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Make the typical face of a set."""
+    """Blend the faces in a folder into one typical face."""
     from anonymizer.evaluation.run import pictures
     from anonymizer.studio import files
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from anonymizer.cli import console
 from anonymizer.cli.console import counted
 from anonymizer.files.places import Place
-from anonymizer.options import RunOptions
+from anonymizer.options import Method, RunOptions
 from anonymizer.records import (
     ALREADY_ANONYMIZED,
     NO_FACE_IN_VIEW,
@@ -33,6 +33,9 @@ class Counts:
 
     def __init__(self, options: RunOptions) -> None:
         self.no_faces = f"with no face of {options.min_face} px or more" if options.min_face else str(Status.NO_FACES)
+        # The words of the manual, in place of the report's values.
+        covered = "blurred" if options.method in (Method.SYNTHESIZE, Method.BLUR) else "covered"
+        self.words = {Action.SYNTHESIZED: "replaced", Action.OBSCURED: covered, Action.KEPT: "kept"}
         self.files, self.faces = Counter[str](), Counter[str]()
         self.drawn_boxes = self.people_without_face = 0
 
@@ -45,7 +48,7 @@ class Counts:
             elif face.reason == REGION and face.action is Action.OBSCURED:
                 self.drawn_boxes += 1
             else:
-                self.faces[ALREADY_ANONYMIZED if face.reason == ALREADY_ANONYMIZED else face.action] += 1
+                self.faces[ALREADY_ANONYMIZED if face.reason == ALREADY_ANONYMIZED else self.words[face.action]] += 1
 
     def _label(self, result: FileResult) -> str:
         if result.status is Status.NO_FACES:
@@ -58,7 +61,7 @@ class Counts:
     def lines(self) -> Iterator[str]:
         file_labels = [Status.ANONYMIZED, ALREADY_ANONYMIZED, ONLY_KEPT, ONLY_SMALL, self.no_faces, *Status]
         yield _itemized("file", self.files, file_labels)
-        yield _itemized("face", self.faces, [*Action, ALREADY_ANONYMIZED, UNDER_MIN_FACE])
+        yield _itemized("face", self.faces, [*self.words.values(), ALREADY_ANONYMIZED, UNDER_MIN_FACE])
         if self.people_without_face:
             people = "person" if self.people_without_face == 1 else "people"
             yield f"{self.people_without_face:,} {people} with no face in view covered"
@@ -101,11 +104,8 @@ def finished(summary: Summary, counts: Counts, output: Place, options: RunOption
     for category in OBJECT_CATEGORIES:
         if category.name in options.categories:
             console.told(f"{counted(getattr(summary, category.field), category.unit)} covered")
-    if counts.faces[Action.OBSCURED]:
-        why = (
-            ": it was too small, doubtful, turned away or still recognised" if options.synthesizes else ", as you asked"
-        )
-        console.told(f"An obscured face is hidden beyond recovery, and has no new face{why}.")
+    if options.synthesizes and counts.faces[counts.words[Action.OBSCURED]]:
+        console.told("A face is blurred if it cannot be replaced safely. The review page and --report say why.")
     if summary.up_to_date:
         console.told(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")
     if summary.gps_removed:

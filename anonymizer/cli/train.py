@@ -14,7 +14,7 @@ def train(
     output: flags.OutputFolder,
     photos: Annotated[list[Path] | None, Argument(metavar="PHOTOS...", help="Files and folders of faces.")] = None,
     jobs: flags.Jobs = None,
-    seed: Annotated[int, Option(metavar="N", help="Where the clustering starts.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of all random choices.")] = 0,
     base: Annotated[str | None, Option(metavar="DIR", help="Add to a copy of this model, or of `default`.")] = None,
     pairs: Annotated[
         tuple[Path, Path] | None, Option(metavar="NEUTRAL SMILING", help="For `edit --expression`.")
@@ -23,7 +23,7 @@ def train(
     style: Annotated[list[str] | None, Option(metavar="NAME=DIR", help="For `edit --style`. Repeatable.")] = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Make a model from any folder of faces."""
+    """Make a face model from your own photos."""
     from anonymizer.training import run
 
     if not all("=" in one for one in style or ()):

@@ -152,7 +152,7 @@ def stored(data: bytes, limits: Limits, allowance: Allowance) -> Iterator[Part]:
 
 
 def drawn(data: bytes, skipped: Callable[[int], bool], is_allowed: Callable[[bytes], bool]) -> Iterator[Part]:
-    """The pages, where strips and tiles come together. A picture that is marked or allowed is judged only as stored."""
+    """The pages, where strips and tiles come together. A marked or allowed picture is checked only as stored."""
     with _opened(data) as document:
         for number, page in enumerate(document, 1):
             things = list(page.get_objects())

@@ -45,7 +45,7 @@ def under(folder: Path) -> list[Path]:
     if found is None and any(os.path.lexists(one / ".git") for one in (real(folder), *real(folder).parents)):
         # The patterns alone would pass over a file that is tracked in spite of them.
         _LOG.warning(
-            "%s: Git cannot say what it tracks here, so --gitignore passes over nothing. If another user owns "
+            "%s: Git cannot say what it tracks here, so --gitignore leaves out nothing. If another user owns "
             "the repository, `git config --global --add safe.directory FOLDER` lets it",
             folder,
         )

@@ -1,6 +1,6 @@
 """Every option of `run` and of `check`. `option.py` explains a declaration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import neg
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,7 +32,7 @@ class Settings(Options):
         Cover,
         About(
             Group.COVERED,
-            "`head` and `person` hide that much by --method, and make no new face.",
+            "`head` and `person` cover that much, by --method, and make no new face.",
             changes_output=True,
             protection=list(Cover).index,
         ),
@@ -66,7 +66,7 @@ class Settings(Options):
         float,
         About(
             Group.COVERED,
-            "The score from which a detection is a face, 0 to 1. Lower misses fewer faces, and blurs more things.",
+            "The lowest score that counts as a face, 0 to 1. A lower one misses fewer faces, and blurs more things.",
             "X",
             changes_output=True,
             protection=neg,
@@ -84,7 +84,7 @@ class Settings(Options):
     ] = DEFAULT_MIN_FACE
     method: Annotated[
         Method,
-        About(Group.HOW, "How a face is hidden. `synthesize` makes a new face.", changes_output=True),
+        About(Group.HOW, "How a face is covered. `synthesize` makes a new face.", changes_output=True),
     ] = Method.SYNTHESIZE
     model: Annotated[
         Path | None,
@@ -274,6 +274,11 @@ class RunOptions(_FileOptions, Settings):
             raise UsageError("--consistent with --shard needs --seed, so that all shards agree on the new faces")
 
     @property
+    def as_the_gate(self) -> "RunOptions":
+        """For searching what a run cannot rewrite: only a face that would fail `check` fails the file."""
+        return replace(self, threshold=max(self.threshold, CHECK_THRESHOLD))
+
+    @property
     def video(self) -> VideoOptions:
         return VideoOptions(self.video_codec, self.video_quality)
 
@@ -314,7 +319,7 @@ class CheckOptions(_FileOptions):
     ] = None
     threshold: Annotated[
         float | None,
-        About(Group.FAILS, f"The score from which a detection is a face. Default: {CHECK_THRESHOLD}.", "X"),
+        About(Group.FAILS, f"The lowest score that counts as a face. Default: {CHECK_THRESHOLD}.", "X"),
     ] = None
     min_face: Annotated[
         int | None,

@@ -41,7 +41,7 @@ def embed_portrait(image: np.ndarray) -> np.ndarray:
 def distance(image: np.ndarray, head: Head, people: Sequence[np.ndarray]) -> float | None:
     """From `head` to the nearest of `people`, who are given by their embeddings. None if that cannot be told.
 
-    A child's is stretched, so that one limit serves all ages.
+    A child's is stretched, so that one threshold serves all ages.
     """
     if not (len(people) and _clear_enough(head)):
         return None

@@ -23,7 +23,7 @@ class Anonymizer:
     who is to stay as they are. With `plates`, number plates are covered too, and listed in the result's `plates`.
     `text` is "personal" or "all" to cover lines of text, and `text_match` are regular expressions for more lines to
     cover. The result lists them in `texts`.
-    `cover` is "face", or "head" or "person" to hide that much by `method`, with no new face.
+    `cover` is "face", or "head" or "person" to cover that much by `method`, with no new face.
     """
 
     @keywords_of(Settings)

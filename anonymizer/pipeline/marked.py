@@ -7,11 +7,11 @@ import numpy as np
 from anonymizer.pipeline import boxes
 from anonymizer.records import ALREADY_ANONYMIZED, NO_FACE_IN_VIEW, Action, Box, Face
 
-# A marked area is a face's box grown by this share on each side, which is as far as a soft fill reaches.
+# A marked area is a face's box grown by this share on each side, which is as far as a blur reaches.
 GROWTH = 0.2
 # Where eyes, nose and mouth are, as shares of a box's width and height.
 MIDDLE = np.linspace(0.2, 0.8, 12)
-# A face is ours if marked areas hold this much of its middle. A detector draws its box around a soft fill and the
+# A face is ours if marked areas hold this much of its middle. A detector draws its box around a blur and the
 # hair beside it, so not all will do; and a face pasted that near would void the digest.
 MARKED_SHARE = 1 / 3
 

@@ -72,7 +72,7 @@ class Pipeline:
         return anonymized(scene.result, scene.found)
 
     def _apply_regions(self, scene: Scene) -> None:
-        """Obscure the boxes that the caller drew, and undo what covering faces did to the areas to keep."""
+        """Cover the boxes that the caller drew, and undo what covering faces did to the areas to keep."""
         for box in scene.regions.obscure:
             obscure.hide(scene.result, boxes.corners(box), self.settings.method, square=True)
             scene.found.faces.append(Face(box, 1.0, Action.OBSCURED, REGION))

@@ -92,7 +92,7 @@ def _changed_corners(before: np.ndarray, after: np.ndarray) -> np.ndarray | None
 
 
 def _touches(face: Detection, corners: np.ndarray) -> bool:
-    """Whether the face, with the surroundings that it is judged by, reaches into a box."""
+    """Whether the face, with the surroundings that its score depends on, reaches into a box."""
     return bool((face.centre + face.side > corners[:2]).all() and (face.centre - face.side < corners[2:]).all())
 
 
@@ -101,8 +101,8 @@ class RunningSearch:
 
     def __init__(self, search: Search) -> None:
         self.search = search
-        # The last frame that was searched whole, and the last of all, with their faces.
-        self._key = self._last = (np.zeros((0, 0, 3), np.uint8), list[Detection]())
+        # The keyframe, which is the last one that was searched whole, and the last frame of all, with their faces.
+        self._keyframe = self._last = (np.zeros((0, 0, 3), np.uint8), list[Detection]())
         self._partial_searches = 0
 
     def faces(self, image: np.ndarray, *, turned: bool = True) -> list[Detection]:
@@ -110,8 +110,8 @@ class RunningSearch:
         if not np.array_equal(image, self._last[0]):
             faces = self._in_changed_part(image)
             if faces is None:
-                self._key, self._partial_searches = (image.copy(), self.search.faces(image, turned=turned)), 0
-            self._last = self._key if faces is None else (image.copy(), faces)
+                self._keyframe, self._partial_searches = (image.copy(), self.search.faces(image, turned=turned)), 0
+            self._last = self._keyframe if faces is None else (image.copy(), faces)
         return list(self._last[1])
 
     def boxes(self, image: np.ndarray, panorama_top: float | None = None) -> list[tuple[Box, float]]:
@@ -121,11 +121,11 @@ class RunningSearch:
         return [(Flat(image.shape).box(face), face.score) for face in self.faces(image)]
 
     def _in_changed_part(self, image: np.ndarray) -> list[Detection] | None:
-        """None if the whole frame is to be searched. Changes count from the key frame, so slow ones add up."""
-        key, known = self._key
-        if key.shape != image.shape or self._partial_searches >= MOST_PARTIAL:
+        """None if the whole frame is to be searched. Changes count from the keyframe, so slow ones add up."""
+        keyframe, known = self._keyframe
+        if keyframe.shape != image.shape or self._partial_searches >= MOST_PARTIAL:
             return None
-        changed = _changed_corners(key, image)
+        changed = _changed_corners(keyframe, image)
         if changed is None:
             return known
         touched = np.array([changed, *(face.corners for face in known if _touches(face, changed))])

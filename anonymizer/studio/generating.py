@@ -14,6 +14,7 @@ from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.options import Lighting, Mood, Show, Turn, choose
 from anonymizer.studio import parts
+from anonymizer.studio.retouching import TEETH_BRIGHTNESS
 from anonymizer.synthesis import framing, imaging
 from anonymizer.synthesis.draw import choosing, person, quilting
 from anonymizer.synthesis.imaging import resized
@@ -37,8 +38,6 @@ EXPRESSIONS = {Mood.NEUTRAL: Expression(0.03, 0.12, 0.9, 0), Mood.SMILE: Express
 SIDE_LIGHT = 0.5
 # A head is drawn again, up to so many times, while the recogniser takes it for an earlier one.
 TRIES = 6
-# How much brighter than the skin teeth are, as a logarithm.
-TEETH_BRIGHTNESS = 0.1
 # From this yaw on, a head keeps its prototype's outline, with closed lips and this share of a smile.
 PROFILE_YAW = 48
 PROFILE_SMILE = 0.7

@@ -17,6 +17,7 @@ from anonymizer.geometry.zones import ramp
 from anonymizer.pipeline.held import as_rgb, like
 from anonymizer.studio import parts
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
+from anonymizer.studio.retouching import TEETH_BRIGHTNESS
 from anonymizer.synthesis import imaging, poisson
 from anonymizer.synthesis.draw import choosing, mouth, texturing
 from anonymizer.synthesis.draw.identity import Identity
@@ -39,7 +40,6 @@ USED = 60.0
 # The gaps and smiles of a hidden mouth, in turn: at rest, beaming, a closed smile, speaking, laughing, a slight grin.
 MOUTHS = np.array([(0.03, 0.05), (0.75, 1.05), (0.03, 0.75), (0.6, 0.15), (1.2, 1.3), (0.35, 0.6)])
 OPEN_EYES = 0.9
-TEETH_BRIGHTNESS = 0.1
 # In mesh units from the hole's edge: where the shape is free.
 FREE = 0.8
 

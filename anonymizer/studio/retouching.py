@@ -22,6 +22,8 @@ CREASED_REACH = (6.3, 4.4)
 BEARDS = 6
 BEARD_COLOUR = np.array([-1.0, -1.02, -0.98], np.float32)
 HAIRS = 1.0
+# How much brighter than the skin new teeth are, as a logarithm.
+TEETH_BRIGHTNESS = 0.1
 
 
 def at_rest(model: FaceModel, view: View, face: Portrait, seen: Conditions, rng: np.random.Generator) -> np.ndarray:

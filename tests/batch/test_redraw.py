@@ -1,4 +1,4 @@
-"""A correction changes only what was corrected, and a `redraw` region gives a face another stranger."""
+"""A correction changes only what was corrected, and a `redraw` region gives a person another new face."""
 
 import json
 from pathlib import Path

@@ -92,7 +92,7 @@ def pair():
     return np.hstack([portrait(), scaled(hopper(), 0.5)[:224]])
 
 
-def test_a_missed_face_is_added_a_plate_obscured_and_an_area_left(anonymizer, monkeypatch):
+def test_a_missed_face_is_added_a_plate_covered_and_an_area_left(anonymizer, monkeypatch):
     image = pair()
     image[190:214, 10:90] = np.random.default_rng(0).integers(0, 255, (24, 80, 1))
     kept = anonymizer.anonymize(

@@ -6,6 +6,11 @@ import pytest
 import stand_ins
 from support import portrait, rows, save, scenery, write_all
 
+from anonymizer.cli import console, summary
+from anonymizer.evaluation import run as evaluation
+from anonymizer.options import RunOptions
+from anonymizer.records import Action, Face, FileResult, Status, Summary
+
 RUN = ("run", "in", "-o", "out", "--method", "solid")
 
 
@@ -20,8 +25,36 @@ def test_a_kept_face_and_a_drawn_box_are_not_counted_as_anonymized_faces(call):
     Path("r.csv").write_text("file,x,y,width,height,kind\nher.png,0,0,256,224,keep\nview.png,5,5,20,20,obscure")
     said = call(*RUN, "--regions", "r.csv", "--report", "r.jsonl").stdout.splitlines()
     assert said[:3] == ["2 files: 1 anonymized, 1 with every face kept", "1 face: 1 kept", "1 drawn box covered"]
-    assert not any("obscured face" in line for line in said)
+    assert not any("covered" in line or "blurred" in line for line in said[3:])
     assert {row["status"] for row in rows(Path("r.jsonl")).values()} == {"anonymized"}
+
+
+@pytest.mark.parametrize(
+    ("method", "action", "word", "explained"),
+    [
+        ("synthesize", Action.SYNTHESIZED, "replaced", False),
+        ("synthesize", Action.OBSCURED, "blurred", True),
+        ("blur", Action.OBSCURED, "blurred", False),
+        ("solid", Action.OBSCURED, "covered", False),
+    ],
+)
+def test_faces_are_counted_in_the_words_of_the_manual(capsys, monkeypatch, method, action, word, explained):
+    monkeypatch.setattr(console.MANNER, "quiet", False)
+    monkeypatch.setattr(console.MANNER, "stdout_taken", False)
+    options, done = RunOptions(method=method), Summary()
+    counts = summary.Counts(options)
+    for tally in (done, counts):
+        tally.add(FileResult(Path("a.png"), Path("out/a.png"), Status.ANONYMIZED, (Face((0, 0, 9, 9), 0.9, action),)))
+    summary.finished(done, counts, Path("out"), options)
+    said = capsys.readouterr().out
+    assert f"1 face: 1 {word}\n" in said and ("cannot be replaced safely" in said) == explained
+
+
+def test_evaluate_prints_the_words_of_the_field(call, monkeypatch):
+    figures = {"privacy": {"anonymized_matched": 0.012, "anonymized_named_first": 0.05}}
+    monkeypatch.setattr(evaluation, "evaluate", lambda *_, **__: evaluation.Evaluation(figures, []))
+    said = [line.split() for line in call("evaluate", "in", "out").stdout.splitlines()]
+    assert said[1:] == [["anonymized", "match", "rate", "1.2%"], ["anonymized", "rank-1", "5.0%"]]
 
 
 def test_a_face_under_the_least_size_is_said_to_be_there_on_a_rerun_too(call):

@@ -69,7 +69,7 @@ def test_a_copied_mark_or_a_pasted_face_fails(tmp_path, kind):
     assert kind != "PNG" or [face["box"][0] > 256 for face in rows["beside"]["faces"]] == [True]
 
 
-def test_a_box_around_a_soft_fill_and_the_hair_beside_it_is_ours_and_a_neighbour_is_not():
+def test_a_box_around_a_blur_and_the_hair_beside_it_is_ours_and_a_neighbour_is_not():
     fills = [(100, 100, 20, 24), (120, 100, 20, 24)]
     assert marked_areas.is_ours((88, 84, 34, 44), fills[:1], 500)
     assert not marked_areas.is_ours((114, 100, 20, 24), fills[:1], 500)

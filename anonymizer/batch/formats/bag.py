@@ -4,7 +4,6 @@ import hashlib
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import cache
 from itertools import groupby, islice
 from pathlib import Path
@@ -25,7 +24,6 @@ from anonymizer.media.bags.images import Photo
 from anonymizer.media.bags.storage import Bag, Message
 from anonymizer.media.bags.survey import Camera, CameraMessage, Survey
 from anonymizer.media.frame import Frame
-from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.parallel import cores
 from anonymizer.pipeline.clip import following
 from anonymizer.records import CATEGORIES, Found, Region
@@ -88,8 +86,8 @@ class _CameraRun:
 
 def _surveyed(job: Job, bag: Bag, left_out: Callable[[str], bool]) -> Survey:
     """Raises `PictureError` unless all that will be copied unchanged is shown to be safe."""
-    sought = replace(job.options, threshold=max(job.options.threshold, CHECK_THRESHOLD))
-    findings = PixelSearch.of(sought, job.limits).beside_cameras(bag, surveyed := Survey(job.limits, left_out))
+    surveyed = Survey(job.limits, left_out)
+    findings = PixelSearch.of(job.options.as_the_gate, job.limits).beside_cameras(bag, surveyed)
     causes = list(dict.fromkeys(f"{one.place}: its numbers show a {CATEGORIES[one.category].noun}" for one in findings))
     causes += surveyed.refused.values()
     for place, data in bag.attachments():

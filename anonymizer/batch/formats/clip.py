@@ -25,7 +25,7 @@ Record = TypeVar("Record", Face, CoveredObject)
 Source = TypeVar("Source")
 SHADOWS = "shadows"
 ALPHA = "alpha channel"
-# A face that a region names is tried with this many new people, the same in every frame.
+# A face that a region names is tried with this many new faces, the same in every frame.
 NAMED_PSEUDONYMS = 3
 
 
@@ -61,7 +61,7 @@ class ClipRun:
         return [target.category.name for target in targets if target.covered_all(found, self.regions)]
 
     def _choose_named(self, image: np.ndarray, regions: list[Region], seed: list[int]) -> None:
-        """Give each face that a region names its new people, at the first frame that shows it."""
+        """Give each face that a region names its new faces, at the first frame that shows it."""
         for box in {one.box for one in regions if one.kind == RegionKind.FACE} - set(self.named):
             with suppress(Exception):  # it is blurred, or a new face of its own in this frame
                 real = Identity.of(self.pipeline.faces.model, image, fitting.fit(image, named_face(image, box)).head)
@@ -116,7 +116,7 @@ class ClipRun:
         for number, result in enumerate(painting.results(self.pipeline.run, noted())):
             source, frame = waiting.popleft()
             frame.samples = frame.samples.copy()  # the painter and the caller still read the old ones
-            # With one seed for all frames, an untracked face gets much the same new person in each.
+            # With one seed for all frames, an untracked face gets much the same new face in each.
             request = replace(requests.popleft(), rng=np.random.default_rng(seed))
             unshown = layers.finish(self.pipeline, frame, request, result, alpha_search)
             self._count(result.found, number)

@@ -1,7 +1,5 @@
 """Anonymizing the pictures inside a notebook, an Office file, or a text with data URIs."""
 
-from dataclasses import replace
-
 from anonymizer.batch.job import Job, Task
 from anonymizer.documents import archives, data_uris, kinds, parts
 from anonymizer.documents.kinds import Kind
@@ -10,7 +8,6 @@ from anonymizer.errors import PictureError
 from anonymizer.gate.inspection import Inspection
 from anonymizer.gate.policy import Policy
 from anonymizer.media import formats
-from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.records import CATEGORIES, Action, Found
 
 CURE = "take that part out, or put it in anew as a PNG or JPEG"
@@ -57,9 +54,8 @@ class Rewriter:
 
     def checked(self, name: str, data: bytes) -> bytes:
         """The document, rewritten and then searched as `check` would: programs keep second copies in odd places."""
-        result, options = self.rewritten(name, data), self.job.options
-        sought = replace(options, threshold=max(options.threshold, CHECK_THRESHOLD))
-        inspection = Inspection(Policy(sought), self.job.limits, len(result))
+        result = self.rewritten(name, data)
+        inspection = Inspection(Policy(self.job.options.as_the_gate), self.job.limits, len(result))
         kept = {face.place for face in self.found.faces if face.action is Action.KEPT}
         for finding in inspection.findings(name, result, None):
             if finding.place not in kept:

@@ -84,7 +84,7 @@ def _is_empty(box: Any) -> bool:
 
 
 def _kind(category: str, annotation: dict[str, Any]) -> RegionKind:
-    """Whatever is not a face is obscured. So is a box that was drawn to be obscured, which is a face of score 1."""
+    """Whatever is not a face is only covered. So is a box that a user drew, which is listed as a face of score 1."""
     action = annotation.get("action")
     if action == Action.KEPT:
         return RegionKind.KEEP

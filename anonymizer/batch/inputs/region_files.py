@@ -16,7 +16,7 @@ from anonymizer.batch.inputs import coco_regions
 from anonymizer.errors import UsageError
 from anonymizer.files.listing import Entry
 from anonymizer.media import text
-from anonymizer.records import Region, RegionKind
+from anonymizer.records import NO_FACE_IN_VIEW, REGION, Region, RegionKind
 
 VERSION = 1
 EVERY_FILE = "*"
@@ -156,13 +156,13 @@ def _json_rows(place: str, value: Any) -> Iterator[Row]:
         raise UsageError(f"{place}: expected a list of objects, each with a box")
     for number, item in enumerate(listed, 1):
         values = shared | {_field(key): one for key, one in item.items()}
-        if values.get("kind") == "obscured" and item.get("reason") != "region":  # a face, which gets its chance again
+        if values.get("kind") == "obscured" and item.get("reason") != REGION:  # a face, which gets its chance again
             values["kind"] = RegionKind.FACE
         if "frames" in item or (
             "status" in lowered and "place" in item
         ):  # of a video's whole track, or within a document
             continue
-        if item.get("reason") != "no face in view":
+        if item.get("reason") != NO_FACE_IN_VIEW:
             yield _tied(_row(f"{place}, region {number}", values, "status" in lowered), lowered)
     for number, item in enumerate(dropped if isinstance(dropped := lowered.get("dropped"), list) else (), 1):
         values = {_field(key): one for key, one in item.items()} if isinstance(item, dict) else {}

@@ -94,7 +94,7 @@ class RunRegions:
                 self.by_size[_tied_to(row)[1]].append(row)
 
     def _traced(self, row: Row) -> tuple[Row, str | None]:
-        """A cover for a file that is gone follows that file's content. One for no known file would hide nothing."""
+        """A cover for a file that is gone follows that file's content. One for no known file would cover nothing."""
         names = [name for name in self.ledger.names() if _ends_with(row.file, name) or _ends_with(name, row.file)]
         exact = [name for name in names if _ends_with(row.file, name)]
         name = max(exact, key=len) if exact else names[0] if len(names) == 1 else None

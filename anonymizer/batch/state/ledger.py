@@ -34,6 +34,7 @@ VERSION = 1
 NAME = f"{OWN_PREFIX}-ledger"
 BOXES_VERSION = 1
 BOXES = f"{OWN_PREFIX}-boxes"
+OF_LATER_RELEASE = "the output folder was written by a later release. Upgrade, or choose another folder."
 SALT = re.compile(r"[0-9a-f]{1,32}")
 SIDECAR = re.compile(re.escape(BOXES) + r"/[0-9a-f]{32}\.json")
 
@@ -110,7 +111,7 @@ class Note(NamedTuple):
     def parse(cls, line: bytes) -> "Note":
         row = json.loads(line)
         if row["version"] > VERSION:
-            raise UsageError("the output folder was written by a later release. Upgrade, or choose another folder.")
+            raise UsageError(OF_LATER_RELEASE)
         row["objects"] = objects_from_json(row)
         note = cls(**{name: row[name] for name in cls._fields if name in row})
         if not all(isinstance(one, str) for one in (note.name, note.origin or "")):

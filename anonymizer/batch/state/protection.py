@@ -165,7 +165,7 @@ def _threshold_of(faces: list[Face]) -> float:
 
 
 def _may_be_of_cover(face: Face) -> bool:
-    """With `--cover` no new face is tried, so an obscured one has no reason why that failed."""
+    """With `--cover` no new face is tried, so a covered one has no reason why that failed."""
     return face.action is Action.OBSCURED and face.reason in (None, NO_FACE_IN_VIEW)
 
 

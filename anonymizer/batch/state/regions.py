@@ -10,12 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from anonymizer.batch.state.ledger import Ledger, Note
+from anonymizer.batch.state.ledger import OF_LATER_RELEASE, Ledger, Note
 from anonymizer.errors import UsageError
 from anonymizer.files.journal import Journal
 from anonymizer.files.listing import OWN_PREFIX
 from anonymizer.files.places import Place
-from anonymizer.records import Action, Region, RegionKind
+from anonymizer.records import REGION, Action, Region, RegionKind
 
 VERSION = 1
 NAME = f"{OWN_PREFIX}-regions"
@@ -59,7 +59,7 @@ def _of_old_note(note: Note) -> Memo:
     regions = []
     for face in note.result(Path(), Path()).faces:
         if face.score == 1 and face.action is not Action.KEPT and min(face.box[2:]) > 0 and not face.place:
-            kind = RegionKind.OBSCURE if face.reason == "region" else RegionKind.FACE
+            kind = RegionKind.OBSCURE if face.reason == REGION else RegionKind.FACE
             regions.append(Region(face.box, kind, face.frame if (face.frames or 1) == 1 else None))
     return Memo(note.name, note.content, None, note.origin, in_order(regions))
 
@@ -89,7 +89,7 @@ class RememberedRegions:
                 yield int(row["round"]), Memo._make(row[name] for name in Memo._fields)._replace(regions=regions)
         else:
             return
-        raise UsageError("the output folder was written by a later release. Upgrade, or choose another folder.")
+        raise UsageError(OF_LATER_RELEASE)
 
     def all(self) -> list[Memo]:
         return [memo for memo in self._memos.values() if not memo.forgotten]

@@ -1,7 +1,7 @@
 """Whether a message that is no camera's holds a picture. A bag copies such a message, so it must be shown to be safe.
 
 There are three outcomes. A message has no room for a picture, or is of a type that is known to hold none. Or its
-numbers can be shown as pictures, which the caller then searches. Or it holds bytes that cannot be judged, and is
+numbers can be shown as pictures, which the caller then searches. Or it holds bytes that cannot be inspected, and is
 refused.
 """
 

@@ -1,6 +1,6 @@
 """Faces: find them, plan what becomes of each, and cover them.
 
-Every detected face leaves replaced or obscured, unless the caller keeps it.
+Every detected face is replaced or otherwise covered, unless the caller keeps it.
 """
 
 from collections import Counter
@@ -83,7 +83,7 @@ class Faces(Target):
     def _plan(
         self, image: np.ndarray, view: Flat, regions: Regions, found: FoundFace
     ) -> tuple[Face, fitting.Fit | None]:
-        """Keep the face, paint on its mesh, or obscure it: its record so far, and the mesh."""
+        """Keep the face, paint on its mesh, or only cover it: its record so far, and the mesh."""
         synthesize = self.settings.synthesizes
         record = Face(view.box(found.detection), round(found.detection.score, 3), Action.OBSCURED, track=found.track)
         reason = regions.reason_to_keep(record.box)
@@ -153,7 +153,7 @@ class Faces(Target):
     def _cover_face(
         self, image: np.ndarray, result: np.ndarray, plan: Plan, neighbours: np.ndarray, rng: np.random.Generator
     ) -> Face:
-        """Fail closed: whatever keeps a new face from being painted, the old one is obscured."""
+        """Fail closed: whatever keeps a new face from being painted, the old one is covered."""
         record, detection = plan.record, plan.found.detection
         if plan.fit:
             try:

@@ -1,4 +1,4 @@
-"""Whole heads and people, for `--cover head` and `--cover person`. In doubt, a generous box is hidden."""
+"""Whole heads and people, for `--cover head` and `--cover person`. In doubt, a generous box is covered."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -28,7 +28,7 @@ BOX_GROWTH = 1.18
 CHANCE = 0.25
 # An area's place is larger by this much again, so that its margin and its soft edge fit in.
 ROOM = 0.35
-# If it fills less of the box than this, the network has failed, and the whole box is hidden.
+# If it fills less of the box than this, the network has failed, and the whole box is covered.
 LEAST_FILLED = 0.3
 # The margin around an outline, as a share of the root of its box's area.
 MARGIN = 0.028
@@ -100,7 +100,7 @@ class _Figure(NamedTuple):
         return abs((self.corners[:2] + self.corners[2:] - 2 * face.centre)[self.quarters % 2])
 
     def likely_head(self) -> np.ndarray:
-        """Dark hair before a dark ground can escape the outline, so this is hidden in any case."""
+        """Dark hair before a dark ground can escape the outline, so this is covered in any case."""
         return self.part(self.size[1] * np.array(STANDING_HEAD))
 
     def head_end(self) -> np.ndarray:
@@ -150,7 +150,7 @@ def _is_limb(corners: np.ndarray, face: Detection) -> bool:
 
 
 def areas(image: np.ndarray, faces: Sequence[Detection], cover: Cover) -> Iterator[Area]:
-    """What to hide in an RGB picture with these `faces`. Areas may overlap, and some may be empty."""
+    """What to cover in an RGB picture with these `faces`. Areas may overlap, and some may be empty."""
     found, placed = people.detect(image), set[int]()
     for corners, score, angle in zip(found.corners, found.scores.tolist(), found.angles, strict=True):
         figure = _Figure(corners, _quarters(angle))
