@@ -1,4 +1,4 @@
-"""PP-OCR's reader of one line of text, as an outside judge of whether a plate is legible."""
+"""PP-OCR's reader of one line of text, as an independent test of whether a plate is legible."""
 
 from functools import cache
 from pathlib import Path

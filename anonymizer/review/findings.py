@@ -6,24 +6,24 @@ from typing import Any
 
 from anonymizer.records import CATEGORIES, Action, Covered, Face, FileResult, NearMiss, Record, Timeline
 
-STATES = {Action.SYNTHESIZED: "new", Action.OBSCURED: "blurred", Action.KEPT: "kept"}
+STATES = {Action.SYNTHESIZED: "new", Action.OBSCURED: "covered", Action.KEPT: "kept"}
 # For each reason in a report: a label for the tile, and a sentence for the picture view.
-BLURRED = {
+COVERED = {
     "too small": ("Too small", "It has too few pixels for a new face."),
-    "doubtful detection": ("May be no face", "The detector was not sure that this is a face."),
+    "doubtful detection": ("Maybe not a face", "The detector was not sure that this is a face."),
     "seen from behind": ("Turned away", "The head is turned away, so there is no face to replace."),
     "no trustworthy landmarks": ("Unclear features", "The eyes, nose and mouth could not be located."),
     "too little of the face shows": ("Mostly hidden", "Too little of the face shows to replace it."),
     "still recognised": ("Too alike", "Each new face looked too much like the person, so it was blurred."),
     "no face in view": ("No face in view", "This person was covered although no face shows."),
-    "region": ("You marked it", "A region asked for this to be covered."),
+    "region": ("You marked it", "You marked this area to be covered."),
 }
-FAILED = ("No face fitted", "A new face could not be made, so it was blurred.")
+FAILED = ("No new face", "A new face could not be made, so it was blurred.")
 KEPT = {
     "consenting": ("Consents", "The face matches a photo that was given with --keep. Is it that person?"),
-    "region": ("Keep region", "A region asked for this to be left alone."),
+    "region": ("You kept it", "You marked this area to be left as it is."),
 }
-UNJUDGED = ("Not verified", "This face is not real, but the recogniser could not judge how far it differs.")
+UNVERIFIED = ("Not verified", "This face is not real, but the recogniser could not tell whether it differs enough.")
 EARLIER = ("Earlier run", "This face had been replaced before this run, and was left as it is.")
 # Only where the chosen face was at fault can another one help.
 WORTH_ANOTHER_TRY = "still recognised"
@@ -35,13 +35,13 @@ def _described(record: Record) -> dict[str, Any]:
     if reason == "already anonymized":
         state, title, (label, why) = "new", f"New {kind}", EARLIER
     elif state == "new":
-        is_unjudged = isinstance(record, Face) and record.verified is False
-        title, (label, why) = f"New {kind}", UNJUDGED if is_unjudged else ("", "This face is not real.")
+        is_unverified = isinstance(record, Face) and record.verified is False
+        title, (label, why) = f"New {kind}", UNVERIFIED if is_unverified else ("", "This face is not real.")
     elif state == "kept":
         title, (label, why) = f"Real {kind}, kept", KEPT.get(reason, ("Kept", "It was left as it is."))
     else:
-        title = "Blurred" if reason == "region" else f"Blurred {kind}"
-        label, why = BLURRED.get(reason, FAILED) if reason else (kind.capitalize(), "It was covered, as the run asked.")
+        title = "Covered area" if reason == "region" else f"Covered {kind}"
+        label, why = COVERED.get(reason, FAILED) if reason else (kind.capitalize(), "It was covered, as the run asked.")
     optional = {"frame": record.frame, "track": record.track, "redraws": may_redraw, "consents": reason == "consenting"}
     present = {name: value for name, value in optional.items() if value is not None and value is not False}
     return {"box": record.box, "kind": kind, "state": state, "title": title, "label": label, "why": why, **present}

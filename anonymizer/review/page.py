@@ -31,7 +31,7 @@ def _located(path: Path | str, report_folder: Path) -> Path:
 
 
 def _is_input_of(path: Path, note: Note | None) -> bool:
-    """Whether `path` still is what the output was made from. A keep is judged by it."""
+    """Whether `path` still is what the output was made from. A reviewer decides on a keep by looking at it."""
     if not path.is_file():
         return False
     if not (note and note.content):
@@ -107,7 +107,7 @@ def _html(data: dict[str, Any]) -> str:
         "{{hash}}": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         "{{style}}": text_of("page.css"),
         "{{script}}": script,
-        # This comes last, and has no angle bracket: no file's name can be filled in, or end the data's element.
+        # This comes last and has no angle bracket, so a file's name neither is a placeholder nor ends the element.
         "{{data}}": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     }
     for place, value in parts.items():

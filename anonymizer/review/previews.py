@@ -17,12 +17,12 @@ from anonymizer.options import Limits
 # Browsers show these as we do. Any other picture gets a preview.
 SHOWN = ("jpeg.container.Jpeg", "gif.Gif", "bmp.Bmp")
 SHOWN_IF_UPRIGHT = ("png.Png", "webp.WebP")
-# The longer side of a preview, in pixels. A small face in a phone's photo can still be judged at this size.
+# The longer side of a preview, in pixels. A small face in a phone's photo can still be made out at this size.
 PREVIEW = 3000
 # Previews go into the page up to this many bytes, and after that into a folder, so that the page opens quickly.
 MOST_EMBEDDED = 20_000_000
 CLIP_PREVIEW = 960
-# Every browser plays one of these. A key frame comes often, so that stepping is quick.
+# Every browser plays one of these. A keyframe comes often, so that stepping is quick.
 ENCODERS = {
     "mp4": ("libx264", {"preset": "ultrafast", "crf": "26", "g": "12"}),
     "webm": ("libvpx", {"deadline": "realtime", "cpu-used": "8", "crf": "20", "b": "3M", "g": "12"}),

@@ -1,1 +1,1 @@
-"""Which lines of text are covered: `personal` and `matching` judge lines, and `tracking` follows them in a clip."""
+"""Which lines of text are covered: `selection` decides on each line, and `tracking` follows lines in a video."""

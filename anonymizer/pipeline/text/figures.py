@@ -30,7 +30,7 @@ LEAST_GAIN = 1.3
 # again, enlarged, with this many of its heights around it.
 SMALL_LINE = 14
 LINE_CONTEXT = 3
-# An outline is sought in a person's box grown by this share, and counts from this chance on.
+# An outline is sought in a person's box grown by this share, and counts from this probability on.
 BOX_GROWTH = 0.08
 ON_OUTLINE = 0.4
 # A line is on a person, or on a face, if this share of it is.

@@ -1,4 +1,4 @@
-"""Following lines of text through a clip.
+"""Following lines of text through a video.
 
 A keyframe is searched where it has changed, so a fixed caption is found once. A frame between two keyframes is searched
 where it shows something that neither of them does. Each line is followed forwards and backwards from where it was
@@ -23,9 +23,9 @@ from anonymizer.vision.text import finding
 from anonymizer.vision.text.line import Line, cut_to_picture, part_of
 
 # Keyframes are at most this many seconds apart, and the frames between two have at most this many pixels.
-KEY_SECONDS = 0.3
+KEYFRAME_SECONDS = 0.3
 WINDOW_PIXELS = 30e6
-# Every so-manieth keyframe is searched for people too, if it has changed, and all its lines are judged again.
+# One keyframe in this many is searched for people too, if it has changed, and all its lines are decided anew.
 PEOPLE_EVERY = 4
 # A line has not changed while no more than this share of a square of its height has changed by this many grey levels.
 UNCHANGED = 0.04
@@ -75,8 +75,8 @@ def _shift(line: Line, before: Frame, after: Frame, guess: np.ndarray) -> np.nda
     )
     if letters.std() < flow.NOISE:
         return None
-    _, likeness, _, place = cv2.minMaxLoc(cv2.matchTemplate(around, letters, cv2.TM_CCOEFF_NORMED))
-    return near[:2] + step * np.array(place) - own[:2] if likeness >= SAME_LINE else None
+    _, correlation, _, place = cv2.minMaxLoc(cv2.matchTemplate(around, letters, cv2.TM_CCOEFF_NORMED))
+    return near[:2] + step * np.array(place) - own[:2] if correlation >= SAME_LINE else None
 
 
 @dataclass
@@ -154,9 +154,9 @@ class _Tracker:
     def search_whole(self, frame: Frame) -> None:
         assert frame.image is not None
         page = Page(frame.image, self.settings)
-        self._take_in(frame, page, page.lines, judge_all=True)
+        self._take_in(frame, page, page.lines, decide_all=True)
 
-    def _take_in(self, frame: Frame, page: Page, found: list[Line], *, judge_all: bool = False) -> None:
+    def _take_in(self, frame: Frame, page: Page, found: list[Line], *, decide_all: bool = False) -> None:
         tracks = {track.lines[-1]: track for track in self.running}
         known, fresh = list(tracks), dict[Line, _Track]()
         for line in found:
@@ -176,13 +176,13 @@ class _Tracker:
                 track.extend_back(list(self.earlier)[1:])
                 self.running.append(track)
             fresh[line] = track
-        self._judge(page, fresh, judge_all=judge_all)
+        self._decide(page, fresh, decide_all=decide_all)
 
-    def _judge(self, page: Page, fresh: dict[Line, _Track], *, judge_all: bool) -> None:
+    def _decide(self, page: Page, fresh: dict[Line, _Track], *, decide_all: bool) -> None:
         """Decide on the `fresh` lines, which are new or have changed."""
         undecided = [line for line, track in fresh.items() if not track.wanted]
         is_new = any(fresh[line].follower.line is line for line in undecided)
-        if judge_all or is_new or self.settings.text is TextScope.ALL:
+        if decide_all or is_new or self.settings.text is TextScope.ALL:
             present = {track.lines[-1]: track for track in self.running if not track.follower.misses}
             for line in page.by_place(list(present)):
                 present[line].wanted = True
@@ -192,29 +192,29 @@ class _Tracker:
 
 def _all_tracks(images: Iterable[np.ndarray], rate: float, settings: Settings, patterns: Patterns) -> Iterator[_Track]:
     frames = (Frame(number, image) for number, image in enumerate(images))
-    if (key := next(frames, None)) is None:
+    if (keyframe := next(frames, None)) is None:
         return
-    stride = int(max(min(KEY_SECONDS * rate, WINDOW_PIXELS / key.size.prod()), 1))
+    stride = int(max(min(KEYFRAME_SECONDS * rate, WINDOW_PIXELS / keyframe.size.prod()), 1))
     tracker = _Tracker(settings, patterns, memory=2 * stride + HELD_FRAMES)
-    tracker.advance(key)
-    tracker.search_whole(key)
-    searched_whole, count = key, 0
+    tracker.advance(keyframe)
+    tracker.search_whole(keyframe)
+    searched_whole, count = keyframe, 0
     while window := list(islice(frames, stride)):
-        before, key, count = key, window[-1], count + 1
+        before, keyframe, count = keyframe, window[-1], count + 1
         for frame in window[:-1]:
             yield from tracker.advance(frame)
-            tracker.search(frame, novelty.areas(frame, [before, key], moving=True))
-        yield from tracker.advance(key)
-        is_due = count % PEOPLE_EVERY == 0 or flow.pan(before, key).cut
-        if is_due and len(novelty.areas(key, [searched_whole], moving=False)):
-            tracker.search_whole(searched_whole := key)
+            tracker.search(frame, novelty.areas(frame, [before, keyframe], moving=True))
+        yield from tracker.advance(keyframe)
+        is_due = count % PEOPLE_EVERY == 0 or flow.pan(before, keyframe).cut
+        if is_due and len(novelty.areas(keyframe, [searched_whole], moving=False)):
+            tracker.search_whole(searched_whole := keyframe)
         else:
-            tracker.search(key, novelty.areas(key, [before], moving=False))
+            tracker.search(keyframe, novelty.areas(keyframe, [before], moving=False))
     yield from tracker.running
 
 
 def tracks(
     images: Iterable[np.ndarray], rate: float, settings: Settings, patterns: Patterns
 ) -> Iterator[tuple[int, Sequence[Line]]]:
-    """Each line to cover in a clip: its first frame, and its outline in each from there on."""
+    """Each line to cover in a video: its first frame, and its outline in each from there on."""
     return ((track.first, list(track.lines)) for track in _all_tracks(images, rate, settings, patterns) if track.wanted)

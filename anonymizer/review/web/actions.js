@@ -71,7 +71,7 @@ const actions = {
   previousFile: { where: "viewer", keys: ["ArrowLeft"], label: "Previous file", when: () => neighbour(-1), run: () => showFile(neighbour(-1)) },
   nextFile: { where: "viewer", keys: ["ArrowRight"], label: "Next file", when: () => neighbour(1), run: () => showFile(neighbour(1)) },
   nextBox: { where: "viewer", keys: ["ArrowDown"], label: "Next face", when: () => hasPicture() && viewer.items?.size, run: () => stepThroughBoxes(1) },
-  previousBox: { where: "viewer", keys: ["ArrowUp"], label: "Face before", when: () => hasPicture() && viewer.items?.size, run: () => stepThroughBoxes(-1) },
+  previousBox: { where: "viewer", keys: ["ArrowUp"], label: "Previous face", when: () => hasPicture() && viewer.items?.size, run: () => stepThroughBoxes(-1) },
   zoomIn: { where: "viewer", keys: ["+", "="], label: "Zoom in", repeats: true, when: hasPicture, run: () => zoomBy(ZOOM_STEP) },
   zoomOut: { where: "viewer", keys: ["-"], label: "Zoom out", repeats: true, when: hasPicture, run: () => zoomBy(1 / ZOOM_STEP) },
   fit: { where: "viewer", keys: ["0"], label: "Fit", when: hasPicture, run: () => setView(view.centre, 0) },
@@ -93,9 +93,9 @@ const actions = {
     when: () => hasFreshCover() || (viewer.selected && !isFinding(viewer.selected) && stateOf(viewer.selected) === "kept"),
     run: () => apply(viewer.row, { remove: [viewer.selected] }),
   },
-  play: { where: "viewer", keys: [" "], label: "Play a clip", now: () => (clip?.players[0].paused ? "Play" : "Pause"), when: hasClip, run: togglePlaying },
-  previousFrame: { where: "viewer", keys: [","], label: "Frame back", repeats: true, when: hasClip, run: () => seek(clip.frame - 1) },
-  nextFrame: { where: "viewer", keys: ["."], label: "Frame on", repeats: true, when: hasClip, run: () => seek(clip.frame + 1) },
+  play: { where: "viewer", keys: [" "], label: "Play a video", now: () => (clip?.players[0].paused ? "Play" : "Pause"), when: hasClip, run: togglePlaying },
+  previousFrame: { where: "viewer", keys: [","], label: "Previous frame", repeats: true, when: hasClip, run: () => seek(clip.frame - 1) },
+  nextFrame: { where: "viewer", keys: ["."], label: "Next frame", repeats: true, when: hasClip, run: () => seek(clip.frame + 1) },
   fromHere: {
     where: "viewer", keys: ["["], label: "Cover from this frame",
     when: () => hasClip() && hasFreshCover(), run: () => setSpan(clip.frame, viewer.selected.last_frame),
@@ -148,7 +148,7 @@ function onKey(event) {
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   // Some keyboards type brackets with Alt, or with AltGr, which is reported as Control with Alt.
   const isBrowsers = event.metaKey || (event.ctrlKey && !event.altKey) || (event.altKey && !"[]".includes(key));
-  if ((isBrowsers && key !== "z") || document.querySelector(".sheet[open]")) return;
+  if ((isBrowsers && key !== "z") || document.querySelector(".modal[open]")) return;
   if (event.target === $("search")) {
     if (key !== "Enter" && key !== "ArrowDown") return;
     moveCursor(0);

@@ -27,7 +27,7 @@ function grown([x, y, width, height], across, down) {
 // Where a finding is: one box in a picture, and a box for each frame of its track in a clip.
 const placesOf = (finding) => finding.places ?? [{ box: finding.box, frame: finding.frame }];
 
-// A track that is replaced in some frames and blurred in others is two findings.
+// A track that is replaced in some frames and covered in others is two findings.
 function wholeTrackOf(finding) {
   if (finding.track === undefined) return placesOf(finding);
   const parts = finding.row.findings.filter(({ kind, track }) => kind === finding.kind && track === finding.track);
@@ -57,7 +57,7 @@ function anotherEdit(finding) {
 
 // This edit publishes original pixels. Only `askToKeep` makes it.
 function keepEdit(finding) {
-  if (finding.state !== "blurred" && finding.state !== "new") return null;
+  if (finding.state !== "covered" && finding.state !== "new") return null;
   const drawn = (region) => isCover(region) && `${region.box}` === `${finding.box}` && holdsIn(region, finding.frame ?? 0);
   const remove = finding.row.before.filter(drawn), margin = finding.places ? KEEP_MARGIN : 0;
   if (remove.length) return { remove };

@@ -1,6 +1,6 @@
 // Painting crops and thumbnails on canvases. A photo is loaded, painted and let go, so a wall of large ones takes little memory.
 const LOADED_AT_ONCE = 3;
-// A crop shows this many times its box, and at least this many pixels: a face is judged with its surroundings.
+// A crop shows this many times its box, and at least this many pixels: a face is easier to tell in its surroundings.
 const CONTEXT = 1.9, LEAST_CROP = 56;
 const CANVAS_SIDE = 360;
 const waiting = new Map(); // the canvases to paint, by their picture

@@ -16,10 +16,10 @@ function askToKeep(row, edit, places) {
   const figure = (canvas, text) => element("figure", "", canvas, element("figcaption", "", text));
   const samples = samplesOf(places, clip?.length ?? 1), hasOriginal = Boolean(row.original && !row.original.note);
   const originals = hasOriginal ? samples.map((place) => crop(row.original, place)) : [];
-  const captionOf = (index) => (row.output.clip ? `Original, frame ${samples[index].frame}` : "The original, which would be published");
+  const captionOf = (index) => (row.output.clip ? `Original, frame ${samples[index].frame}` : "The original. The marked part would be published");
   $("keeping-title").textContent = hasOriginal ? "Publish this as it was photographed?" : "To uncover this, first look at the original";
   $("keeping-text").replaceChildren(...(hasOriginal
-    ? [`If it shows a person, anybody can recognise them${samples.length > 1 && row.output.clip ? ", in every frame that it lasts" : ""}.`]
+    ? [`If it shows a face or a name, anybody can recognise the person${samples.length > 1 && row.output.clip ? ", in every frame that it lasts" : ""}.`]
     : ["This page has no original of this file, so you cannot see what you would publish. Make the page again with ",
       element("code", "", "--originals"), ". Your corrections so far are remembered."]));
   $("evidence").replaceChildren(...(hasOriginal

@@ -1,6 +1,6 @@
 // The header, the list of steps, and the start.
 const WALL_KEYS = {
-  missed: ["cover", "view"], kept: ["cover", "view"], blurred: ["view", "keep"], new: ["another", "view", "keep"],
+  missed: ["cover", "view"], kept: ["cover", "view"], covered: ["view", "keep"], new: ["another", "view", "keep"],
   pictures: ["view", "find"],
 };
 

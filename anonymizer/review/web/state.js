@@ -1,7 +1,7 @@
 "use strict";
 // The page's data, what the browser remembers of it between visits, and small helpers for the other scripts.
 //
-// A row is a file. Its `findings` have a box, a kind, and a state: missed, kept, blurred or new.
+// A row is a file. Its `findings` have a box, a kind, and a state: missed, kept, covered or new.
 // Its `before` are the regions of earlier rounds, and its `added` are those regions with this round's corrections.
 const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);

@@ -1,7 +1,7 @@
 // The picture view: one file, its boxes, and what can be done with the selected one.
 const STATES = {
-  missed: "Possible miss", kept: "Left as the original", lapsed: "Was kept before",
-  blurred: "Blurred", new: "New face", yours: "Your correction",
+  missed: "Possible miss", kept: "Left as the original", lapsed: "Kept in an earlier run",
+  covered: "Covered", new: "New face", yours: "Your correction",
 };
 // A box that is added by key takes this share of the stage, and moves or grows by this share of its side.
 const KEYED_SHARE = 0.25, KEYED_STEP = 0.125;
@@ -56,10 +56,10 @@ function describe(item) {
     return [correction ? `✓ ${correction.label}` : item.title, item.why];
   }
   const frames = item.frame === undefined ? "" : ` It holds from frame ${item.frame} to ${item.last_frame ?? item.frame}.`;
-  if (isLapsed(item)) return [STATES.lapsed, `The keep was not given again, so this is covered now.${frames}`];
+  if (isLapsed(item)) return [STATES.lapsed, `An earlier run kept this. The last run was not told to, so it is covered now.${frames}`];
   if (!isCover(item)) return [STATES.kept, `Whatever is in this box is published as it is.${frames}`];
   if (!isFreshCover(item)) return ["Covered in an earlier round", `Every later run covers it too.${frames}`];
-  const effect = item.kind === "face" ? "It gets a new face, or a blur if none fits." : "The whole box is blurred.";
+  const effect = item.kind === "face" ? "It gets a new face, or is blurred if none fits." : "The whole box is blurred.";
   return ["✓ Will be covered", `${effect}${frames} Shift and the arrows move it. E enlarges it, and R reduces it.`];
 }
 

@@ -8,8 +8,8 @@ const largestFirst = (findings) => findings.sort((one, other) => areaOf(other.bo
 const steps = [
   {
     name: "missed", title: "Possible misses", tile: findingTile, cell: CROP_CELL,
-    task: "The marked places nearly counted as a face, and are unchanged. Click each that shows a person. The likeliest come first.",
-    nothing: "The run noted no such place. A face can be missed all the same, so look at the whole pictures too.",
+    task: "The marked places nearly counted as a face, and are unchanged. Click each one that shows a person. The likeliest come first.",
+    nothing: "Nothing nearly counted as a face. A face can be missed all the same, so look at the whole pictures too.",
     items: findingsIn("missed").sort((one, other) => other.score - one.score),
   },
   {
@@ -18,9 +18,9 @@ const steps = [
     items: largestFirst(findingsIn("kept")),
   },
   {
-    name: "blurred", title: "Blurred", tile: findingTile, cell: CROP_CELL,
-    task: "Look for a blur that leaves part of a face, or that spoils a hand or a thing. Click one to see it in its picture.",
-    items: largestFirst(findingsIn("blurred")),
+    name: "covered", title: "Covered", tile: findingTile, cell: CROP_CELL,
+    task: "Look for a blur or a blank that leaves part of a face or a name, or that spoils something else. Click one to see it in its picture.",
+    items: largestFirst(findingsIn("covered")),
   },
   {
     name: "new", title: "New faces", tile: findingTile, cell: CROP_CELL,
@@ -29,7 +29,7 @@ const steps = [
   },
   {
     name: "pictures", title: "Whole pictures", tile: pictureTile, cell: [230, 200],
-    task: "Open each, and drag over anybody who was missed. The likeliest to show one come first.",
+    task: "Open each picture, and drag over any face that was missed. The likeliest pictures come first.",
     nothing: "No file matches.",
     items: outputs,
   },
@@ -67,21 +67,21 @@ function findingTile(finding) {
     tile.classList.toggle("corrected", Boolean(correction));
     tile.classList.toggle("exposed", Boolean(correction?.exposes));
     if (edit) tile.setAttribute("aria-pressed", Boolean(correction));
-    // A wall of blurs has room for a reason and a name. The other walls give that room to the faces.
+    // The wall of covered places has room for a reason and a name. The other walls give that room to the faces.
     const label = correction ? `✓ ${correction.short}` : finding.label;
-    setCaption(tile, label, label && finding.state !== "blurred" ? "" : baseName(row));
+    setCaption(tile, label, label && finding.state !== "covered" ? "" : baseName(row));
   };
   return tile;
 }
 
 function summaryOf(row) {
-  const { missed, kept, blurred, new: replaced, unshown } = row.counts, lapsed = lapsedOf(row).length;
+  const { missed, kept, covered, new: replaced, unshown } = row.counts, lapsed = lapsedOf(row).length;
   const parts = [
     kept && `${number(kept)} kept`,
-    lapsed && counted(lapsed, "lapsed keep"),
+    lapsed && `${number(lapsed)} no longer kept`,
     missed && counted(missed, "possible miss", "possible misses"),
     replaced && counted(replaced, "new face"),
-    blurred && `${number(blurred)} blurred`,
+    covered && `${number(covered)} covered`,
     unshown && `${number(unshown)} not shown`,
   ];
   return parts.filter(Boolean).join(" · ") || "Nothing was found";
@@ -95,7 +95,7 @@ function pictureTile(row) {
   tile.onclick = () => openViewer(row);
   tile.update = () => {
     const isEdited = addedNow(row).length + removedNow(row).length > 0;
-    badge.textContent = [row.output.clip && "Clip", isEdited ? "✓ Corrected" : row.seen && "✓ Seen"].filter(Boolean).join(" · ");
+    badge.textContent = [row.output.clip && "Video", isEdited ? "✓ Corrected" : row.seen && "✓ Seen"].filter(Boolean).join(" · ");
     badge.hidden = !badge.textContent;
     setCaption(tile, row.name, summaryOf(row));
   };

@@ -15,7 +15,7 @@ RIM = 0.2
 # The light is taken from outside the cover, smoothed over this distance, where the colour is within so many levels.
 LIGHT_REACH = 0.6
 SAME_SURFACE = 24
-# Where little of the surface shows outside, the fill falls back on its plain colour with this weight.
+# Where little of the surface shows outside, the blank falls back on its plain colour with this weight.
 PLAIN_WEIGHT = 0.02
 # `blur` and `pixelate` lay this share of the letters' mean colour over the blank, to show that text was there.
 BLUR_INK = 0.8
@@ -70,8 +70,8 @@ def hide(image: np.ndarray, outline: np.ndarray, height: float, method: Method) 
         return
     pixels, inside = part.astype(np.float32), cv2.distanceTransform(np.pad(mask, 1), cv2.DIST_L2, 3)[1:-1, 1:-1]
     colour = _commonest(pixels[(inside > 0) & (inside <= RIM * height + 1)]).astype(np.float32)
-    fill = _blank(pixels, colour, beyond > margin, height)
+    blank = _blank(pixels, colour, beyond > margin, height)
     if method is not Method.SYNTHESIZE:
-        fill += _ink(inside, height, method)[..., None] * (pixels[mask > 0].mean(0) - colour)
+        blank += _ink(inside, height, method)[..., None] * (pixels[mask > 0].mean(0) - colour)
     share = ramp(beyond, margin + fade, margin).astype(np.float32)
-    part[:] = cv2.blendLinear(imaging.to_bytes(fill), part, share, 1 - share)
+    part[:] = cv2.blendLinear(imaging.to_bytes(blank), part, share, 1 - share)

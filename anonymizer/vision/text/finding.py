@@ -11,7 +11,7 @@ from anonymizer.vision.detect.proposals import overlaps
 from anonymizer.vision.network import infer
 from anonymizer.vision.text.line import Line, Rectangle, cut_to_picture, part_of
 
-# A pixel belongs to a core from the first chance on, and a core counts from the second mean chance on.
+# A pixel belongs to a core above the first probability. A core counts if its mean probability reaches the second.
 ON_CORE = 0.2
 THRESHOLD = 0.45
 # In the network's pixels: a thinner core is noise.
@@ -20,9 +20,9 @@ THINNEST = 2.5
 GROWTH = 1.45
 # A core is curved if it fills less than this share of the rectangle around it.
 STRAIGHT = 0.6
-# A curved core that is not this many times as long as thick is mostly a pattern in cloth, and needs this mean chance.
+# A curved core that is not this many times as long as thick is mostly a pattern in cloth, and has a higher threshold.
 SLENDER = 5
-SURE_BLOT = 0.75
+STUBBY_THRESHOLD = 0.75
 # The network sees tiles of at most this side, which bounds its memory, with this much more around them for context.
 TILE = 1280
 TILE_MARGIN = 64
@@ -43,9 +43,9 @@ LIKE_HEIGHT = 2
 MOST_THICKENING = 1.35
 
 
-def _chances(image: np.ndarray) -> np.ndarray:
-    """For each pixel, 255 times the chance that it lies on a core. Lines continue from tile to tile."""
-    chances = np.zeros(image.shape[:2], np.uint8)
+def _probabilities(image: np.ndarray) -> np.ndarray:
+    """For each pixel, 255 times the probability that it lies on a core. Lines continue from tile to tile."""
+    probabilities = np.zeros(image.shape[:2], np.uint8)
     rows, columns = (np.linspace(0, side, -(-side // TILE) + 1).astype(int) for side in image.shape[:2])
     for top, bottom in pairwise(rows):
         for left, right in pairwise(columns):
@@ -54,8 +54,8 @@ def _chances(image: np.ndarray) -> np.ndarray:
             tile = part_of(image, outer)
             padded = cv2.copyMakeBorder(tile, 0, -len(tile) % 32, 0, -tile.shape[1] % 32, cv2.BORDER_REPLICATE)
             seen = infer("text_lines", nanodet.prepared(padded))[0][0, 0]
-            part_of(chances, inner)[:] = 255 * part_of(seen, inner - np.tile(outer[:2], 2))
-    return chances
+            part_of(probabilities, inner)[:] = 255 * part_of(seen, inner - np.tile(outer[:2], 2))
+    return probabilities
 
 
 def _grown(core: np.ndarray, margin: float) -> np.ndarray:
@@ -66,15 +66,15 @@ def _grown(core: np.ndarray, margin: float) -> np.ndarray:
     return cv2.approxPolyDP(max(outlines, key=len), 0.5, closed=True)[:, 0] + 0.5 - room
 
 
-def _lines(chances: np.ndarray) -> Iterator[Line]:
-    cores = (chances > 255 * ON_CORE).view(np.uint8)
+def _lines(probabilities: np.ndarray) -> Iterator[Line]:
+    cores = (probabilities > 255 * ON_CORE).view(np.uint8)
     for contour in cv2.findContours(cores, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         x, y, width, height = cv2.boundingRect(contour)
         place = np.s_[y : y + height, x : x + width]
         core = cv2.fillPoly(np.zeros((height, width), np.uint8), [contour], 1, offset=(-x, -y)) & cores[place]
         around = Rectangle.around(contour[:, 0] + 0.5)
         length, thickness, area = around.length + 1, around.thickness + 1, int(core.sum())
-        score = float(chances[place][core > 0].mean() / 255)
+        score = float(probabilities[place][core > 0].mean() / 255)
         if thickness < THINNEST or score < THRESHOLD:
             continue
         if area >= STRAIGHT * length * thickness:
@@ -83,7 +83,7 @@ def _lines(chances: np.ndarray) -> Iterator[Line]:
             yield Line.of(whole.outline, score, whole.thickness)
         else:
             thickness = 2 * float(cv2.distanceTransform(np.pad(core, 1), cv2.DIST_L2, 3).max())
-            if area < SLENDER * thickness**2 and score < SURE_BLOT:
+            if area < SLENDER * thickness**2 and score < STUBBY_THRESHOLD:
                 continue
             margin = GROWTH * thickness / 2
             yield Line.of(_grown(core, margin) + np.array([x, y]), score, thickness + 2 * margin)
@@ -96,7 +96,9 @@ def at_scale(image: np.ndarray, corners: np.ndarray, scale: float) -> list[Line]
     if not part.size:
         return []
     seen = part if scale == 1 else yunet.resized(part, scale)
-    return [line.placed(corners[:2], max(part.shape[:2]) / max(seen.shape[:2])) for line in _lines(_chances(seen))]
+    return [
+        line.placed(corners[:2], max(part.shape[:2]) / max(seen.shape[:2])) for line in _lines(_probabilities(seen))
+    ]
 
 
 def finest_scale(shape: tuple[int, ...]) -> float:

@@ -13,16 +13,16 @@ from anonymizer.vision.text.line import Line, Rectangle, cut_to_picture, part_of
 # The reader takes lines of this height in pixels, and we give it at most this width.
 HEIGHT = 48
 WIDEST = 3200
-# A line that is read with less than this mean chance a character is also tried upside down.
+# A line that is read with less than this confidence is also tried upside down.
 SURE = 0.9
-# A line is legible with this mean chance, and this many letters or digits.
+# A line is legible with this confidence, and this many letters or digits.
 LEGIBLE = 0.8
 FEWEST_CHARACTERS = 2
 
 
 class Reading(NamedTuple):
     text: str
-    confidence: float
+    confidence: float  # the mean probability of its characters
 
     def __repr__(self) -> str:
         return f"Reading of {len(self.text)} characters"
@@ -55,13 +55,13 @@ def _straightened(image: np.ndarray, rectangle: Rectangle) -> np.ndarray:
 
 
 def _decoded(pixels: np.ndarray) -> Reading:
-    chances = infer("text_reader", pixels / np.float32(127.5) - 1, bgr=True)[0][0]
-    best = chances.argmax(1)
+    probabilities = infer("text_reader", pixels / np.float32(127.5) - 1, bgr=True)[0][0]
+    best = probabilities.argmax(1)
     is_character = (best != np.append(0, best[:-1])) & (best > 0)
     if not is_character.any():
         return Reading("", 0)
     text = "".join(_alphabet()[one] for one in best[is_character])
-    return Reading(text.strip(), float(chances.max(1)[is_character].mean()))
+    return Reading(text.strip(), float(probabilities.max(1)[is_character].mean()))
 
 
 def read(image: np.ndarray, line: Line) -> Reading:
