@@ -9,7 +9,7 @@ from support import command, read, rows, save, statuses, street, verdicts
 from anonymizer import Anonymizer, Region
 from anonymizer.synthesis.cover import blank
 from anonymizer.vision.detect.proposals import Proposals
-from anonymizer.vision.objects import plate_network, plates, registrations, vehicles
+from anonymizer.vision.objects import plate_network, plates, registrations, text, vehicles
 
 LETTERS, PLATE = np.s_[100:116, 108:179], np.s_[88:128, 88:194]
 
@@ -96,8 +96,8 @@ def test_a_lit_plate_at_night_is_covered_and_fails_the_gate_even_if_no_vehicle_c
     assert np.abs(plate.corners - (97, 96, 183, 119)).max() < 10
 
 
-def proposing(monkeypatch, *boxes):
-    proposals = Proposals.of_boxes(np.array(boxes, float), np.full(len(boxes), 0.8))
+def proposing(monkeypatch, *boxes, score=0.8):
+    proposals = Proposals.of_boxes(np.array(boxes, float), np.full(len(boxes), score))
     monkeypatch.setattr(plate_network, "propose", lambda _: proposals)
     monkeypatch.setattr(vehicles, "around", lambda *_: vehicles.Vehicle(0.9, np.array([0.0, 0, 288, 224])))
 
@@ -106,6 +106,21 @@ def test_a_box_around_a_cars_whole_rear_is_cut_down_to_the_plate(monkeypatch):
     proposing(monkeypatch, (40, 60, 240, 150))
     [plate] = plates.detect(np.pad(car(), ((0, 200), (0, 400), (0, 0))))
     assert np.abs(plate.corners - (97, 96, 183, 119)).max() < 10
+
+
+def test_a_sure_box_stays_whole_if_only_a_part_of_its_registration_is_read(monkeypatch):
+    box, part = (90, 88, 190, 134), np.array([97.0, 96, 147, 114])
+    proposing(monkeypatch, box, score=0.98)
+    monkeypatch.setattr(registrations, "lettering", lambda *_: registrations.Lettering(0.2, 5, part))
+    assert [tuple(plate.corners) for plate in plates.detect(car())] == [box]
+
+
+def test_a_registration_includes_a_group_of_letters_that_stands_apart(monkeypatch):
+    number, letters, badge = (20.0, 60, 100, 80), (130.0, 60, 160, 80), (200.0, 10, 250, 30)
+    monkeypatch.setattr(text, "lines", lambda *_: np.array([number, letters, badge]))
+    monkeypatch.setattr(text, "kinds", lambda _, line: "A0000" if tuple(line) == number else "AA")
+    _, top, right, _ = registrations.lettering(car(), np.array([0.0, 0, 288, 224])).registration
+    assert right == letters[2] and top > badge[3]
 
 
 def test_a_line_of_text_that_takes_in_the_lamps_is_cut_down_too(monkeypatch):

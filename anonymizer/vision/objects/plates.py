@@ -41,8 +41,10 @@ LARGE_SHARE = 0.05
 # A plate's text spans between these shares of its box, and at least this many of its characters are read.
 TEXT_SHARES = (0.2, 1.3)
 FEWEST_CHARACTERS = 3
-# A box is cut down to its registration if that fills less than this share of it.
+# A box is cut down to its registration if that fills less than this share of it. Often only a part of a registration
+# is read, so a box of which the network is sure gets the second, smaller share.
 CUT_BELOW = 0.25
+SURE_CUT_BELOW = 0.12
 # A box lies inside another from this share on. If it fills less than that share of it, it is not one of its two lines.
 INSIDE = 0.9
 TOO_SMALL_FOR_A_LINE = 1 / 3
@@ -86,11 +88,11 @@ def _may_be_plate(plate: Proposals, lettering: Lettering, picture_side: int) -> 
     return bool((has_lines or is_narrow) and score >= BELIEVED)
 
 
-def _fitted_to(plate: Proposals, registration: np.ndarray) -> Proposals:
+def _fitted_to(plate: Proposals, registration: np.ndarray, cut_below: float = CUT_BELOW) -> Proposals:
     """The box cut down to its registration if that is a small part of it, and otherwise grown to hold all of it."""
     own = plate.corners[0]
     grown = np.concatenate([np.minimum(own[:2], registration[:2]), np.maximum(own[2:], registration[2:])])
-    is_oversize = overlaps(registration, grown[None])[0][0] < CUT_BELOW
+    is_oversize = overlaps(registration, grown[None])[0][0] < cut_below
     return replace(plate, corners=(registration if is_oversize else grown)[None])
 
 
@@ -115,7 +117,7 @@ def _examined(image: np.ndarray, plate: Proposals) -> _Examined | None:
     """One proposal, weighed by its text and its vehicle. None if it is surely no plate."""
     lettering = registrations.lettering(image, plate.corners[0]) if plate.sizes[0, 0] >= LEGIBLE else Lettering()
     if lettering.registration is not None:
-        plate = _fitted_to(plate, lettering.registration)
+        plate = _fitted_to(plate, lettering.registration, SURE_CUT_BELOW if plate.scores[0] >= SURE else CUT_BELOW)
     elif not _may_be_plate(plate, lettering, max(image.shape[:2])):
         return None
     vehicle, is_read = vehicles.around(image, plate.corners[0]), lettering.registration is not None

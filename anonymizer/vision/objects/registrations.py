@@ -14,6 +14,8 @@ from anonymizer.vision.objects import text
 LENGTHS = range(5, 11)
 # Lines are of one plate if the gap between them is under these shares of their height: across, and down.
 LINE_GAPS = np.array([1.0, 0.35])
+# The groups of characters in one row of a plate are at most this many times their height apart.
+GROUP_GAP = 2.0
 # A plate is this much wider and higher than its text.
 PLATE_OVER_TEXT = np.array([1.14, 1.16])
 # Text with this share of the picture's longer side is a plate without a vehicle: there is no room to see one.
@@ -76,6 +78,14 @@ def _area(corners: np.ndarray) -> float:
     return float((corners[2:] - corners[:2]).prod())
 
 
+def _with_rest_of_row(plate: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The corners `plate`, grown to hold the `lines` that continue its text to the left or right."""
+    middles, heights = (lines[:, 1] + lines[:, 3]) / 2, lines[:, 3] - lines[:, 1]
+    gaps = np.maximum(lines[:, 0] - plate[2], plate[0] - lines[:, 2])
+    in_row = (plate[1] < middles) & (middles < plate[3]) & (gaps < GROUP_GAP * heights)
+    return _around(np.vstack([plate, lines[in_row]]))
+
+
 def lettering(image: np.ndarray, corners: np.ndarray) -> Lettering:
     """Find and read the text in a box of an RGB picture."""
     margin = TEXT_MARGIN * (corners[2:] - corners[:2]).max()
@@ -91,7 +101,7 @@ def lettering(image: np.ndarray, corners: np.ndarray) -> Lettering:
         return Lettering()
     kinds = _kinds(part, lines)
     plates = list(_registrations(lines, kinds, needs_letter=True))
-    registration = _around(np.array(plates)) + origin if plates else None
+    registration = _with_rest_of_row(_around(np.array(plates)), lines) + origin if plates else None
     return Lettering(_area(_around(lines)) / _area(corners), sum(map(len, kinds.values())), registration)
 
 
