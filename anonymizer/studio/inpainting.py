@@ -131,7 +131,7 @@ def inpaint(
         texture = texturing.quilt(view, np.where(missing[..., None], wanted, own), costs, FULL, rng)
         choices_made[texture.sources[resized(missing.astype(np.float32), texture.sources.shape) > 0.3]] += 1
         if guide is None:
-            steps = resized(view.library.conditions[texture.sources], (CODE, CODE))
+            steps = resized(view.library.conditions[texture.sources].mean(2), (CODE, CODE))
             character = rng.standard_normal(len(view.norms.modes))
             texture = replace(texture, logs=normed(view, texture.logs, steps, conditions, character))
         mouth.show_teeth(faces, view, texture.logs, texture.tone, replace(conditions, teeth=TEETH_BRIGHTNESS), rng)
