@@ -259,4 +259,4 @@ def test_gitignore_passes_over_ignored_files_but_not_committed_ones(tmp_path, in
 def test_sarif_rules_have_what_github_requires(tmp_path):
     [run] = json.loads(command("check", tmp_path, "--format", "sarif").stdout)["runs"]
     texts = [rule[key]["text"] for rule in run["tool"]["driver"]["rules"] for key in ("fullDescription", "help")]
-    assert len(set(texts)) == 8
+    assert len(set(texts)) == 10

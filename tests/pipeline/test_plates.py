@@ -186,7 +186,7 @@ def test_the_gate_fails_on_a_plate_until_run_has_covered_it(tmp_path):
     assert statuses(out, "--plates") == (0, {"a.jpg": "clean"})
 
     command("review", report, "-o", tmp_path / "page.html", check=True)
-    shown = json.dumps({"box": plate["box"], "kind": "plate", "state": "blurred"}, separators=(",", ":"))
+    shown = json.dumps({"box": plate["box"], "kind": "plate", "state": "covered"}, separators=(",", ":"))
     assert shown[:-1] in (tmp_path / "page.html").read_text()
 
 
