@@ -59,11 +59,13 @@ def rated(image: np.ndarray, found: Candidates) -> list[Detection]:
     logits = _each_face_once(found.boxes, score.logits(found))
     scores = np.minimum(0.5 + 0.5 * np.tanh(logits / 2), SUREST)
     corners, points = found.boxes.corners, found.boxes.points
-    return [
-        Detection(corners[index], points[index], float(scores[index]), float(found.from_behind[index]))
-        for index in np.argsort(-logits)
-        if logits[index] > evidence.HOPELESS
-    ]
+    faces = []
+    for index in np.argsort(-logits)[: (logits > evidence.HOPELESS).sum()]:
+        face = Detection(corners[index], points[index], float(scores[index]), float(found.from_behind[index]))
+        # An upright view often finds a large face that lies on its side, but misplaces its points.
+        may_lie = logits[index] > 0 and found.yunet[index] < proposer.CERTAIN and face.side > centerface.CROP_SIZES[0]
+        faces.append(proposer.on_its_side(image, face) if may_lie else face)
+    return faces
 
 
 def faces_among(image: np.ndarray, found: Candidates, threshold: float) -> list[Detection]:

@@ -5,6 +5,7 @@ CenterFace is four times as slow, so it searches only a reduced copy.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import cv2
@@ -132,6 +133,12 @@ def _is_upright(image: np.ndarray, upright: Proposals, tilted: Proposals) -> boo
         return False
     best = upright.corners[upright.scores.argmax()]
     return _on_crop(image, best, np.pi).best_score < upright.best_score - HANDICAP
+
+
+def on_its_side(image: np.ndarray, face: Detection) -> Detection:
+    """`face`, with the five points of a face that lies on its side if YuNet is certain of one in that box."""
+    found = Proposals.joined(_on_crop(image, face.corners, angle) for angle in (np.pi / 2, -np.pi / 2))
+    return replace(face, points=found.points[found.scores.argmax()]) if found.best_score > CERTAIN else face
 
 
 def _one_box_each(found: Proposals) -> Proposals:
