@@ -11,7 +11,7 @@ from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import choosing, person, texturing
 from anonymizer.synthesis.model import store
 from anonymizer.synthesis.model.library import FULL
-from anonymizer.synthesis.paint import composite, finisher
+from anonymizer.synthesis.paint import composite
 from anonymizer.synthesis.paint.canvas import Canvas
 from anonymizer.vision.detect import detector
 
@@ -39,11 +39,11 @@ def main() -> None:
             imaging.from_log(logs + new.tone) * view.template.zones(len(logs)).mask[..., None]
         )
 
-    canvas = Canvas.of(PORTRAIT, head, new.shape, old.foreground)
-    draft = composite.composite(canvas, head, new, old.foreground, rng)
-    canvas.put_into(steps.setdefault("5. Composite", PORTRAIT.copy()))
-    finisher.finish(canvas, draft, conditions)
-    canvas.put_into(steps.setdefault("6. Finished", PORTRAIT.copy()))
+    unfinished, finished = (Canvas.of(PORTRAIT, head, new.shape, old.foreground) for _ in range(2))
+    composite.composite(unfinished, head, new, old.foreground)
+    unfinished.put_into(steps.setdefault("5. Composite", PORTRAIT.copy()))
+    composite.paint(finished, head, new, old.foreground, rng)
+    finished.put_into(steps.setdefault("6. Finished", PORTRAIT.copy()))
     save("steps", [labelled(picture, label) for label, picture in steps.items()])
 
 

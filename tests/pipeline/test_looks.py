@@ -94,12 +94,19 @@ def test_sunglasses_stay_on_a_small_face(anonymizer):
     assert after[y, x].mean() < 0.5 * after[y + 4, x].mean()
 
 
-def test_closed_lips_show_neither_teeth_nor_a_pale_upper_lip(model):
+def test_closed_lips_show_no_teeth(model):
     view, rng, size = model.views[0], np.random.default_rng(0), 3 * CODE
-    between, upper_lip = mouth.opening(model, view, size), view.template.points(size)[[72, 11, 302], :2].astype(int)
+    between = mouth.opening(model, view, size)
     for _, choice in zip(range(12), choosing.choices(model, SHAVEN_MAN, None, rng), strict=False):
         texture = texturing.draw(view, SHAVEN_MAN, choice, size, rng)
         mouth.show_teeth(model, view, texture.logs, texture.tone, SHAVEN_MAN, rng)
         grey = imaging.luma(texture.logs)
         assert -0.95 < grey[between.box][between.mask].min() < grey[between.box][between.mask].max() < -0.5
-        assert grey[upper_lip[:, 1], upper_lip[:, 0]].mean() < -0.05
+
+
+def test_closed_lips_have_no_pale_upper_lip(anonymizer):
+    photo = read(PHOTOS / "hopper.jpg")
+    for seed in range(6):
+        after = anonymizer.anonymize(photo, seed=seed).image
+        upper_lip, cheeks = (colour_at(after, points_of(after), part).mean() for part in ([72, 11, 302], [50, 280]))
+        assert np.log(upper_lip / cheeks) < -0.05

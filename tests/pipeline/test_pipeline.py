@@ -211,12 +211,13 @@ def test_the_library_and_a_batch_give_a_picture_the_same_faces(anonymizer, tmp_p
     assert (after == read(tmp_path / "out/in.png")).all()
 
 
-def test_teeth_are_not_the_colour_of_the_skin(anonymizer):
-    def share_of_skin_tint(seed):
-        after = anonymizer.anonymize(scaled(portrait(), 4), seed=seed).image
+def test_teeth_are_neither_grey_nor_the_colour_of_the_skin(anonymizer):
+    def share_of_skin_tint(after):
         points = points_of(after)[:, :2].astype(np.int32)
         mouth = after[cv2.fillPoly(np.zeros(after.shape[:2], np.uint8), [points[mesh.MOUTH]], 1) > 0].astype(float)
         teeth, skin = mouth[mouth.sum(1) > np.median(mouth.sum(1))].mean(0), after[448:504, 392:448].mean((0, 1))
         return np.log(teeth[0] / teeth[2]) / np.log(skin[0] / skin[2])
 
-    assert np.mean([share_of_skin_tint(seed) for seed in range(3)]) < 0.65
+    photo = scaled(portrait(), 4)
+    shares = [share_of_skin_tint(anonymizer.anonymize(photo, seed=seed).image) for seed in range(3)]
+    assert np.mean(shares) == pytest.approx(share_of_skin_tint(photo), abs=0.08)

@@ -133,7 +133,7 @@ def choices(
         push, stranger = first_push + PUSH_STEP * failures, _stranger(model, view, own, rng)
         donors = _donors(cost, stranger.pull, likeness, push, rng)
         shape = STRANGER_SHAPE * stranger.shape + push**2 * away
-        shape *= ODDEST_SHAPE / max(np.linalg.norm(shape), ODDEST_SHAPE)
+        shape *= ODDEST_SHAPE / max(float(np.linalg.norm(shape)), ODDEST_SHAPE)
         character = CHARACTER_CHANCE * stranger.character - push * CHARACTER_AVERSION * old_character
         yield Choice(donors, spread @ shape, character.clip(-ODDEST_CHARACTER, ODDEST_CHARACTER))
         cost[:, donors] += SPENT_COST

@@ -10,7 +10,7 @@ from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression
 from anonymizer.geometry.template import Template, remap
 from anonymizer.geometry.zones import ramp
-from anonymizer.synthesis.imaging import luma, to_log
+from anonymizer.synthesis.imaging import blur, luma, to_log
 from anonymizer.synthesis.model.conditions import GAP, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, View
 from anonymizer.synthesis.model.library import CODE
@@ -24,6 +24,9 @@ TEETH_SHARE = 0.8
 TEETH_RELIT = (-0.5, 0.45)
 # The dark behind the teeth, as logarithms relative to the skin.
 CAVITY = np.array([-1.15, -1.45, -1.35], np.float32)
+# The darkest and the brightest that the line between closed lips is, as logarithms beside the skin. It is thinner
+# than a pixel, so a donor's cavity or teeth would show as dashes.
+CLOSED = (-0.9, -0.55)
 # Teeth come from one of this many frontal entries, those that show them best.
 SMILES = 24
 
@@ -61,6 +64,13 @@ class Opening:
         """Of the upper teeth in a texture, or of what is in their place."""
         band = luma(logs[self.box])[self.mask & (self.down * gap < TEETH)]
         return float(np.quantile(band, 0.8)) if band.size else 0.0
+
+    def close(self, texture: np.ndarray) -> None:
+        """Even out what lies between the lips of `texture`, and along their inner edges."""
+        inside = np.zeros(texture.shape[:2], np.float32)
+        inside[self.box] = self.mask
+        near = ramp(blur(inside, len(texture) / CODE / 2), 0.02, 0.25)
+        texture += (near * (luma(texture).clip(*CLOSED) - luma(texture)))[..., None]
 
     def fill(self, texture: np.ndarray, teeth: np.ndarray, expression: Expression, brightness: float) -> None:
         """Give `texture` the teeth of the frontal texture `teeth`, as bright as asked."""
@@ -102,3 +112,5 @@ def show_teeth(
     """Give the texture `logs`, whose skin had the colour `tone`, teeth as far as its lips are parted."""
     if now.expression.gap >= PARTED:
         opening(model, view, len(logs)).fill(logs, teeth(model, tone, len(logs), rng), now.expression, now.teeth)
+    else:
+        opening(model, view, len(logs)).close(logs)

@@ -1,6 +1,7 @@
-"""Painting a new face on its canvas: unwarp, relight, Poisson-composite, match the camera, and finish."""
+"""Painting a new face on its canvas: unwarp, relight, Poisson-composite, match the camera, finish and grade."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,7 +13,7 @@ from anonymizer.synthesis import imaging, poisson
 from anonymizer.synthesis.draw.person import Person
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.library import SIZES
-from anonymizer.synthesis.paint import camera, erasure, finisher, light, worn
+from anonymizer.synthesis.paint import camera, erasure, finisher, grading, light, worn
 from anonymizer.synthesis.paint.canvas import Canvas
 from anonymizer.synthesis.paint.foreground import Foreground
 
@@ -34,7 +35,15 @@ MOST_DARKENED = 1.3
 # At these distances from the middle of the canonical face, the height at which a beard begins. The cheeks stay bare.
 BEARD_LINE = (0, 2, 3.6, 5.2, 7.5), (2.4, 2.5, 3.8, 3.2, 0)
 # Blurred faces all look alike, to recognisers too. So a new face gets only this share of the old one's blur.
-BLUR_KEPT = 0.7
+BLUR_KEPT = 0.6
+
+
+class Composited(NamedTuple):
+    """What compositing leaves for the later steps. Both masks lie on the canvas's `photo`."""
+
+    opacity: np.ndarray  # the new face's share of each pixel
+    bare_skin: np.ndarray  # where the old face showed nothing but skin
+    camera: camera.Camera
 
 
 def texture_size(head: Head) -> int:
@@ -172,10 +181,9 @@ def composite(
     head: Head,
     person: Person,
     front: Foreground,
-    rng: np.random.Generator,
     least_blur: float = 0,
     speed: tuple[float, float] = (0, 0),
-) -> finisher.Draft:
+) -> Composited:
     """Put `person` in place of the face of `head`, in the canvas's copy of the picture.
 
     `least_blur` is in pixels, and the head's `speed` in pixels a frame.
@@ -194,18 +202,15 @@ def composite(
     sigma = max(BLUR_KEPT * softness, least_blur * fine.unit / head.pose.scale)
     pixels = resized(imaging.blur(pixels, sigma), photo.shape)
 
-    before = photo.astype(np.float32)
-    bare_skin = resized(old.lighting.weights, photo.shape) > 0.5 * old.lighting.weights.max()
-    grain = camera.grain(before, pixels, bare_skin, head.pose.scale, rng)
-    pixels = pixels + cv2.merge([grain] * 3)
-
     fade_in, unlike_skin = _fade_in(canvas, head), _unlike_skin(canvas, old)
     opacity = fade_in * (1 - _in_front(canvas, old, unlike_skin))
     opacity = resized(imaging.blur(opacity, max(0.6, sigma)), photo.shape)
+    before = photo.astype(np.float32)
     if canvas.features is not None:
         before = _erased(canvas, head, pixels, fade_in, unlike_skin)
     photo[:] = imaging.to_bytes(cv2.blendLinear(pixels, before, opacity, 1 - opacity))
-    return finisher.Draft.of(canvas, head, measured._replace(softness=softness / fine.unit))
+    bare_skin = resized(old.lighting.weights, photo.shape) > 0.5 * old.lighting.weights.max()
+    return Composited(opacity, bare_skin, measured._replace(softness=softness / fine.unit))
 
 
 def paint(
@@ -217,10 +222,14 @@ def paint(
     least_blur: float = 0,
     speed: tuple[float, float] = (0, 0),
 ) -> None:
-    """As `composite`, and a face that was drawn is then finished. A real one that the studio edits needs no finish."""
-    draft = composite(canvas, head, person, front, rng, least_blur, speed)
+    """Composite, finish, grade, and add grain. A real face that the studio edits is neither finished nor graded."""
+    photo, old = canvas.photo, canvas.photo.copy()
+    opacity, bare_skin, measured = composite(canvas, head, person, front, least_blur, speed)
     if person.conditions:
-        finisher.finish(canvas, draft, person.conditions)
+        finisher.finish(canvas, finisher.Draft.of(canvas, head, measured), person.conditions)
+        photo[:] = grading.graded(photo, old, opacity)
+    grain = camera.grain(old, photo, bare_skin, head.pose.scale, rng)
+    photo[:] = imaging.to_bytes(photo + (grain * opacity)[..., None])
 
 
 def painted(image: np.ndarray, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> np.ndarray:

@@ -106,7 +106,7 @@ def erased(
     Before a profile that is the background, and on a cheek it is skin. The mask `behind` is known to be background:
     it stays, and the fill continues it. `unit` is a mesh unit in pixels.
     """
-    behind = cv2.erode(behind, _square(FADE, unit))  # its edge is mixed with the old face's
+    behind = cv2.erode(behind, _square(RIM / 3, unit))  # its edge holds a halo of the old profile
     changed, near_new = grown(features, unit), cv2.dilate(new_face.view(np.uint8), _square(RIM, unit))
     known = np.maximum(np.maximum(changed, near_new) < 0.01, behind).astype(np.float32)
     if not known.any():

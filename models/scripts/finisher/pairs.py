@@ -17,6 +17,7 @@ from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.model.face_model import FaceModel
 from anonymizer.synthesis.paint import composite, erasure
 from anonymizer.synthesis.paint.canvas import Canvas
+from anonymizer.synthesis.paint.finisher import Draft
 from anonymizer.vision import crop
 from anonymizer.vision.read import recogniser
 
@@ -66,7 +67,7 @@ def _pair(model: FaceModel, image: np.ndarray, old: OldFace, somebody_else: Iden
         new = replace(new, shape=head.shape[: mesh.VERTICES])
     canvas = Canvas.of(image, head, new.shape, old.foreground, old.lines, erasure.beside_mesh(old.face, head))
     before = replace(canvas, part=canvas.part.copy())
-    draft = composite.composite(canvas, head, new, old.foreground, rng)
+    draft = Draft.of(canvas, head, composite.composite(canvas, head, new, old.foreground).camera)
 
     painted = draft.head_of(canvas)
     in_photo = recogniser.chip_frame(head.landmarks(new.shape) - (*(canvas.corner + canvas.origin), 0))

@@ -29,7 +29,7 @@ def sitting(model):
 def before_and_after(image, points, new):
     head, pictures = Head.of(points), [image.copy(), image.copy()]
     canvas = Canvas.of(image, head, new.shape, Foreground.none())
-    draft = composite.composite(canvas, head, new, Foreground.none(), np.random.default_rng(0))
+    draft = finisher.Draft.of(canvas, head, composite.composite(canvas, head, new, Foreground.none()).camera)
     canvas.put_into(pictures[0])
     finisher.finish(canvas, draft, new.conditions)
     canvas.put_into(pictures[1])

@@ -1,0 +1,73 @@
+"""Colour grading: giving a new face the photo's shadows, highlights and range of hues.
+
+A photo may be faded, overexposed, grey or toned. Its face shows how colour follows brightness there, and a few mean
+colours carry that over. They say nothing of where on the face a colour was.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from anonymizer.synthesis.imaging import blur, luma, resized, to_bytes, to_log
+from anonymizer.synthesis.paint.light import strangeness
+
+# A face's pixels are sorted by brightness, and cut into bands at these quantiles.
+BANDS = np.array([0.02, 0.07, 0.2, 0.45, 0.75, 0.93])
+# Colours are measured on a copy of at most this height, which averages a scan's or a sensor's noise away.
+HEIGHT = 96
+# The most that each step from one band to the next is steepened. Eyes and brows may deepen, but skin would blotch.
+STEEPEST = np.array([6, 3, 1.5, 1.15, 1.1, 1.2])
+# The new face's hues may spread this many times as far as the old one's. Any less would tint its teeth.
+HUE_SLACK = 1.4
+
+
+class _Palette(NamedTuple):
+    curve: np.ndarray  # (bands, 3): the mean colours, from the darkest band to the brightest
+    hues: np.ndarray  # (3, 3): the covariance of what that curve does not explain
+
+    @classmethod
+    def of(cls, pixels: np.ndarray) -> "_Palette":
+        ordered = pixels[np.argsort(luma(pixels))].astype(np.float32)
+        curve = np.array([band.mean(0) for band in np.split(ordered, (BANDS * len(pixels)).astype(int))])
+        rest = ordered - _along(curve, curve)[to_bytes(luma(ordered))]
+        return cls(curve, np.cov(rest.T))
+
+
+def _along(curve: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """(256, 3): for each brightness, the colour of `target` at the place where `curve` is that bright."""
+    levels, brightness = np.arange(256), luma(curve)
+    shifts = [np.interp(levels, brightness, channel - brightness) for channel in target.T]
+    return (levels + np.array(shifts)).T.astype(np.float32)
+
+
+def _reachable(now: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The curve that goes from `now` as far towards `wanted` as STEEPEST allows, in the hues of `wanted`."""
+    steps = np.minimum(np.diff(luma(wanted)), STEEPEST * np.diff(luma(now)))
+    levels = np.append(0, steps.cumsum())
+    levels += np.diff([0, *BANDS, 1]) @ (luma(wanted) - levels)
+    return _along(wanted, wanted)[to_bytes(levels)]
+
+
+def _narrowing(now: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The (3, 3) map that shrinks the covariance `now` wherever it exceeds `wanted`."""
+    variances, axes = np.linalg.eigh(wanted)
+    gains = np.sqrt(variances.clip(0) / (np.diag(axes.T @ now @ axes) + 1e-3))
+    return axes * np.minimum(HUE_SLACK * gains, 1) @ axes.T
+
+
+def graded(new: np.ndarray, old: np.ndarray, opacity: np.ndarray) -> np.ndarray:
+    """The picture `new`, in which a face has been painted over that of `old` with the mask `opacity`."""
+    size = np.ceil(np.multiply(opacity.shape, min(1, HEIGHT / len(opacity)))).astype(int).tolist()
+    small_old, small_new = resized(old, size), resized(new, size)
+    # Where the two differ over a broad area, the old picture shows something else than a face.
+    alike = strangeness(blur(to_log(small_old) - to_log(small_new), size[0] / 25)) < 2
+    face = alike & (resized(opacity, size) > 0.7)
+    if face.sum() * BANDS[0] < 1:
+        return new
+    was, now = _Palette.of(small_old[face]), _Palette.of(small_new[face])
+    brightness = to_bytes(luma(new))
+    rest = new - _along(now.curve, now.curve)[brightness]
+    pixels = _along(now.curve, _reachable(now.curve, was.curve))[brightness]
+    pixels += cv2.transform(rest, _narrowing(now.hues, was.hues))
+    return cv2.blendLinear(to_bytes(pixels), new, opacity, 1 - opacity)
