@@ -44,19 +44,19 @@ def one_photo(reader: list[Path], width: int | None, item: tuple[Path, np.ndarra
     path, labels = item
     scale = min(1, width / labels[0, 2]) if width else 1
     image, labels = yunet.resized(formats.read_rgb(path), scale), (labels * scale).round().astype(int)
-    target, result, hidden = Plates(Settings(plates=True)), image.copy(), np.zeros(image.shape[:2], bool)
+    target, result, covered = Plates(Settings(plates=True)), image.copy(), np.zeros(image.shape[:2], bool)
     for plate in target.detect(image):
         target.paint(result, plate)
         margin = np.multiply(blank.MARGINS, plate.size) + 0.5
         left, top, right, bottom = (plate.corners + np.concatenate([-margin, margin])).round().astype(int).clip(0)
-        hidden[top:bottom, left:right] = True
+        covered[top:bottom, left:right] = True
     outcomes = []
     for x, y, across, down in labels:
         label = np.s_[max(y, 0) : y + down, max(x, 0) : x + across]
         was, now = read_text(reader, image[label]), read_text(reader, result[label])
         legible = any(now[at : at + IN_A_ROW] in was for at in range(len(now) - IN_A_ROW + 1))
-        outcomes.append([bool(hidden[label].mean() >= COVERED), len(was) > IN_A_ROW, legible])
-    return outcomes, hidden.sum() / labels[:, 2:].prod(1).sum()
+        outcomes.append([bool(covered[label].mean() >= COVERED), len(was) > IN_A_ROW, legible])
+    return outcomes, covered.sum() / labels[:, 2:].prod(1).sum()
 
 
 def count_plates(path: Path) -> int:
@@ -111,15 +111,15 @@ def figures_of(sheet: Path) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def one_person(item: tuple[np.ndarray, np.ndarray, int, int, Path]) -> tuple[float, float]:
-    """The share of a pasted person's outline that is hidden, and what else is hidden beside them, over that outline."""
+    """The share of a pasted person that is covered, and the area covered beside them as a multiple of theirs."""
     figure, outline, height, quarters, path = item
     scene, scale = cv2.resize(formats.read_rgb(path), (640, 480)).clip(1), height / len(figure)
     figure, outline = yunet.resized(figure, scale).clip(1), yunet.resized(outline.astype(np.float32), scale) > 0.5
     truth, place = np.zeros(scene.shape[:2], bool), np.s_[460 - len(figure) : 460, 200 : 200 + figure.shape[1]]
     scene[place][outline], truth[place] = figure[outline], outline
     scene, truth = np.rot90(scene, quarters), np.rot90(truth, quarters)
-    hidden = ~Anonymizer(cover="person", method="solid").anonymize(scene).image.any(2)
-    return hidden[truth].mean(), (hidden & ~truth).sum() / truth.sum()
+    covered = ~Anonymizer(cover="person", method="solid").anonymize(scene).image.any(2)
+    return covered[truth].mean(), (covered & ~truth).sum() / truth.sum()
 
 
 def people(arguments: argparse.Namespace) -> None:
@@ -130,9 +130,9 @@ def people(arguments: argparse.Namespace) -> None:
             (*figure, height, turned * (1 + number % 3), scenes[(number + height) % len(scenes)])
             for number, figure in enumerate(figures)
         ]
-        hidden, others = np.array(list(pool.each(one_person, items, JOBS))).T
-        rows.append((f"{height} px" + ", turned" * turned, share(hidden >= 0.9), f"{np.median(others):.1f}"))
-    common.table(f"{len(figures)} figures", ["Height", "Nine tenths hidden", "Hidden beside them, in outlines"], rows)
+        covered, others = np.array(list(pool.each(one_person, items, JOBS))).T
+        rows.append((f"{height} px" + ", turned" * turned, share(covered >= 0.9), f"{np.median(others):.1f}"))
+    common.table(f"{len(figures)} figures", ["Height", "Nine tenths covered", "Covered beside them"], rows)
 
 
 def main() -> None:

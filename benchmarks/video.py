@@ -1,4 +1,4 @@
-"""Real clips: privacy, steadiness and speed. And one new person across a folder. docs/video.md has the results.
+"""Real clips: privacy, steadiness and speed. And one new face across a folder. docs/video.md has the results.
 
 usage: python -m benchmarks.video DATA WORK --faceres FACERES.onnx [--deface PROGRAM] [--only clips speed length ...]
 """
@@ -36,7 +36,7 @@ MATCH = 0.866
 PEOPLE = 15
 # The clips in which more than one person faces the camera (model-labelled). The walk-ins come one at a time.
 SEVERAL = {"head-turns.mp4": 2, "walking.mp4": 3}
-COLUMNS = ["Frames", "New face", "Fill", "Changes", "Extra people", "Sure faces", "Not covered", "Match"]
+COLUMNS = ["Frames", "New face", "Blurred", "Changes", "Extra new faces", "Sure faces", "Not covered", "Match"]
 
 
 def frames_of(path: Path) -> Iterator[np.ndarray]:
@@ -57,32 +57,33 @@ def records(source: Path) -> list[list[Face]]:
     return [result.faces for result in painting.results(pipeline.run, requests)]
 
 
-def measure_clip(work: Path, judge: FaceRes, source: Path) -> Counter[str]:
+def measure_clip(work: Path, recogniser: FaceRes, source: Path) -> Counter[str]:
     """A sure face is one that searching every frame finds, and that the mesh network confirms beyond doubt."""
     by_frame, counts, last, people = records(source), Counter[str](), {}, set()
     for faces in by_frame:
-        counts.update(["Frames", *("New face" if face.action == "synthesized" else "Fill" for face in faces)])
+        counts.update(["Frames", *("New face" if face.action == "synthesized" else "Blurred" for face in faces)])
         counts["Changes"] += sum(last.get(face.track, face.action) != face.action for face in faces)
         last = {face.track: face.action for face in faces}
         people |= {face.track for face in faces if face.action == "synthesized"}
-    counts["Extra people"] = max(len(people) - SEVERAL.get(source.name, 1), 0)
+    counts["Extra new faces"] = max(len(people) - SEVERAL.get(source.name, 1), 0)
     for faces, before, after in zip(by_frame, frames_of(source), frames_of(work / "clips" / source.name), strict=True):
         covered = np.reshape([boxes.corners(face.box) for face in faces], (-1, 4))
         for face in detector.detect(before, 0.55, turned=False):
             if (found := landmarks.locate(before, face)) and face.score > 0.99:
                 again = landmarks.locate(after, face) or found
-                was, now = judge.read(before, found.points).embedding, judge.read(after, again.points).embedding
+                was = recogniser.read(before, found.points).embedding
+                now = recogniser.read(after, again.points).embedding
                 counts["Sure faces"] += 1
                 counts["Not covered"] += overlaps(face.corners, covered)[1].max(initial=0) < 0.7
                 counts["Match"] += np.linalg.norm(was - now) < MATCH
     return counts
 
 
-def clips(data: Path, work: Path, judge: FaceRes, _: Path | None) -> None:
+def clips(data: Path, work: Path, recogniser: FaceRes, _: Path | None) -> None:
     sources = [*sorted((data / "measure/video").iterdir()), data / "measure/faults/whip.mp4"]
     sources.sort(key=lambda path: -path.stat().st_size)
     common.ours(sources[0], work / "clips", *sources[1:], "--seed", 1)
-    counts = list(pool.each(partial(measure_clip, work, judge), sources, common.JOBS))
+    counts = list(pool.each(partial(measure_clip, work, recogniser), sources, common.JOBS))
     named = [*zip((path.name for path in sources), counts, strict=True), ("all", sum(counts, Counter()))]
     common.table("Real clips", ["", *COLUMNS], [(name, *(one[key] for key in COLUMNS)) for name, one in named])
 
@@ -131,13 +132,13 @@ def length(data: Path, work: Path, *_: object) -> None:
     common.table("Memory, at 640 x 480", ["Frames", "All processes"], rows)
 
 
-def consistent(data: Path, work: Path, judge: FaceRes, _: Path | None) -> None:
+def consistent(data: Path, work: Path, recogniser: FaceRes, _: Path | None) -> None:
     for name, path in run.pictures(data / "london").items():
         if int(path.stem) <= PEOPLE:
             (work / "people" / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, work / "people" / name)
     common.ours(work / "people", work / "consistent", "--seed", 1, "--consistent")
-    pairs, rows = run.observe_pairs(work / "people", work / "consistent", {"": judge.read}, 2, lambda *_: None), []
+    pairs, rows = run.observe_pairs(work / "people", work / "consistent", {"": recogniser.read}, 2, lambda *_: None), []
     for label, profiles in (("front and three-quarter", False), ("with profiles", True)):
         names = [name for name in pairs if profiles or "profile" not in name]
         same = pdist([[int(Path(name).stem)] for name in names]) == 0

@@ -1,4 +1,4 @@
-"""One face's way in a clip, where its new person is chosen once and must then serve in every frame."""
+"""Replacing a face in a clip, where the new face is chosen once and must then pass in every frame."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +63,7 @@ def with_less_smear(fit: Fit) -> list[Fit]:
     return [fit._replace(speed=speed) for speed in (*slower, (0, 0))]
 
 
-class Rehearsal:
+class TrialFace:
     """A face on which pseudonyms are tried before one is chosen."""
 
     def __init__(self, model: FaceModel, image: np.ndarray, face: Detection, fit: Fit) -> None:
@@ -73,7 +73,7 @@ class Rehearsal:
         self.verifier = Verifier(image, face, fit.head, self.old.real)
 
     def margin(self, pseudonym: Pseudonym, *, glasses: bool) -> float:
-        """By how much `pseudonym` would pass, with or without `glasses`. Infinite if the recogniser cannot judge."""
+        """By how much `pseudonym` would pass, with or without `glasses`. Infinite if the recogniser cannot tell."""
         if self.verifier.is_blind:
             return np.inf
         rng = np.random.default_rng(0)

@@ -57,7 +57,7 @@ def test_alpha_is_kept_or_else_what_was_transparent_is_black_and_that_is_said(tm
     assert "its transparency is lost" in caplog.text
 
 
-def test_a_face_in_the_alpha_channel_fails_the_gate_until_run_has_hidden_it(tmp_path):
+def test_a_face_in_the_alpha_channel_fails_the_gate_until_run_has_covered_it(tmp_path):
     source = with_alpha(tmp_path / "a.mov", PLAIN, portrait()[..., 1], "prores_ks", "yuva444p10le")
     assert statuses(source) == (1, {"a.mov": "face"})
     alpha = next(Video(done(source), Limits()).coded_frames(0)).stencil().shown()

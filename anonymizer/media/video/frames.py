@@ -20,7 +20,7 @@ ONE = 1 << 16
 PERSPECTIVE_ONE = 1 << 30
 # Frames whose shapes differ by less than this share are only scaled.
 SAME_SHAPE = 0.02
-# The exposure of a deep frame is judged on a copy whose longer side has about this many pixels.
+# The exposure of a deep frame is measured on a copy whose longer side has about this many pixels.
 EXPOSURE_SIDE = 96
 DEEP_WHITE = 65535
 

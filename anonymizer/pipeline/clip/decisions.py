@@ -14,18 +14,18 @@ from anonymizer.pipeline.clip.tracking import COAST, WHOLE
 from anonymizer.pipeline.fitting import Fit
 from anonymizer.vision.detection import Detection
 
-# What never scores as the gate asks is a person if the detector sees it in this share of its frames.
-# If it is small, twice will do: real ones are often that faint, and a small fill harms little.
+# A track that never reaches the threshold of `check` is a person if it is detected in this share of its frames.
+# For a small one, two detections will do: small faces often score that low, and a small blur harms little.
 STEADY = 0.3
-# What lies within someone's reach, and has no mesh, is their hand. Unless it has this mean score, or is seen for
-# this many seconds.
+# A track without a mesh, at a place where someone's hand could be, is taken for that hand, unless it has this mean
+# score or is detected for this many seconds.
 NO_HAND_SCORE = 0.5
 NO_HAND_SECONDS = 1.0
 # For up to this many seconds without landmarks, a new face is carried along by the flow.
 BRIDGED = 0.7
 # At the frame's edge, with less than this share of its box inside, it is carried for any time.
 AT_EDGE = 0.8
-# Unless the mesh network vouches for it, a new face must last this many seconds or half of its track, and have
+# Unless the mesh network confirms it, a new face must last this many seconds or half of its track, and have
 # landmarks in this share of its frames. The back of a head gets some now and then.
 LEAST_SHOWN = 1.0
 FITTED = 0.5
@@ -35,12 +35,12 @@ LEAST_VISIBLE = 0.01
 PROFILE_YAW = 60
 TURNING = 2
 # With less than this share of its usual contrast a face is blurred, since new eyes and lips would stand out.
-GHOSTLY = 0.35
+FAINT = 0.35
 # A track is kept whole if it once is a consenting person, is never lost, and never lies farther from them than this.
 STILL_THEM = 0.55
 
 
-class Showing(NamedTuple):
+class Placement(NamedTuple):
     """A track in one frame: where it is, and the mesh to paint on or the reason why there is none."""
 
     face: Detection
@@ -72,11 +72,11 @@ def _runs(flags: np.ndarray, value: bool) -> list[slice]:
     return found
 
 
-def _ghostly_ends(track: Track) -> np.ndarray:
+def _faint_ends(track: Track) -> np.ndarray:
     """For each step, whether the face is only just fading in or has nearly faded out, as in a dissolve."""
     contrasts = np.array([step.contrast for step in track.steps])
     whole = np.array([step.inside >= WHOLE for step in track.steps])
-    faint = whole & (contrasts < GHOSTLY * np.quantile(contrasts, 0.9))
+    faint = whole & (contrasts < FAINT * np.quantile(contrasts, 0.9))
     return np.logical_and.accumulate(faint) | np.logical_and.accumulate(faint[::-1])[::-1]
 
 
@@ -92,7 +92,7 @@ def _painted(track: Track, rate: float) -> np.ndarray:
         lasts = len(steps) >= min(LEAST_SHOWN * rate, len(track.steps) / 2)
         well_fitted = fitted[run].sum() >= FITTED * (fitted | ~at_edge)[run].sum()
         painted[run] = (lasts and well_fitted) or sum(step.meshed for step in steps) >= min(MESHINGS, len(steps))
-    return painted & ~_ghostly_ends(track)
+    return painted & ~_faint_ends(track)
 
 
 def _consents(track: Track) -> list[bool]:
@@ -103,18 +103,18 @@ def _consents(track: Track) -> list[bool]:
     return [whole or match for match in matches]
 
 
-def _is_visible(showing: Showing, track: Track, index: int) -> bool:
+def _is_visible(placement: Placement, track: Track, index: int) -> bool:
     """False where a cover would hang in the air: the face has faded, left the frame, or turned away."""
     if track.steps[index].faded and not track.steps[index].present:
         return False
-    if isinstance(showing.fit, str):
+    if isinstance(placement.fit, str):
         return True
-    head, near = showing.fit.head, track.steps[max(index - TURNING, 0) : index + TURNING + 1]
+    head, near = placement.fit.head, track.steps[max(index - TURNING, 0) : index + TURNING + 1]
     turned_away = head.pose.yaw > PROFILE_YAW and not any(step.present for step in near)
     return not turned_away and tracked_face.share_inside(track.frame_size, head.points) >= LEAST_VISIBLE
 
 
-def showings(track: Track, rate: float) -> tuple[int, list[Showing]]:
+def placements(track: Track, rate: float) -> tuple[int, list[Placement]]:
     """The first frame in which a person's face shows, and their track from there on."""
     painted = _painted(track, rate)
     fits = smoothing.fits(track.steps) if painted.any() else []
@@ -123,6 +123,6 @@ def showings(track: Track, rate: float) -> tuple[int, list[Showing]]:
     found = []
     for index, (place, consents) in enumerate(zip(smoothing.faces(track.steps), _consents(track), strict=True)):
         fit = consent.CONSENTING if consents else fits[index] if painted[index] else reason
-        found.append(Showing(replace(place, score=track.steps[index].face.score), fit))
+        found.append(Placement(replace(place, score=track.steps[index].face.score), fit))
     visible = [index for index, one in enumerate(found) if _is_visible(one, track, index)] or [0]
     return track.first + visible[0], found[visible[0] : visible[-1] + 1]

@@ -31,7 +31,7 @@ from anonymizer.vision.detect.panorama import Flat
 from anonymizer.vision.detection import Detection
 from anonymizer.vision.motion import flow, jumps
 
-# A track that has had a mesh is a face, so it is fitted as one of this score, whatever the detector says now.
+# A track that has had a mesh is a face, so it is fitted as if it had this score, whatever the detector says now.
 KNOWN_FACE = 0.9
 
 
@@ -42,7 +42,7 @@ class Clip:
     frames: Callable[[], Iterable[np.ndarray]]
     rate: float  # frames a second
     views: Sequence[Flat]
-    search_all: bool = False  # whether every frame is a key frame
+    search_all: bool = False  # whether every frame is a keyframe
     across_cuts: bool = False  # whether a person keeps their new face from shot to shot
 
 
@@ -63,11 +63,11 @@ class _Spool:
 
 
 class _Stored(NamedTuple):
-    """A person's track: its first frame, and the places of its showings and its samples in the spool."""
+    """A person's track: its first frame, and the places of its placements and its crops in the spool."""
 
     first: int
     appearance: people.Appearance
-    showings: int
+    placements: int
     samples: int
 
 
@@ -82,7 +82,7 @@ def _describe(target: Faces, image: np.ndarray, step: Step, track: Track) -> Non
     except Exception as error:
         step.fit = fitting.reason(error)
         return
-    # The coarse network needs the detector's word, and guesses badly at a face that is half out of the frame.
+    # The coarse network is trusted only on a detected face, and guesses badly at a face that is half out of the frame.
     if fit.coarse_traits is None or (seen and not (track.meshed and tracked_face.is_sliver(image, fit.head))):
         step.fit, step.state = fit, State.SEEN
     if step.meshed and track.meshed:  # which is steadier than the detector, and by now more trusted
@@ -107,8 +107,8 @@ def _track_all(target: Faces, clip: Clip, spool: _Spool) -> tuple[list[_Stored],
         tracker = Tracker(target.search.near, partial(_describe, target), clip.rate, stride)
         for track in tracker.tracks(frames if number else _noting_cuts(frames, cuts)):
             if decisions.is_person(track, clip.rate):
-                first, showings = decisions.showings(track, clip.rate)
-                places = spool.put(showings), spool.put(track.samples)
+                first, placements = decisions.placements(track, clip.rate)
+                places = spool.put(placements), spool.put(track.samples)
                 stored.append(_Stored(first, people.Appearance.of(track, number), *places))
     return stored, cuts
 
@@ -117,8 +117,8 @@ def _boxes(clip: Clip, stored: list[_Stored], numbers: list[int], spool: _Spool)
     """Every face in every frame: its person, the frame, and its box."""
     for track, number in zip(stored, numbers, strict=True):
         view = clip.views[track.appearance.view]
-        for frame, showing in enumerate(spool.get(track.showings), track.first):
-            yield number, frame, view.box(showing.face)
+        for frame, placement in enumerate(spool.get(track.placements), track.first):
+            yield number, frame, view.box(placement.face)
 
 
 def _choose_all(
@@ -137,7 +137,7 @@ def _choose_all(
             yield samples, seeds[number]
 
     def choose(task: tuple[Samples, int]) -> people.Choice | None:
-        with suppress(Exception):  # they are obscured then
+        with suppress(Exception):  # the face is then blurred
             return people.choose(target.model, *task, verify=target.settings.verify)
         return None
 
@@ -161,7 +161,7 @@ def faces(
         def through_track(track: _Stored, number: int) -> Iterator[FoundFace]:
             choice, view = spool.get(choices[number]), clip.views[track.appearance.view]
             pseudonyms = [choice.pseudonym(target.model)] if choice else None
-            for detection, fit in spool.get(track.showings):
+            for detection, fit in spool.get(track.placements):
                 if isinstance(fit, Fit):
                     fit = fit._replace(glasses=choice.glasses, rigid=choice.rigid) if choice else STILL_RECOGNISED
                 yield FoundFace(detection, fit, pseudonyms, number, view)

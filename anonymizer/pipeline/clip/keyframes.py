@@ -19,11 +19,11 @@ from anonymizer.vision.motion import flow, jumps, novelty
 from anonymizer.vision.motion.flow import Frame, Pan
 
 # Keyframes are at most this many seconds and this many frames apart.
-KEY_SECONDS = 0.3
+KEYFRAME_SECONDS = 0.3
 MOST_STRIDE = 8
 # The frames from one to the next are in memory together, so they have at most this many pixels.
 WINDOW_PIXELS = 60e6
-# Every so-manieth keyframe is searched for faces on their side too, and every so-manieth whether it changed or not.
+# One keyframe in this many is also searched for faces on their side, and one in that many is searched whole.
 TURNED_EVERY = 2
 AFRESH_EVERY = 8
 # If this share of the frames between two keyframes jump, it is a time-lapse, and the others count as jumps too.
@@ -54,7 +54,7 @@ class _Window(NamedTuple):
 
 def stride_for(rate: float, pixels: int) -> int:
     """The frames from one keyframe to the next."""
-    return int(np.clip(min(KEY_SECONDS * rate, WINDOW_PIXELS / pixels), 1, MOST_STRIDE))
+    return int(np.clip(min(KEYFRAME_SECONDS * rate, WINDOW_PIXELS / pixels), 1, MOST_STRIDE))
 
 
 def _windows(images: Iterable[np.ndarray], stride: int) -> Iterator[_Window]:
@@ -63,17 +63,17 @@ def _windows(images: Iterable[np.ndarray], stride: int) -> Iterator[_Window]:
     reference: Frame | None = None
     count = 0
     while some := list(islice(frames, stride if before else 1)):
-        key = some[-1]
+        keyframe = some[-1]
         afresh = reference is None or count % AFRESH_EVERY == 0
         changed: np.ndarray | None = (
-            None if afresh or reference is None else novelty.areas(key, [reference], moving=False)
+            None if afresh or reference is None else novelty.areas(keyframe, [reference], moving=False)
         )
         yield _Window(before, some, changed, turned=stride == 1 or count % TURNED_EVERY == 0)
-        before, reference, count = key, key if afresh else reference, count + 1
+        before, reference, count = keyframe, keyframe if afresh else reference, count + 1
 
 
 def _search(search: Search, window: _Window) -> list[Searched]:
-    key, found = window.frames[-1], []
+    keyframe, found = window.frames[-1], []
     pairs = list(zip([window.before, *window.frames], window.frames, strict=False))
     changes = [jumps.change(last, frame) for last, frame in pairs]
     is_time_lapse = np.mean([change.jump for change in changes]) >= TIME_LAPSE
@@ -83,10 +83,10 @@ def _search(search: Search, window: _Window) -> list[Searched]:
         assert frame.image is not None
         if jump or window.before is None or (np.abs(pan.shift) > QUICK_PAN * frame.size).any():
             faces = search.faces(frame.image)
-        elif frame is key:
+        elif frame is keyframe:
             faces = search.faces(frame.image, turned=window.turned, within=window.changed)
         else:
-            new = novelty.areas(frame, [window.before, key], moving=True, also=change.unexplained)
+            new = novelty.areas(frame, [window.before, keyframe], moving=True, also=change.unexplained)
             faces = search.at_a_glance(frame.image, new)
         found.append(Searched(frame, pan, faces, jump))
     return found
@@ -94,12 +94,12 @@ def _search(search: Search, window: _Window) -> list[Searched]:
 
 def searched(search: Search, images: Iterable[np.ndarray], stride: int) -> Iterator[Searched]:
     """Each of `images`, in order."""
-    standing: list[Detection] = []
+    known: list[Detection] = []
     for window, found in cores.in_order(partial(_search, search), _windows(images, stride), MOST_HELPERS):
-        *between, key = found
+        *between, keyframe = found
         if window.changed is None:
-            standing = key.faces
+            known = keyframe.faces
         else:  # a face that has not changed is still there
-            taken = np.vstack([window.changed, *(face.corners for face in key.faces)])
-            key.faces.extend(face for face in standing if not overlaps(face.corners, taken)[1].any())
-        yield from (*between, key)
+            taken = np.vstack([window.changed, *(face.corners for face in keyframe.faces)])
+            keyframe.faces.extend(face for face in known if not overlaps(face.corners, taken)[1].any())
+        yield from (*between, keyframe)

@@ -1,4 +1,4 @@
-"""The second pass over a clip: painting its frames on all cores, and fading to each fill and back."""
+"""The second pass over a clip: painting its frames on all cores, and fading to each blur and back."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,7 @@ from anonymizer.pipeline.picture import Anonymized
 from anonymizer.pipeline.request import Request
 from anonymizer.records import Action
 
-# A fill comes and goes over this many frames. It fades in over the new face, so the real one never shows.
+# A blur comes and goes over this many frames. It fades in over the new face, so the real one never shows.
 FADE = 4
 
 Paint = Callable[[Request], Anonymized]
@@ -59,11 +59,11 @@ def _painted(paint: Paint, requests: Iterable[Request]) -> Iterator[_Painted]:
         yield _Painted(request, last)
 
 
-def _faded(paint: Paint, frame: _Painted, number: int, fills: deque[tuple[int, set[int | None]]]) -> Anonymized:
-    """The result for frame `number`, painted again if a fill of one of its faces is near. `fills` are by frame."""
+def _faded(paint: Paint, frame: _Painted, number: int, blurs: deque[tuple[int, set[int | None]]]) -> Anonymized:
+    """The result for frame `number`, painted again if a blur of one of its faces is near. `blurs` are by frame."""
     fades: dict[int | None, float] = {}
     for track in frame.tracks(Action.SYNTHESIZED):
-        apart = [other - number for other, filled in fills if track in filled]
+        apart = [other - number for other, blurred in blurs if track in blurred]
         between = apart and min(apart) < 0 < max(apart)  # a new face that showed for a moment would flicker
         fades[track] = 1 if between else max([0, *(1 - abs(one) / (FADE + 1) for one in apart)])
     if not any(fades.values()):
@@ -74,12 +74,12 @@ def _faded(paint: Paint, frame: _Painted, number: int, fills: deque[tuple[int, s
 
 def results(paint: Paint, requests: Iterable[Request]) -> Iterator[Anonymized]:
     """What `paint` makes of each of a clip's frames, in order."""
-    waiting, fills = deque[tuple[int, _Painted]](), deque[tuple[int, set[int | None]]](maxlen=3 * FADE + 1)
+    waiting, blurs = deque[tuple[int, _Painted]](), deque[tuple[int, set[int | None]]](maxlen=3 * FADE + 1)
     for number, frame in enumerate(_painted(paint, requests)):
         waiting.append((number, frame))
-        fills.append((number, frame.tracks(Action.OBSCURED)))
+        blurs.append((number, frame.tracks(Action.OBSCURED)))
         if len(waiting) > FADE:
             number, frame = waiting.popleft()
-            yield _faded(paint, frame, number, fills)
+            yield _faded(paint, frame, number, blurs)
     for number, frame in waiting:
-        yield _faded(paint, frame, number, fills)
+        yield _faded(paint, frame, number, blurs)

@@ -1,4 +1,4 @@
-"""Joining the tracks of one person, and choosing the one new person who plays them all."""
+"""Joining the tracks of one person, and choosing the one new face that they all get."""
 
 from dataclasses import dataclass
 from itertools import islice
@@ -9,7 +9,7 @@ import numpy as np
 from anonymizer.pipeline import fitting
 from anonymizer.pipeline.clip.samples import Sample, Samples
 from anonymizer.pipeline.clip.track import Track
-from anonymizer.pipeline.tracked_face import Rehearsal
+from anonymizer.pipeline.tracked_face import TrialFace
 from anonymizer.synthesis.draw import pseudonym
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.draw.pseudonym import Pseudonym
@@ -26,17 +26,17 @@ NEXT_SIDES = 1.0
 # Only a face with this many pixels a mesh unit, and turned by no more degrees, says who it is.
 LEAST_SCALE = 1.8
 MOST_YAW = 55
-# So many new people are tried at most. A frame in which the chosen one fails gets a fill.
+# At most this many new faces are tried. In a frame in which the chosen one fails, the face is blurred.
 MOST_PSEUDONYMS = 12
-# The first one serves that has this much to spare on every sample. A clip gives a recogniser many tries.
+# The first is taken that passes by this margin on every crop. A clip gives a recogniser many tries.
 TRACK_MARGIN = 0.17
-# From this one on, glasses are painted over: they can be what is recognised. But then the best so far serves, if it
-# has this much to spare.
+# From this one on, glasses are painted over: they can be what is recognised. But first the best so far is taken, if
+# it passes by this margin.
 GLASSES_GO = 8
 LATE_MARGIN = 0.11
-# Glasses count as worn, and straight lines as near, if this share of the samples shows them.
+# Glasses count as worn, and straight lines as near, if this share of the crops shows them.
 WORN = 0.4
-# With less than this to spare, on most samples or without a fine mesh on any, a track gets a fill throughout.
+# A track is blurred throughout if the margin is under this on most crops. With coarse meshes, one crop is enough.
 NARROW_MARGIN = 0.04
 
 
@@ -121,9 +121,9 @@ class Choice(NamedTuple):
 
 @dataclass
 class _Trial:
-    """A sample, and by how much the last pseudonym passed on it."""
+    """A face in one crop, and the margin by which the last pseudonym passed on it."""
 
-    rehearsal: Rehearsal
+    face: TrialFace
     margin: float = 0
 
 
@@ -135,21 +135,21 @@ def _identity(model: FaceModel, clearest: Sample) -> Identity:
 
 
 def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Choice | None:
-    """The pseudonym that passes best where it passes worst. None if a fill would be steadier."""
+    """The pseudonym whose smallest margin is the largest. None if a blur would be steadier."""
     if not samples.all():
         return None
     best, best_margin = Choice(_identity(model, samples.all()[0]), seed), -np.inf
     readable = [one for one in samples.all() if verify and one.side >= fitting.SMALLEST_VERIFIED]
-    trials = [_Trial(Rehearsal(model, image, face, fit)) for image, face, fit, _ in readable]
+    trials = [_Trial(TrialFace(model, image, face, fit)) for image, face, fit, _ in readable]
     drawn = islice(pseudonym.pseudonyms(model, best.identity, seed), MOST_PSEUDONYMS if trials else 0)
-    worn = sum(trial.rehearsal.old.foreground.glasses for trial in trials) >= WORN * len(trials)
-    best = best._replace(rigid=sum(len(trial.rehearsal.old.lines) > 0 for trial in trials) > WORN * len(trials))
+    worn = sum(trial.face.old.foreground.glasses for trial in trials) >= WORN * len(trials)
+    best = best._replace(rigid=sum(len(trial.face.old.lines) > 0 for trial in trials) > WORN * len(trials))
     best_margins = []
     for number, new in enumerate(drawn):
         glasses = worn and number < GLASSES_GO
         trials.sort(key=lambda trial: trial.margin)  # the hardest first, since one failure settles it
         for trial in trials:
-            trial.margin = trial.rehearsal.margin(new, glasses=glasses)
+            trial.margin = trial.face.margin(new, glasses=glasses)
             if trial.margin <= best_margin:
                 break
         else:
@@ -159,6 +159,6 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
             break
     if not trials:
         return best
-    # Where the recogniser sees mostly hair, an ear or a beard, no new face is sure to pass, and fills would flicker.
+    # Where the recogniser sees mostly hair, an ear or a beard, no new face is sure to pass, and blurs would flicker.
     meshed = sum(one.fit.coarse_traits is None for one in readable) >= len(readable) / 2
     return best if (np.median(best_margins) if meshed else min(best_margins)) >= NARROW_MARGIN else None

@@ -1,4 +1,4 @@
-"""Crops of a tracked face, on which its new person is chosen."""
+"""Crops of a tracked face, on which its new face is chosen."""
 
 from typing import NamedTuple
 

@@ -31,7 +31,7 @@ class Step:
 
     face: Detection
     state: State
-    move: np.ndarray  # the (2, 3) similarity from the frame before
+    move: np.ndarray  # the (2, 3) transform from the frame before
     fit: Fit | str = ""  # its mesh, or the reason why it has none
     score: float = 0  # the detector's, in this very frame
     inside: float = 1  # the share of its box that is in the frame

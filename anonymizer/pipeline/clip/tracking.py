@@ -33,11 +33,11 @@ MOST_BACK = 150
 # Boxes are of one face from the first of these overlaps. From the second, an unseen one yields to a seen one.
 SAME_FACE = 0.25
 YIELDS = 0.45
-# Under this likeness from one frame to the next, a face is lost.
+# Under this similarity from one frame to the next, a face is lost.
 FOLLOWED = 0.5
 # The same over a jump, where a face may be gone at once and the flow then settles on whatever is most like it.
 FOLLOWED_OVER_JUMP = 0.85
-# From this likeness to its last sighting it is still there; at the frame's edge, where no network can help, from that.
+# A face is still there from this similarity to its last sighting. At the frame's edge, the second is enough.
 ALIKE = 0.96
 ALIKE_AT_EDGE = 0.45
 # From this one it may have turned away and may turn back, so the patience with it is this many times as long.
@@ -49,11 +49,11 @@ GONE = 0.06
 # If a face or the picture is less alike than this after one frame, a cut may have been missed. The recogniser decides.
 JOLT = 0.94
 OTHER_PERSON = 0.45
-# Two faces can hide each other once their boxes share this much of the smaller one.
+# Two faces can occlude each other once their boxes share this much of the smaller one.
 CROSSING = 0.2
-# A box with this share inside that of a hidden face is what shows of it.
-PART_OF_HIDDEN = 0.75
-# A hidden face moves on at its median speed over this many frames.
+# A box with this share inside that of an occluded face is what shows of it.
+PART_OF_OCCLUDED = 0.75
+# An occluded face moves on at its median speed over this many frames.
 STEADY_FRAMES = 5
 # Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its least and most size.
 REACH = np.array([-2.2, 0.3, 2.2, 5.0])
@@ -81,12 +81,12 @@ class _End:
     patch: Patch  # at its last sighting
     sighting: tuple[Frame, Step]
     velocity: np.ndarray = field(default_factory=lambda: np.zeros(2))
-    likeness: float = 1  # to `patch`, when it was last missed
+    similarity: float = 1  # to `patch`, when it was last missed
     absent: int = 0  # frames since it was present
     lost: int = 0  # frames since it could be followed
     velocities: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=STEADY_FRAMES))
     patches: deque[Patch] = field(default_factory=lambda: deque(maxlen=SIGHTINGS_KEPT))  # before `patch`
-    behind: bool = False  # whether another face hid it in its last step
+    behind: bool = False  # whether another face occluded it in its last step
 
     @classmethod
     def at(cls, track: Track, step: Step, frame: Frame) -> "_End":
@@ -99,20 +99,20 @@ class _End:
         return move._replace(matrix=flow.shifted(pan)) if _is_lost(move) else move
 
     def drift(self) -> np.ndarray:
-        """Its move while it is hidden. The flow would follow the face in front."""
+        """Its move while it is occluded. The flow would follow the face in front."""
         return flow.shifted(np.median(self.velocities or [self.velocity], axis=0))
 
     def unseen(self, frame: Frame, move: Move, *, jump: bool) -> Step:
         """Its step in `frame` if no network finds it there."""
         expected = flow.moved(self.step.face, move.matrix)
         at_edge, patch = frame.share_inside(expected) < WHOLE, Patch.of(frame, expected)
-        self.likeness = self.patch.likeness(patch) or 0
+        self.similarity = self.patch.similarity(patch) or 0
         earlier = self.patches[0] if self.patches else self.patch
         # On a bare wall the flow drifts until the wall's shading resembles the face, so that is no sign of its return.
         stays_faded = self.step.faded and patch.contrast < earlier.contrast / 2
         faded = stays_faded or patch.has_faded_from(earlier)
         lost = _is_lost(move, jump=jump and not patch.shows(self.patch))
-        if self.likeness >= (ALIKE_AT_EDGE if at_edge else ALIKE) and not (lost or faded):
+        if self.similarity >= (ALIKE_AT_EDGE if at_edge else ALIKE) and not (lost or faded):
             return Step(expected, State.AT_EDGE if at_edge else State.ALIKE, move.matrix)
         return Step(expected, State.LOST if self.lost or lost else State.FOLLOWED, move.matrix, faded=faded)
 
@@ -128,11 +128,11 @@ class _End:
 
 
 def _is_lost(move: Move, *, jump: bool = False) -> bool:
-    return move.likeness is not None and move.likeness < (FOLLOWED_OVER_JUMP if jump else FOLLOWED)
+    return move.similarity is not None and move.similarity < (FOLLOWED_OVER_JUMP if jump else FOLLOWED)
 
 
 def _is_unchanged(end: _End, frame: Frame) -> bool:
-    """Whether a face that was seen in the frame before has the very same pixels, and so needs no new look."""
+    """Whether a face that was seen in the frame before has the very same pixels, and so needs no new search."""
     if end.step.state is not State.SEEN or end.frame.image is None or frame.image is None:
         return False
     box = obscure.reach(end.step.face.corners, frame.image.shape)
@@ -144,7 +144,7 @@ def _overlap(one: Detection, others: Iterable[Detection]) -> np.ndarray:
 
 
 def _paired(expected: dict[_End, Detection], found: list[Detection]) -> dict[_End, Detection]:
-    """The detection of each track that has one. The best overlaps go first, and doubtful or hidden tracks last."""
+    """The detection of each track that has one. The best overlaps go first, and doubtful or occluded tracks last."""
     pairs = []
     for end, place in expected.items():
         shared = _overlap(place, found)
@@ -162,21 +162,21 @@ def _without(found: list[Detection], taken: Iterable[Detection]) -> list[Detecti
     return [one for one in found if _overlap(one, taken).max(initial=0) < YIELDS]
 
 
-def _is_part_of(face: Detection, hidden: np.ndarray) -> bool:
-    """Whether a detection lies mostly inside one of the boxes `hidden`. One that holds such a box does not."""
-    larger = hidden[(hidden[:, 2:] - hidden[:, :2]).prod(1) > PART_OF_HIDDEN * face.size.prod()]
-    return bool(overlaps(face.corners, larger)[1].max(initial=0) >= PART_OF_HIDDEN)
+def _is_part_of(face: Detection, occluded: np.ndarray) -> bool:
+    """Whether a detection lies mostly inside one of the boxes `occluded`. One that holds such a box does not."""
+    larger = occluded[(occluded[:, 2:] - occluded[:, :2]).prod(1) > PART_OF_OCCLUDED * face.size.prod()]
+    return bool(overlaps(face.corners, larger)[1].max(initial=0) >= PART_OF_OCCLUDED)
 
 
 def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection], *, jump: bool) -> bool:
     """Whether a face is passing behind one that is seen: it is missed, or changes more than that one."""
-    likeness = moves[end].likeness or 0
+    similarity = moves[end].similarity or 0
     fronts = [
         flow.moved(other.step.face, other.drift()).corners
         for other in paired
         if other.track.meshed
         and not _is_lost(moves[other], jump=jump)
-        and (end not in paired or likeness < min(JOLT, moves[other].likeness or 0))
+        and (end not in paired or similarity < min(JOLT, moves[other].similarity or 0))
     ]
     if not (fronts and end.track.meshed):
         return False
@@ -186,7 +186,7 @@ def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection]
 def _is_someone_else(end: _End, frame: Frame, step: Step, move: Move, pan: Pan) -> bool:
     """Whether the face that is seen in `step` is not the one that was followed. The recogniser says so where it can."""
     earlier, was = end.sighting
-    if not (end.lost or step.jump or min(move.likeness or 1, pan.agreement) < JOLT):
+    if not (end.lost or step.jump or min(move.similarity or 1, pan.agreement) < JOLT):
         return False
     if not (step.meshed and was.meshed and earlier.image is not None and frame.image is not None):
         return step.jump and step.state is State.SEEN and not end.behind and _is_lost(move, jump=True)
@@ -209,7 +209,7 @@ def _has_vanished(step: Step) -> bool:
 
 
 def _coasted(steps: list[Step]) -> list[Step]:
-    """`steps` up to the last in which the face is present or hidden, and the next few in which it was followed."""
+    """`steps` up to the last in which the face is present or occluded, and the next few in which it was followed."""
     there = (index for index, step in enumerate(steps) if step.present or step.state is State.BEHIND)
     end = max(there, default=-1) + 1
     followed = takewhile(lambda step: step.state is State.FOLLOWED and step.inside > GONE, steps[end : end + COAST])
@@ -293,8 +293,8 @@ class Tracker:
             return self._described(frame, step, end.track)
 
         steps = {end: replace(step_of(end), jump=jump) for end in moves}
-        hidden = np.reshape([step.face.corners for end, step in steps.items() if end.behind], (-1, 4))
-        found = [one for one in found if not _is_part_of(one, hidden)]
+        occluded = np.reshape([step.face.corners for end, step in steps.items() if end.behind], (-1, 4))
+        found = [one for one in found if not _is_part_of(one, occluded)]
         return steps, _without(found, [step.face for step in steps.values() if step.state is State.SEEN])
 
     def _take(self, searched: Searched) -> Iterator[Track]:
@@ -325,7 +325,7 @@ class Tracker:
             end.track.samples.offer(image, step.face, fit)
 
     def _has_ended(self, end: _End) -> bool:
-        patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.likeness > SIMILAR else 1)
+        patience = (self.patience if end.track.sure else COAST) * (MORE_PATIENCE if end.similarity > SIMILAR else 1)
         return end.absent > patience or end.lost > MOST_STRIDE or not end.step.inside or _has_vanished(end.step)
 
     def _begin(self, detection: Detection, searched: Searched) -> None:

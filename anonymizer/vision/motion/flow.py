@@ -108,7 +108,7 @@ def pan(before: Frame | None, after: Frame) -> Pan:
 
 
 def moved(face: Detection, matrix: np.ndarray) -> Detection:
-    """`face` through a (2, 3) similarity. Its box stays upright."""
+    """`face` through a (2, 3) similarity transform. Its box stays upright."""
     centre, half = crop.transform(matrix, face.centre), face.size * np.hypot(*matrix[:, 0]) / 2
     corners = np.concatenate([centre - half, centre + half])
     return replace(face, corners=corners, points=crop.transform(matrix, face.points))
@@ -127,7 +127,7 @@ class Patch:
         places = crop.transform(matrix, np.indices((PATCH, PATCH)).T)
         return cls(cv2.pyrDown(frame.sample(matrix * (0.5, 0.5, 1), 2 * PATCH)), frame.holds(places))
 
-    def likeness(self, other: "Patch") -> float | None:
+    def similarity(self, other: "Patch") -> float | None:
         """Up to 1. None if too little of the two is in the frame."""
         both = self.inside & other.inside
         return correlation(self.grey[both], other.grey[both]) if both.mean() >= SLIVER else None
@@ -153,7 +153,7 @@ class Patch:
 
 
 def _by_flow(before: Frame, after: Frame, face: Detection, guess: np.ndarray) -> np.ndarray:
-    """The similarity that takes `face` into `after`, where it is expected `guess` pixels away."""
+    """The transform that takes `face` into `after`, where it is expected `guess` pixels away."""
     step = face.side / FACE
     there, here = (crop.square(face.centre + shift, CROP * step, 0, CROP) for shift in (0, guess))
     shares = np.dstack(np.meshgrid(*[np.linspace(0.1, 0.9, 7)] * 2)).reshape(-1, 2)
@@ -182,8 +182,8 @@ def _by_search(before: Frame, after: Frame, face: Detection) -> np.ndarray:
 
 
 class Move(NamedTuple):
-    matrix: np.ndarray  # a (2, 3) similarity
-    likeness: float | None  # of the face before and after it; None if too little of it is in the frame
+    matrix: np.ndarray  # a (2, 3) similarity transform
+    similarity: float | None  # of the face before and after it; None if too little of it is in the frame
 
 
 def follow(before: Frame, after: Frame, face: Detection, guesses: list[np.ndarray]) -> Move:
@@ -192,15 +192,15 @@ def follow(before: Frame, after: Frame, face: Detection, guesses: list[np.ndarra
 
     def attempt(guess: np.ndarray) -> Move:
         matrix = _by_flow(before, after, face, guess)
-        return Move(matrix, was.likeness(Patch.of(after, moved(face, matrix))))
+        return Move(matrix, was.similarity(Patch.of(after, moved(face, matrix))))
 
     best = attempt(guesses[0])
     for guess in guesses[1:]:
-        if best.likeness is None or best.likeness >= PLAINLY_FOLLOWED:
+        if best.similarity is None or best.similarity >= PLAINLY_FOLLOWED:
             return best
-        best = max(best, attempt(guess), key=lambda move: move.likeness or 0)
-    if best.likeness is None or best.likeness >= SAME_SHOT:
+        best = max(best, attempt(guess), key=lambda move: move.similarity or 0)
+    if best.similarity is None or best.similarity >= SAME_SHOT:
         return best
     # So wide a search finds something alike in any picture, so only a plain match counts.
     far = attempt(_by_search(before, after, face))
-    return far if (far.likeness or 0) >= PLAINLY_FOLLOWED else best
+    return far if (far.similarity or 0) >= PLAINLY_FOLLOWED else best

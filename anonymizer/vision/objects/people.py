@@ -38,7 +38,7 @@ FILLED = 0.25
 OUTLINE_SIZE = 256
 
 
-def _look(image: np.ndarray, threshold: float) -> Proposals:
+def _propose_in(image: np.ndarray, threshold: float) -> Proposals:
     corners, scores = nanodet.detect(image, max(image.shape[:2]), threshold)
     found = Proposals.of_boxes(corners, scores[:, nanodet.PERSON].max(1))
     return found[found.scores >= threshold].suppressed(SAME_PERSON)
@@ -74,14 +74,14 @@ def detect(image: np.ndarray) -> Proposals:
     levels, found = yunet.pyramid(finest, LEVEL_STEP, COARSEST), []
     for degrees in (0, 90, 180, 270):
         turned = [np.ascontiguousarray(np.rot90(level, degrees // 90)) for level in levels]
-        seen = yunet.propose(turned, turned[0].shape, FAINTEST, look=_look)
+        seen = yunet.propose(turned, turned[0].shape, FAINTEST, look=_propose_in)
         seen = _wholes(seen.handicapped(TURNED_HANDICAP * bool(degrees)))
         seen = seen[_is_slender(seen)] if degrees else seen
         found.append(seen.mapped(yunet.turn_back(finest.shape, degrees)[0]))
     every = Proposals.joined(found).suppressed(SAME_PERSON)
     if every.scores[every.turned].max(initial=0) < FROM_ABOVE:
-        believed = [not turned or _is_turned_person(finest, every, index) for index, turned in enumerate(every.turned)]
-        every = every[np.array(believed, bool)]
+        accepted = [not turned or _is_turned_person(finest, every, index) for index, turned in enumerate(every.turned)]
+        every = every[np.array(accepted, bool)]
     holds = overlaps(every.corners, every.corners[every.turned])[1] > INSIDE
     holds_likelier = (holds & (every.scores[:, None] < every.scores[every.turned])).any(1)
     every = every[every.turned | _is_slender(every) | ~holds_likelier]

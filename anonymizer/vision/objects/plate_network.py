@@ -34,12 +34,12 @@ BOX_MARGIN = 1.0
 ONE_LINE = 2.8
 # A squarer plate, as on a motorbike, is often bent or aslant. Its box gains this share of its size on each side too.
 TWO_LINE_MARGIN = 0.03
-# The least and the most that one look counts.
+# The least and the most that the score of one pass counts.
 UNSEEN = 0.03
 SUREST = 0.999
 
 
-def _look(image: np.ndarray, threshold: float) -> Proposals:
+def _propose_in(image: np.ndarray, threshold: float) -> Proposals:
     """One pass of the network over a picture."""
     padded = cv2.copyMakeBorder(image, 0, -len(image) % 32, 0, -image.shape[1] % 32, cv2.BORDER_CONSTANT)
     return decode(infer("plates", (padded - np.float32(MID_GREY)) / CONTRAST)[0][0], threshold)
@@ -59,21 +59,19 @@ def decode(answer: np.ndarray, threshold: float) -> Proposals:
 def propose(image: np.ndarray) -> Proposals:
     """All that looks like a plate in an RGB picture."""
     levels = yunet.pyramid(image, LEVEL_STEP, COARSEST)
-    merged = yunet.propose(levels, image.shape, FAINTEST, look=_look).merged(SAME_PLATE)
-    return Proposals.joined(
-        spread(lambda one: _looked_at_again(image, merged[one : one + 1]), list(range(len(merged))))
-    )
+    merged = yunet.propose(levels, image.shape, FAINTEST, look=_propose_in).merged(SAME_PLATE)
+    return Proposals.joined(spread(lambda one: _rescored(image, merged[one : one + 1]), list(range(len(merged)))))
 
 
-def _looked_at_again(image: np.ndarray, first: Proposals) -> Proposals:
-    """One proposal with the mean logit and box of all looks. What is no plate seldom seems one at several sizes."""
-    looks = [first]
+def _rescored(image: np.ndarray, first: Proposals) -> Proposals:
+    """One proposal with the mean logit and box of all passes. What is no plate seldom seems one at several sizes."""
+    passes = [first]
     for width in AGAIN_WIDTHS:
         matrix = crop.square(first.centres[0], AGAIN_SIZE * first.sizes[0, 0] / width, 0, AGAIN_SIZE)
-        found = _look(crop.sample(image, matrix, AGAIN_SIZE, cv2.BORDER_CONSTANT), UNSEEN).mapped(matrix)
+        found = _propose_in(crop.sample(image, matrix, AGAIN_SIZE, cv2.BORDER_CONSTANT), UNSEEN).mapped(matrix)
         same = found[overlaps(first.corners[0], found.corners)[0] > SAME_AGAIN].merged(SAME_PLATE)[:1]
-        looks.append(same if len(same) else replace(first, scores=np.array([UNSEEN])))
-    every = Proposals.joined(looks)
+        passes.append(same if len(same) else replace(first, scores=np.array([UNSEEN])))
+    every = Proposals.joined(passes)
     corners = np.average(every.corners, 0, every.scores**2)
     points = np.average(every.points, 0, every.scores**2)
     size = corners[2:] - corners[:2]

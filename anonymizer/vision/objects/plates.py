@@ -48,15 +48,15 @@ SURE_CUT_BELOW = 0.12
 # A box lies inside another from this share on. If it fills less than that share of it, it is not one of its two lines.
 INSIDE = 0.9
 TOO_SMALL_FOR_A_LINE = 1 / 3
-# A plate can be unreadable through dirt, blur or its script. So a large box is believed from the first score on if it
+# A plate can be unreadable through dirt, blur or its script. So a large box is accepted from the first score on if it
 # holds lines of text or is no wider than NARROW pixels, and from the second if both are true.
-BELIEVED = 0.85
-BELIEVED_ON_BOTH = 0.7
+ACCEPTED = 0.85
+ACCEPTED_ON_BOTH = 0.7
 NARROW = 130
-# The least score of a plate that is covered, and of one that fails the gate.
+# The least score of a plate that is covered, and of one that fails `check`.
 THRESHOLD = 0.5
 SURE = 0.9
-# The most for a large plate with no trace of text. It is covered, but may be blank already, so it passes the gate.
+# The most for a large plate with no trace of text. It is covered, but may be blank already, so it passes `check`.
 BLANK = 0.85
 # The score of a plate that is found by its text.
 READ = 0.95
@@ -84,8 +84,8 @@ def _may_be_plate(plate: Proposals, lettering: Lettering, picture_side: int) -> 
         return True
     has_lines, is_narrow = _has_lines(lettering), width <= NARROW
     if has_lines and is_narrow:
-        return bool(score >= BELIEVED_ON_BOTH)
-    return bool((has_lines or is_narrow) and score >= BELIEVED)
+        return bool(score >= ACCEPTED_ON_BOTH)
+    return bool((has_lines or is_narrow) and score >= ACCEPTED)
 
 
 def _fitted_to(plate: Proposals, registration: np.ndarray, cut_below: float = CUT_BELOW) -> Proposals:

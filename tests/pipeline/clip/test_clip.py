@@ -78,7 +78,7 @@ def test_a_face_is_covered_as_soon_as_it_enters_however_slowly(pipeline):
 
 
 @pytest.mark.parametrize("scale", [1, 0.2])
-def test_a_face_that_shows_for_one_frame_between_key_frames_is_covered(pipeline, scale):
+def test_a_face_that_shows_for_one_frame_between_keyframes_is_covered(pipeline, scale):
     frames = [GROUND] * 12
     frames[4] = at(300, scaled(portrait(), scale))
     assert [len(faces) for faces in followed(pipeline, frames)] == [0] * 4 + [1] + [0] * 7
@@ -118,7 +118,7 @@ def test_a_track_that_is_too_long_to_hold_stays_one_person(pipeline, monkeypatch
     assert tracks(followed(pipeline, frames)) == [[0]] * 14
 
 
-def test_a_fill_fades_in_over_the_new_face(pipeline, monkeypatch):
+def test_a_blur_fades_in_over_the_new_face(pipeline, monkeypatch):
     frames, paint = [at(200 + step) for step in range(13)], face.replace
 
     def failing(model, image, *arguments, **options):
@@ -183,9 +183,9 @@ def test_a_consenting_person_is_kept_throughout_unless_the_track_may_hold_anothe
     track = track_of([0.9] * len(distances))
     for step, distance in zip(track.steps, distances, strict=True):
         step.consent_distance = distance
-    assert [one.fit == consent.CONSENTING for one in decisions.showings(track, 30)[1]] == kept
+    assert [one.fit == consent.CONSENTING for one in decisions.placements(track, 30)[1]] == kept
     track.steps[-1].state = State.LOST
-    assert decisions.showings(track, 30)[1][0].fit != consent.CONSENTING
+    assert decisions.placements(track, 30)[1][0].fit != consent.CONSENTING
 
 
 @given(st.integers(0, 10**6))
@@ -244,10 +244,10 @@ def test_a_frame_that_repeats_is_painted_again_if_its_face_has_lost_its_mesh(pip
     ],
     ids=["with room", "less room, but the glasses stay", "only without the glasses"],
 )
-def test_a_tracks_new_person_has_room_to_spare(model, monkeypatch, margins, number, glasses):
+def test_a_tracks_new_face_passes_by_a_margin(model, monkeypatch, margins, number, glasses):
     image, samples, given_margins = hopper(), Samples(), iter(margins)
     [found] = detector.detect(image, 0.5)
     samples.offer(image, found, fitting.fit(image, found))
-    monkeypatch.setattr(people.Rehearsal, "margin", lambda *_, **__: next(given_margins))
+    monkeypatch.setattr(people.TrialFace, "margin", lambda *_, **__: next(given_margins))
     choice = people.choose(model, samples, 0, verify=True)
     assert (choice.number, choice.glasses) == (number, glasses)
