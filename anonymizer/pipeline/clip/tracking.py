@@ -9,6 +9,7 @@ from itertools import takewhile
 import cv2
 import numpy as np
 
+from anonymizer.options import CHECK_THRESHOLD
 from anonymizer.parallel import cores
 from anonymizer.pipeline import tracked_face
 from anonymizer.pipeline.clip.keyframes import MOST_STRIDE, Searched
@@ -53,6 +54,8 @@ OTHER_PERSON = 0.45
 CROSSING = 0.2
 # A box with this share inside that of an occluded face is what shows of it.
 PART_OF_OCCLUDED = 0.75
+# The same for a doubtful box. A thin strip of a face scores low, and its box juts out beyond the face.
+DOUBTFUL_PART_OF_OCCLUDED = 0.6
 # An occluded face moves on at its median speed over this many frames.
 STEADY_FRAMES = 5
 # Where a hand can be, in a face's sides from its centre: left, top, right, bottom. And its least and most size.
@@ -165,7 +168,8 @@ def _without(found: list[Detection], taken: Iterable[Detection]) -> list[Detecti
 def _is_part_of(face: Detection, occluded: np.ndarray) -> bool:
     """Whether a detection lies mostly inside one of the boxes `occluded`. One that holds such a box does not."""
     larger = occluded[(occluded[:, 2:] - occluded[:, :2]).prod(1) > PART_OF_OCCLUDED * face.size.prod()]
-    return bool(overlaps(face.corners, larger)[1].max(initial=0) >= PART_OF_OCCLUDED)
+    needed = PART_OF_OCCLUDED if face.score >= CHECK_THRESHOLD else DOUBTFUL_PART_OF_OCCLUDED
+    return bool(overlaps(face.corners, larger)[1].max(initial=0) >= needed)
 
 
 def _is_behind(end: _End, moves: dict[_End, Move], paired: dict[_End, Detection], *, jump: bool) -> bool:
