@@ -23,6 +23,8 @@ COARSEST = 4
 RIM = 0.7
 # A face is in front if it correlates this much better with the usual face, where the two overlap.
 MARGIN = 0.15
+# A face that has no mesh cannot be compared, so it is taken to correlate this well.
+WITHOUT_MESH = 0.05
 # In mesh units: how soft the edge of the face in front is.
 FEATHER = 0.12
 # Outlines that share less of the first one's area only touch.
@@ -30,7 +32,7 @@ TOUCHING = 0.02
 
 
 class Figure(NamedTuple):
-    """A face, and its mesh if one was seen."""
+    """A face, and its mesh if it has one."""
 
     face: Detection
     head: Head | None
@@ -47,14 +49,25 @@ def _hull(points: np.ndarray) -> np.ndarray:
     return cv2.convexHull(points[:, :2].astype(np.float32))[:, 0]
 
 
-def _features(code: np.ndarray) -> np.ndarray:
-    grey = imaging.luma(imaging.to_log(code))
-    return imaging.blur(grey, FINEST) - imaging.blur(grey, COARSEST)
+def _inner(view: View) -> np.ndarray:
+    return (view.template.zones(CODE).depth > RIM).astype(np.float32)
+
+
+def _features(view: View, code: np.ndarray) -> np.ndarray:
+    """The detail in a face's code, from -1 to 1, so that one strong edge such as a fringe cannot outweigh the rest.
+
+    The blurs leave out the rim and all beyond it, which is not of the face.
+    """
+    inner = _inner(view)
+    grey = imaging.luma(imaging.to_log(code)) * inner
+    fine, coarse = (imaging.blur(grey, sigma) / (imaging.blur(inner, sigma) + 1e-6) for sigma in (FINEST, COARSEST))
+    detail = fine - coarse
+    return np.tanh(detail / (detail[inner > 0].std() + 1e-6))
 
 
 @lru_cache(maxsize=8)
 def _usual_features(view: View) -> np.ndarray:
-    return _features(imaging.to_bytes(view.library.codes.mean(0, dtype=np.float32)))
+    return _features(view, imaging.to_bytes(view.library.codes.mean(0, dtype=np.float32)))
 
 
 def _showing(model: FaceModel, image: np.ndarray, head: Head, within: np.ndarray) -> float:
@@ -62,8 +75,8 @@ def _showing(model: FaceModel, image: np.ndarray, head: Head, within: np.ndarray
     view, corner = model.view(head.pose.yaw), within.min(0).astype(int) - 1
     mask = imaging.hull_mask(within - corner, (within.max(0).astype(int) - corner + 3)[::-1])
     weights = remap(mask, view.template.raster(CODE).interpolate(head.points[:, :2] - corner))
-    weights *= view.template.zones(CODE).depth > RIM
-    seen, usual = _features(view.template.warp(image, head.points, CODE)), _usual_features(view)
+    weights *= _inner(view)
+    seen, usual = _features(view, view.template.warp(image, head.points, CODE)), _usual_features(view)
     strength = np.vdot(weights, seen * seen) * np.vdot(weights, usual * usual)
     return float(np.vdot(weights, seen * usual) / np.sqrt(strength + 1e-9))
 
@@ -76,7 +89,7 @@ def overlap(head: Head, other: Figure) -> bool:
 
 def is_in_front(model: FaceModel, image: np.ndarray, head: Head, other: Figure) -> bool:
     """Whether `head` is what shows where it overlaps `other`. When in doubt, no."""
-    theirs = _showing(model, image, other.head, _hull(head.points)) if other.head else 0
+    theirs = _showing(model, image, other.head, _hull(head.points)) if other.head else WITHOUT_MESH
     return _showing(model, image, head, other.outline) > max(theirs, 0) + MARGIN
 
 

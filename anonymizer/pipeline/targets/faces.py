@@ -42,7 +42,12 @@ class Plan(NamedTuple):
 
     @property
     def figure(self) -> depth.Figure:
-        return depth.Figure(self.found.detection, self.fit.head if self.fit and not self.fit.carried else None)
+        return depth.Figure(self.found.detection, self.fit.head if self.fit else None)
+
+    @property
+    def seen_head(self) -> Head | None:
+        """Its mesh, unless that was carried over from other frames and so may lie on another face."""
+        return self.fit.head if self.fit and not self.fit.carried else None
 
 
 class Faces(Target):
@@ -132,11 +137,11 @@ class Faces(Target):
         covered = np.array([plan.record.action is not Action.KEPT for plan in plans], bool)
         for number, plan in enumerate(plans):
             detection, consents = plan.found.detection, plan.record.reason == consent.CONSENTING
-            if not consents and (plan.figure.head is None or detection.side < fitting.SMALLEST_MESHED):
+            if not consents and (plan.seen_head is None or detection.side < fitting.SMALLEST_MESHED):
                 continue
             near = set(np.flatnonzero(covered & scheduling.meeting(detection.corners, areas)).tolist()) - {number}
             found = landmarks.locate(image, detection) if consents and near else None
-            head = Head.of(found.points) if found else plan.figure.head
+            head = Head.of(found.points) if found else plan.seen_head
             for other in near:
                 if head and self._spares(image, head, plans[other].figure, consents=consents):
                     spared[other][number] = head
