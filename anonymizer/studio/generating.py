@@ -17,6 +17,7 @@ from anonymizer.studio import parts
 from anonymizer.studio.retouching import TEETH_BRIGHTNESS
 from anonymizer.synthesis import framing, imaging
 from anonymizer.synthesis.draw import choosing, person, quilting
+from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.synthesis.imaging import resized
 from anonymizer.synthesis.model.conditions import CONDITIONS, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, as_code
@@ -88,7 +89,9 @@ def _with_face(
     conditions, turned = replace(conditions, teeth=TEETH_BRIGHTNESS), head.pose.yaw > PROFILE_YAW
     if turned:
         conditions = replace(conditions, expression=conditions.expression._replace(gap=0))
-    new = person.drawn(model, head, conditions, next(choosing.choices(model, conditions, None, rng)), FULL, rng)
+    # Given a face to differ from, the donors and the shape all aim at one random person. Otherwise they average out.
+    choice = next(choosing.choices(model, conditions, Identity.of(model, image, head), rng))
+    new = person.drawn(model, head, conditions, choice, FULL, rng)
     if not turned:
         return composite.painted(image, head, new, Foreground.none(), rng), replace(head, shape=new.shape)
     new = replace(new, shape=model.shape.with_smile(head.shape, PROFILE_SMILE * conditions.expression.smile))
