@@ -12,6 +12,7 @@ from anonymizer.documents.kinds import Kind
 from anonymizer.documents.parts import Allowance, Part
 from anonymizer.errors import PictureError
 from anonymizer.media import arrays, carving
+from anonymizer.options import extras
 
 # Rows that are read at a time: few, since each may hold a photo.
 BATCH_ROWS = 256
@@ -133,7 +134,7 @@ def _places(file: IO[bytes]) -> Iterator[tuple[str, bytes | np.ndarray]]:
 
 def parts(file: IO[bytes], allowance: Allowance) -> Iterator[Part]:
     if not find_spec("pyarrow"):
-        raise PictureError("a Parquet or Arrow file needs pyarrow. In anonymizer's folder: pip install '.[parquet]'")
+        raise PictureError(f"a Parquet or Arrow file needs {extras.needed('parquet')}")
     for place, value in _places(file):
         if data := _as_file(value):
             allowance.spend(len(data))

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 from anonymizer.errors import UsageError
 from anonymizer.files import content_types
+from anonymizer.options import extras
 
 Result = TypeVar("Result")
 
@@ -128,7 +129,7 @@ class Url:
         try:
             from fsspec.core import url_to_fs
         except ImportError:
-            raise UsageError(f"{self}: a URL needs fsspec. In anonymizer's folder: pip install '.[cloud]'") from None
+            raise UsageError(f"{self}: a URL needs {extras.needed('cloud')}") from None
         own, rest = self._links
         scheme, separator, path = own.partition("://")
         try:  # a zero, which no name holds, stands for `::` while fsspec reads the URL

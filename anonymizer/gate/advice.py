@@ -36,7 +36,7 @@ def to_inspect(path: str, fault: str) -> str:
     """A command, or else an instruction."""
     if _is_lfs_pointer(path):
         return f"git lfs pull --include {argument(path)}"
-    if install := re.search(r"pip install ('[^']+'|[\w-]+)", fault):
+    if install := re.search(r"(uv tool|(uv )?pip) install (-e )?('[^']+'|[\w-]+)", fault):
         return install[0]
     if limit := _higher_limit(fault):
         return f"anonymizer check {argument(path)} {limit}"

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from anonymizer.errors import AnonymizerError, UsageError
+from anonymizer.options import extras
 
 # Seconds to wait for a scheduler, for the first worker, and for a new one once all are gone.
 PATIENCE = 10
@@ -25,7 +26,7 @@ def connected(scheduler: str, clean_up: Callable[[], object] | None = None) -> I
     try:
         from distributed import Client
     except ImportError:
-        raise UsageError("--scheduler needs Dask. In anonymizer's folder: pip install '.[cluster]'") from None
+        raise UsageError(f"--scheduler needs {extras.needed('cluster')}") from None
     # It would log a lost scheduler with a traceback, which we report as an error of our own.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:

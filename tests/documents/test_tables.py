@@ -85,4 +85,4 @@ def test_the_gate_and_copy_judge_a_table_by_its_cells(tmp_path, in_process):
 def test_without_pyarrow_a_table_is_not_inspected(tmp_path, monkeypatch, in_process):
     monkeypatch.setattr(tables, "find_spec", lambda _: None)
     [verdict] = check(write_all(tmp_path, {"labels.parquet": written(LABELS)}))
-    assert verdict.status == "not-inspected" and "'.[parquet]'" in verdict.fault
+    assert verdict.status == "not-inspected" and "[parquet]" in verdict.fault

@@ -14,6 +14,9 @@ import yaml
 from PIL import Image
 from support import save, scenery, write_all
 
+from anonymizer.documents import tables
+from anonymizer.options import extras
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -65,6 +68,32 @@ def test_the_command_for_a_file_over_a_limit_inspects_it(call, limit):
 def test_the_fix_for_a_missing_library_installs_it(call, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     assert fix_for(call, Path(__file__).parents[1] / "promises/releases/998c172/in/face.mp4") == "pip install av"
+
+
+FROM_GIT = {"url": "https://example.org/a.git", "vcs_info": {"vcs": "git", "commit_id": "abc"}}
+FROM_CLONE = {"url": "file:///my%20clone", "dir_info": {}}
+
+
+@pytest.mark.parametrize(
+    ("installer", "source", "fix"),
+    [
+        ("pip", FROM_GIT, "pip install 'anonymizer[parquet] @ git+https://example.org/a.git@abc'"),
+        ("uv tool", FROM_GIT, "uv tool install 'anonymizer[parquet,ros] @ git+https://example.org/a.git@abc'"),
+        ("uv", FROM_CLONE, "uv pip install 'anonymizer[parquet] @ file:///my%20clone'"),
+        ("pip", FROM_CLONE | {"dir_info": {"editable": True}}, "pip install -e '/my clone[parquet]'"),
+        ("pip", None, "pip install 'anonymizer[parquet] @ git+URL'"),
+    ],
+)
+def test_the_fix_for_a_missing_extra_installs_it_from_where_anonymizer_came(call, monkeypatch, installer, source, fix):
+    record = {"METADATA": b"Name: anonymizer", "INSTALLER": installer.split()[0].encode() + b"\n"}
+    record |= {"direct_url.json": json.dumps(source).encode()} if source else {}
+    monkeypatch.syspath_prepend(write_all(Path("site/anonymizer-1.dist-info").absolute(), record).parent)
+    if installer == "uv tool":
+        monkeypatch.setattr(sys, "prefix", str(write_all(Path("tool"), {"uv-receipt.toml": b""})))
+    monkeypatch.setattr(extras, "find_spec", lambda module: module == "rosbags")
+    monkeypatch.setattr(tables, "find_spec", lambda _: None)
+    Path("a.parquet").write_bytes(b"PAR1" + bytes(20) + b"PAR1")
+    assert fix_for(call, "a.parquet") == fix
 
 
 def test_allowed_files_are_counted(call):

@@ -11,11 +11,12 @@ from anonymizer.errors import PictureError
 from anonymizer.media import sqlite
 from anonymizer.media.bags import MCAP, ROS_1, ZSTD
 from anonymizer.media.bags.storage import Bag, Mcap, Ros1, Sqlite
+from anonymizer.options import extras
 
 
 def _check_libraries() -> None:
     if not all(map(find_spec, ("rosbags", "mcap"))):
-        raise PictureError("a bag needs rosbags and mcap. In anonymizer's folder: pip install '.[ros]'")
+        raise PictureError(f"a bag needs {extras.needed('ros')}")
 
 
 def _head(path: Path) -> bytes:
