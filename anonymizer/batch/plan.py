@@ -21,15 +21,20 @@ from anonymizer.files import report as reports
 from anonymizer.files.listing import Entry, Paths
 from anonymizer.files.places import Place
 from anonymizer.files.urls import Url
-from anonymizer.options import RunOptions
+from anonymizer.options import RunOptions, patterns
 from anonymizer.parallel import pool
 from anonymizer.resources import DEFAULT_MODEL
 
 
 class Plan:
-    """All that is known of a batch before any file is worked on. A wrong call raises `UsageError`."""
+    """All that is known of a batch before any file is worked on. A wrong call raises `UsageError`.
 
-    def __init__(self, inputs: Paths, output: str | PathLike[str], options: RunOptions) -> None:
+    With `one_file`, the patterns of `--exclude` leave out topics of a bag, but never the file itself.
+    """
+
+    def __init__(
+        self, inputs: Paths, output: str | PathLike[str], options: RunOptions, *, one_file: bool = False
+    ) -> None:
         self.options = options
         self.inputs, self.folder = listing.as_places(inputs), places.place(output)
         self.report = None if options.report is None else places.place(options.report)
@@ -48,7 +53,7 @@ class Plan:
         self.options = self.protection.options
         self.recipe = _recipe(self.options, self.consenting)
 
-        self.listed = self._list_files()  # with those that are excluded
+        self.listed = self._list_files(one_file=one_file)  # with those that are excluded
         discovery.check_targets(self.listed, self.folder)
         self.run_regions = RunRegions(region_rows, self.listed, self.ledger, self.remembered_regions)
         self.in_all_shards = [entry for entry in self.listed if entry.skipped != selection.EXCLUDED]
@@ -81,7 +86,7 @@ class Plan:
             if places.identity(one) in map(places.identity, self.options.regions or ()):
                 raise UsageError(f"{one}: the report would overwrite the regions that this run reads")
 
-    def _list_files(self) -> list[Entry]:
+    def _list_files(self, *, one_file: bool) -> list[Entry]:
         options, left_out = self.options, [self.folder, *self._written]
         if options.gitignore:
             folders = (one for one in self.inputs if isinstance(one, Path) and one.is_dir())
@@ -92,7 +97,9 @@ class Plan:
             ledger=self.ledger,
             any_kind=lambda entry: options.documents or self.copied.match(entry),
         )
-        excluded = selection.Patterns(options.exclude, "--exclude")
+        excluded = selection.Patterns(options.exclude, "--exclude")  # which checks them
+        if one_file:
+            excluded = selection.Patterns((), "--exclude")
         return selection.listed(self.inputs, options.files_from, left_out, excluded, name_output)
 
     def _seed(self) -> int:
@@ -157,4 +164,6 @@ def _recipe(options: RunOptions, consenting: tuple[tuple[float, ...], ...]) -> b
     deciding = {name: getattr(options, name) for name, one in options.table().items() if one.about.changes_output}
     # Files count by what is in them. A model's manifest holds the digest of its arrays.
     deciding |= {"model": ((options.model or DEFAULT_MODEL) / "manifest.json").read_bytes(), "keep": consenting}
+    # A pattern may be a name. Its slow digest keeps the ledger from being a quick way to test guesses.
+    deciding["text_match"] = tuple(map(patterns.digest, options.text_match))
     return hashlib.sha256(repr((__version__, sorted(deciding.items()))).encode()).digest()

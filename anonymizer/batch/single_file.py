@@ -14,7 +14,7 @@ from anonymizer.errors import UsageError
 from anonymizer.files import config, listing, places, staging
 from anonymizer.files import report as reports
 from anonymizer.files.places import Place
-from anonymizer.media import formats
+from anonymizer.media import bags, formats
 from anonymizer.media.video import codecs
 from anonymizer.options import RunOptions, VideoCodec
 from anonymizer.options.table import limit_keywords
@@ -113,11 +113,15 @@ def write_file(source: File, target: File, options: RunOptions, steps: Steps | N
     if places.is_remote(_name(target)) and places.identity(_name(target)) == places.identity(_name(source)):
         raise UsageError(f"{_name(target)}: the output is the input, and originals are never overwritten")
     with _as_file(source) as path:
+        if options.exclude and "exclude" in options.explicit and not bags.is_part(path):
+            raise UsageError(
+                f"{_name(source)}: it is no ROS bag, and with -O, --exclude only leaves out a bag's topics"
+            )
         if on_disk:
             _check_target(path, _name(target), options.video_codec, force=options.force)
         beside = on_disk and not options.dry_run
         with staging.folder_in(_name(target).parent) if beside else staging.temporary() as scratch:
-            plan = Plan(path, scratch, replace(options, report=None))
+            plan = Plan(path, scratch, replace(options, report=None), one_file=True)
             carry_out(plan, lambda result, _: results.append(result), steps)
             [result] = results
             if result.output and result.status is not Status.PLANNED:

@@ -24,6 +24,10 @@ from anonymizer.records import Found
 
 # With more frames than this, the boxes of a file get a file of their own beside the ledger.
 MANY_FRAMES = 8
+LAPSED = (
+    "the keep at {}, {} has lapsed, so that place is anonymized again. "
+    "To leave it unchanged, give --regions with the file that has the keep, on every run"
+)
 
 Work = Callable[[Task, list[int], Path], tuple[Found, bool]]
 
@@ -211,7 +215,7 @@ def _process(job: Job, task: Task, staged: Path, known: list[Outcome]) -> Outcom
         if outcome := _up_to_date(job, task, file, settled, present):
             return outcome
         known[0] = outcome = known[0]._replace(regions=settled.regions, memos=settled.memos)
-        lapsed = ["the keep at {}, {} has lapsed, as it was not given again".format(*one.box) for one in settled.lapsed]
+        lapsed = [LAPSED.format(*one.box) for one in settled.lapsed]
         if job.options.dry_run:
             return outcome._replace(planned="copy" if _is_copied(job, task) else "anonymize", warnings=lapsed[:3])
         # By content, so that neither a file's name nor its place in the batch matters.

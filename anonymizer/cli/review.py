@@ -18,3 +18,7 @@ def review(
     from anonymizer.review.page import write
 
     console.told(f"Wrote {output} for {console.counted(write(report, output, originals=originals), 'file')}.")
+    if originals:
+        console.told("The page shows the originals, so do not publish it.")
+    else:
+        console.told("With --originals, the page also shows each original, and lets you uncover a needless blur.")

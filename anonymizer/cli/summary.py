@@ -25,6 +25,10 @@ SKIPS_SHOWN = 20
 ONLY_KEPT = "with every face kept"
 ONLY_SMALL = "with only faces under --min-face"
 UNDER_MIN_FACE = "under --min-face and left untouched"
+WHY_BLURRED = (
+    "A face is blurred if no new face could be made, or if the new one still matched the person. "
+    "The review page and --report say why."
+)
 IN_DOUBT = "its input may be in another folder or on a drive that is not mounted, so --prune leaves it to you"
 
 
@@ -37,11 +41,14 @@ class Counts:
         covered = "blurred" if options.method in (Method.SYNTHESIZE, Method.BLUR) else "covered"
         self.words = {Action.SYNTHESIZED: "replaced", Action.OBSCURED: covered, Action.KEPT: "kept"}
         self.files, self.faces = Counter[str](), Counter[str]()
-        self.drawn_boxes = self.people_without_face = 0
+        self.drawn_boxes = self.people_without_face = self.regions = self.files_with_regions = 0
 
     def add(self, result: FileResult) -> None:
         self.files[self._label(result)] += 1
         self.faces[UNDER_MIN_FACE] += result.under_min_face
+        if result.output and result.given_regions:
+            self.regions += len(result.given_regions)
+            self.files_with_regions += 1
         for face in result.faces:
             if face.reason == NO_FACE_IN_VIEW:
                 self.people_without_face += 1
@@ -67,6 +74,8 @@ class Counts:
             yield f"{self.people_without_face:,} {people} with no face in view covered"
         if self.drawn_boxes:
             yield f"{self.drawn_boxes:,} drawn {'box' if self.drawn_boxes == 1 else 'boxes'} covered"
+        if self.regions:
+            yield f"{counted(self.regions, 'region')} applied, in {counted(self.files_with_regions, 'file')}"
 
 
 def _itemized(noun: str, counts: Counter[str], labels: list[str]) -> str:
@@ -99,23 +108,26 @@ def finished(summary: Summary, counts: Counts, output: Place, options: RunOption
         console.aside(f"removed: {path}: its input is gone")
     for path, sure in _orphans(summary):
         console.note(f"left over: {path}: {'its input is gone; --prune removes it' if sure else IN_DOUBT}")
+    if summary.up_to_date:
+        written = summary.files.total() - summary.up_to_date - len(summary.failed) - len(summary.skipped)
+        earlier = f"Already up to date: {counted(summary.up_to_date, 'file')}, which --force would do again."
+        console.told(f"Written now: {counted(written, 'file')}. {earlier} In all:")
     for line in counts.lines():
         console.told(line)
     for category in OBJECT_CATEGORIES:
         if category.name in options.categories:
             console.told(f"{counted(getattr(summary, category.field), category.unit)} covered")
     if options.synthesizes and counts.faces[counts.words[Action.OBSCURED]]:
-        console.told("A face is blurred if it cannot be replaced safely. The review page and --report say why.")
-    if summary.up_to_date:
-        console.told(f"Already up to date: {counted(summary.up_to_date, 'file')}; --force does them again.")
+        console.told(WHY_BLURRED)
     if summary.gps_removed:
         console.told(f"GPS was removed from {counted(summary.gps_removed, 'file')}; --metadata mapping keeps it.")
     if one_file:
         console.told(f"Wrote {output}. A face can be missed, so look at it before you publish it.")
     elif summary.files[Status.ANONYMIZED] or summary.files[Status.NO_FACES]:
         console.told(f"The outputs are in {output}. A face can be missed, so look before you publish:")
-        folder = shlex.quote(str(output)) if isinstance(output, Path) else "A_LOCAL_COPY"
-        console.told(f"  anonymizer review {folder}")
+        # Only a local folder has a note of where its originals are.
+        arguments = f"{shlex.quote(str(output))} --originals" if isinstance(output, Path) else "A_LOCAL_COPY"
+        console.told(f"  anonymizer review {arguments}")
 
 
 def planned(result: FileResult) -> None:

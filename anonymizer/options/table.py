@@ -32,7 +32,7 @@ class Settings(Options):
         Cover,
         About(
             Group.COVERED,
-            "`head` and `person` cover that much, by --method, and make no new face.",
+            "`head` and `person` blur the whole head or body, or cover it as --method says. They make no new face.",
             changes_output=True,
             protection=list(Cover).index,
         ),
@@ -127,7 +127,7 @@ class _FileOptions(Options):
 
     jobs: Annotated[
         int | None,
-        About(Group.SPEED, "Worker processes. Default: one a core, if memory allows.", "N", short="-j"),
+        About(Group.SPEED, "Worker processes. Default: one for each CPU core, if memory allows.", "N", short="-j"),
     ] = None
     max_megapixels: Annotated[
         float,
@@ -177,9 +177,8 @@ class RunOptions(_FileOptions, Settings):
         tuple[str, ...],
         About(
             Group.INPUTS,
-            "Leave out files that match, as in .gitignore, or a ROS bag's topic.",
+            "Leave out the files, or the topics of a ROS bag, that match this .gitignore-style pattern.",
             "PATTERN",
-            needs_folder=True,
         ),
     ] = ()
     gitignore: Annotated[
@@ -202,11 +201,15 @@ class RunOptions(_FileOptions, Settings):
     ] = None
     boxes: Annotated[
         Location | None,
-        About(Group.OUTPUTS, "Write where each face, plate and text was, as COCO JSON.", "FILE"),
+        About(Group.OUTPUTS, "Write where each face, plate and text was, as JSON in the COCO label format.", "FILE"),
     ] = None
     metadata: Annotated[
         Metadata,
-        About(Group.OUTPUTS, "The metadata to keep. `mapping` includes GPS, time and camera.", changes_output=True),
+        About(
+            Group.OUTPUTS,
+            "`minimal` keeps what a viewer needs, such as the orientation. `mapping` adds GPS, time and camera.",
+            changes_output=True,
+        ),
     ] = Metadata.MINIMAL
     force: Annotated[
         bool,
@@ -307,7 +310,7 @@ class CheckOptions(_FileOptions):
 
     exclude: Annotated[
         tuple[str, ...],
-        About(Group.INPUTS, "Leave out files that match, as in .gitignore.", "PATTERN"),
+        About(Group.INPUTS, "Leave out the files that match this .gitignore-style pattern.", "PATTERN"),
     ] = ()
     gitignore: Annotated[
         bool | None,

@@ -11,7 +11,7 @@ from media.bags.recording import cloud, compressed, messages, raw, record, seria
 from media.makers import saved, shown
 from support import contents, portrait, scenery, shows_astronaut
 
-from anonymizer import check, run_batch
+from anonymizer import UsageError, check, run_batch, run_file
 from anonymizer.media.bags import opening, survey
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -170,6 +170,16 @@ def test_pictures_that_cannot_be_rewritten_fail_the_bag_unless_they_are_left_out
     assert statuses(source) == {status}
     assert not run_batch(source, tmp_path / "out", exclude="/film", method="solid").failed
     assert {message[0] for message in messages(tmp_path / "out/a.bag")} == {"/note", "/heights"}
+
+
+def test_a_topic_can_be_left_out_of_a_single_output_file_too(tmp_path):
+    source = record(tmp_path / "film.bag", {"/note": [NOTE], "/film": [UNWRITABLE["codec"][0]]})
+    assert "--exclude TOPIC" in run_file(source, tmp_path / "out.bag").reason
+    assert run_file(source, tmp_path / "out.bag", exclude="film*").output, "the pattern also fits the file's name"
+    assert {message[0] for message in messages(tmp_path / "out.bag")} == {"/note"}
+    (tmp_path / "a.png").write_bytes(saved(scenery(), "PNG"))
+    with pytest.raises(UsageError, match="no ROS bag"):
+        run_file(tmp_path / "a.png", tmp_path / "b.png", exclude="film*")
 
 
 def test_a_bag_that_is_cut_short_fails_by_name(tmp_path):

@@ -58,7 +58,7 @@ def test_a_keep_lapses_and_that_is_said(caplog):
     assert shows_astronaut(read("out/her.png"))
     run()
     assert not shows_astronaut(read("out/her.png"))
-    assert "her.png: the keep at 60, 30 has lapsed" in caplog.text
+    assert "her.png: the keep at 60, 30 has lapsed" in caplog.text and "give --regions" in caplog.text
 
 
 def test_a_keep_does_not_move_to_another_picture_of_that_name():

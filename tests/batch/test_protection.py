@@ -38,7 +38,7 @@ def test_a_real_plate_stays_covered_when_the_flag_is_left_out_until_it_is_lifted
     words = ("run", "in/street.jpg", "-o", "out", "--method", "blur")
     call(*words, "--plates")
     again = call(*words, "--force")
-    assert "out remembers --plates from an earlier run. To lift that: --no-plates" in again.stderr
+    assert "out remembers --plates from an earlier run. To go back to the default: --no-plates" in again.stderr
     assert "1 plate covered" in again.stdout
     assert [one.status for one in check("out", plates=True)] == ["clean"]
     assert "out loses the protection of --plates" in call(*words, "--no-plates").stderr
@@ -53,7 +53,7 @@ def test_all_protections_hold_for_new_files_and_leave_old_ones_up_to_date(quick,
     assert "Already up to date: 1 file" in done.stdout
     assert "remembers --cover person --plates --threshold 0.03 --panorama from" in done.stderr
     assert protection_of("out/new.png") == STRONGEST
-    call("run", "in", "-o", "out", "--method", "solid", *done.stderr.partition("To lift that:")[2].split())
+    call("run", "in", "-o", "out", "--method", "solid", *done.stderr.partition("To go back to the default:")[2].split())
     run()
     assert protection_of("out/new.png") == protection_of("out/a.png") == UNPROTECTED
 

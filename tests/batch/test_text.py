@@ -12,6 +12,8 @@ from PIL import Image
 from support import read, save
 
 from anonymizer import UsageError, check, run_batch
+from anonymizer.batch.plan import Plan
+from anonymizer.options import RunOptions, patterns
 from anonymizer.pipeline.targets.texts import Texts
 from anonymizer.review import last_run
 
@@ -65,7 +67,7 @@ def test_letters_on_a_transparent_ground_are_found_and_covered(letters):
 def test_the_scope_is_remembered_until_it_is_lifted(call, letters):
     run_batch("in", "out", text="all")
     assert (
-        "remembers --text all from an earlier run. To lift that: --text none"
+        "remembers --text all from an earlier run. To go back to the default: --text none"
         in call("run", "in", "-o", "out", "--force").stderr
     )
     assert is_blank(read("out/a.png"), letters[0])
@@ -85,6 +87,12 @@ def test_a_rerun_that_lacks_a_pattern_is_refused_until_that_is_lifted(call, quic
     assert call("run", "in", "-o", "out", "--config", "lift.toml").returncode == 2
     assert "loses the protection of 2 patterns" in call("run", "in", "-o", "out", "--text", "none").stderr
     assert run_batch("in", "out").up_to_date == 1
+
+
+def test_the_ledger_knows_a_pattern_only_by_its_slow_digest(quick, monkeypatch):
+    monkeypatch.setattr(patterns, "digest", lambda pattern: f"{len(pattern):02x}")
+    recipes = [Plan("in", "out", RunOptions(text_match=(name,))).recipe for name in ("quince", "medlar", "elm")]
+    assert recipes[0] == recipes[1] != recipes[2]
 
 
 def test_the_saved_command_is_refused_while_it_has_its_placeholder(call, quick):

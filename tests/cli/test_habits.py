@@ -184,7 +184,7 @@ def test_every_way_of_holding_a_picture_is_refused(photos):
 def test_the_summary_leads_on_to_a_review_that_needs_no_report(tmp_path):
     said = command("run", "photos", "-o", "my out", "--method", "blur", "--copy", "*.txt").stdout
     assert re.search(r"faces?: \d blurred\n", said)
-    assert said.endswith("anonymizer review 'my out'\n")
+    assert said.endswith("anonymizer review 'my out' --originals\n")
     assert "for 3 files" in command("review", "my out").stdout
     assert "./my%20out/raw/a.jpg" in (tmp_path / "review.html").read_text()
     assert [command("review", *words).returncode for words in (["photos"], ["my out", "--originals"])] == [2, 0]

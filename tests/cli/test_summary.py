@@ -47,7 +47,7 @@ def test_faces_are_counted_in_the_words_of_the_manual(capsys, monkeypatch, metho
         tally.add(FileResult(Path("a.png"), Path("out/a.png"), Status.ANONYMIZED, (Face((0, 0, 9, 9), 0.9, action),)))
     summary.finished(done, counts, Path("out"), options)
     said = capsys.readouterr().out
-    assert f"1 face: 1 {word}\n" in said and ("cannot be replaced safely" in said) == explained
+    assert f"1 face: 1 {word}\n" in said and ("no new face could be made" in said) == explained
 
 
 def test_evaluate_prints_the_words_of_the_field(call, monkeypatch):
@@ -60,13 +60,38 @@ def test_evaluate_prints_the_words_of_the_field(call, monkeypatch):
 def test_a_face_under_the_least_size_is_said_to_be_there_on_a_rerun_too(call):
     save(Path("in/her.png"), portrait())
     save(Path("in/view.png"), scenery())
-    for _ in range(2):
-        assert call(*RUN, "--min-face", 200, "--report", "r.jsonl").stdout.splitlines()[:2] == [
+    for first in (0, 1):  # a rerun begins with what was up to date
+        assert call(*RUN, "--min-face", 200, "--report", "r.jsonl").stdout.splitlines()[first : first + 2] == [
             "2 files: 1 with only faces under --min-face, 1 with no face of 200 px or more",
             "1 face: 1 under --min-face and left untouched",
         ]
     row = rows(Path("r.jsonl"))["her.png"]
     assert (row["status"], row["faces"], row["under_min_face"]) == ("no-faces", [], 1)
+
+
+def test_a_rerun_says_first_how_many_files_it_wrote(call):
+    save(write_all(Path("in"), {"a.txt": b"label", "empty.png": b""}) / "a.png", scenery())
+    assert "Written now" not in call(*RUN).stdout
+    save(Path("in/b.png"), scenery(48, 64))
+    assert call(*RUN).stdout.splitlines()[:2] == [
+        "Written now: 1 file. Already up to date: 1 file, which --force would do again. In all:",
+        "4 files: 2 no-faces, 1 skipped, 1 failed",
+    ]
+
+
+def test_a_region_is_confirmed_even_if_its_face_was_found_anyway(call):
+    save(Path("in/her.png"), portrait())
+    Path("r.csv").write_text("file,x,y,width,height,kind\nher.png,80,65,95,110,face")
+    assert "region" not in call(*RUN).stdout
+    assert "1 face: 1 covered\n1 region applied, in 1 file\n" in call(*RUN, "--regions", "r.csv").stdout
+    assert "1 region applied" in call(*RUN).stdout
+
+
+def test_the_suggested_review_shows_the_originals_and_warns_of_them(call):
+    save(Path("in/a.png"), scenery())
+    _, *suggested = call(*RUN).stdout.splitlines()[-1].split()
+    assert "do not publish" in call(*suggested).stdout and "in/a.png" in Path("review.html").read_text()
+    assert "With --originals" in call("review", "out").stdout
 
 
 def test_people_with_no_face_in_view_are_no_faces(call, monkeypatch):

@@ -44,7 +44,7 @@ class Protection:
         if self._dropped_patterns and not ("text" in asked.explicit and asked.text is TextScope.NONE):
             raise UsageError(
                 f"{folder} was written with {_patterns(self._dropped_patterns)} that this run lacks. A pattern is not "
-                "stored, so give each again, exactly as before. To lift them and --text: --text none"
+                "stored, so give each again, exactly as before. To drop them, and --text too: --text none"
             )
         held = DEFAULTS | _inferred(ledger, folder, unknown) | stored
         wanted = {name: getattr(asked, name) for name in OPTIONS}
@@ -78,10 +78,9 @@ class Protection:
 
     def announce(self) -> None:
         if self._carried:
-            lifting = _flags({name: DEFAULTS[name] for name in self._carried})
-            _LOG.info(
-                "%s remembers %s from an earlier run. To lift that: %s", self.folder, _flags(self._carried), lifting
-            )
+            defaults = _flags({name: DEFAULTS[name] for name in self._carried})
+            message = "%s remembers %s from an earlier run. To go back to the default: %s"
+            _LOG.info(message, self.folder, _flags(self._carried), defaults)
         lost = [_flags(self._lifted)] if self._lifted else []
         lost += [_patterns(self._dropped_patterns)] if self._dropped_patterns else []
         if lost:
