@@ -72,8 +72,8 @@ def test_every_recipe_is_followed_here():
 def test_a_folder_and_its_corrections(follow):
     follow("Publish a folder of photos")
     assert not shows_astronaut(read("public/astronaut.jpg")) and Path("review.html").exists()
-    follow("A face was missed")
-    follow("Something was blurred that is not a face")
+    assert "1 region applied, in 1 file" in follow("A face was missed")
+    assert "To go back to the default: --threshold 0.14" in follow("Something was blurred that is not a face")
     follow("A face was blurred instead of replaced")
     row = rows(Path("report.jsonl"))["astronaut.jpg"]
     assert [region["kind"] for region in row["given_regions"]] == ["face"], "a cover is remembered, and a keep is not"
@@ -107,6 +107,8 @@ def test_a_recorded_call(follow):
 def test_a_repository(follow):
     printed = follow("Keep real faces out of a repository")
     assert "2 with a real face" in printed and "1 allowed" in printed
+    [fix] = re.findall(r"fix: (anonymizer run site/visitor.*?) +#", printed)
+    assert fix in RECIPES["Keep real faces out of a repository"]
 
 
 def test_a_bucket_in_shards(follow, s3):  # noqa: F811
