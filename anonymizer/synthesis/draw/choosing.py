@@ -28,7 +28,7 @@ ROUGHNESS_COST = 24.0
 # A donor is far enough at this many standard deviations under the mean likeness of all that suit.
 FAR_ENOUGH = 1.0
 # The cost of each standard deviation that it falls short of that.
-LIKENESS_COST = 14.0
+LIKENESS_COST = 16.0
 # The cost of a donor that was in a face that failed.
 SPENT_COST = 40.0
 # After each failure the next choice moves away from the real person by this share more.
@@ -36,19 +36,19 @@ PUSH_STEP = 0.3
 # On a small face hair and outline say more, and an odd feature shows less. At these pixels a mesh unit, the push.
 SMALL_PUSH = (1.5, 3.5), (1.3, 1)
 # A donor costs this much less for each standard deviation by which it is like the stranger.
-STRANGER_PULL = 18.0
+STRANGER_PULL = 28.0
 # The shape's moves are Mahalanobis distances among real faces, of which a typical one is 4.7 from the average:
 # towards the stranger, against the predicted likeness, and the most that they may add up to.
-STRANGER_SHAPE = 3.8
+STRANGER_SHAPE = 4.2
 SHAPE_PUSH = 2.1
-ODDEST_SHAPE = 5.3
+ODDEST_SHAPE = 5.5
 # The share of the old shape's difference from the average that is taken off.
 SHAPE_AVERSION = 0.45
 # For the texture's modes: the share of the stranger's that is added, and of the old face's that is taken off.
-CHARACTER_CHANCE = 0.9
-CHARACTER_AVERSION = 0.95
+CHARACTER_CHANCE = 1.3
+CHARACTER_AVERSION = 1.15
 # Beyond this many standard deviations along one of those modes, a texture stops looking like a person's.
-ODDEST_CHARACTER = 2.5
+ODDEST_CHARACTER = 3.0
 
 
 class Choice(NamedTuple):
