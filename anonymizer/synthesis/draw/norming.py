@@ -31,7 +31,7 @@ class _Zones(NamedTuple):
     moved: np.ndarray  # eyes and teeth never line up between people, and at the rim the norm is mostly hair
     eyes: np.ndarray
     beard: np.ndarray
-    # Where a character shows. It would be a fringe on the forehead, a blotch on the nose and a moustache on the lip.
+    # Where a character shows. It would be hair at the forehead and the rim, a blotch on the nose and a moustache on the lip.
     features: np.ndarray
 
 
@@ -45,7 +45,8 @@ def _zones(template: Template) -> _Zones:
     lips = hull_mask(template.points(CODE)[mesh.LIPS, :2], x.shape)
     beard = ramp(y + 0.03 * x**2, *UNDER_NOSE) * (1 - lips)
     nose = blur(hull_mask(template.points(CODE)[mesh.NOSE, :2], x.shape), EYES_BLUR)
-    maps = moved, ramp(from_eyes, 1.4, 0.7), beard, ramp(y, *ABOVE_BROWS) * (1 - beard) * (1 - nose)
+    features = ramp(y, *ABOVE_BROWS) * ramp(zones.depth, 1, 3) * (1 - beard) * (1 - nose)
+    maps = moved, ramp(from_eyes, 1.4, 0.7), beard, features
     return _Zones(*(one.astype(np.float32)[..., None] for one in maps))
 
 

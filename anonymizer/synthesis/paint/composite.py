@@ -90,11 +90,17 @@ def _extended(image: np.ndarray, inside: np.ndarray, width: int = 7) -> np.ndarr
     return cv2.copyTo(image, mask, total / cv2.merge([weight] * 3))
 
 
-def _seam_correction(difference: np.ndarray, old: _OldFace, unit: float) -> np.ndarray:
-    """Poisson compositing: the smooth field that takes up the `difference` of old and new along the rim."""
-    on_rim = ramp(old.zones.depth, *RIM) * old.visible
-    weights = on_rim * ramp(light.strangeness(difference), *SEAM_OUTLIER)
-    return poisson.membrane(difference, SEAM_PULL * weights, (SEAM_REACH * unit) ** -2)
+def _seam_correction(old_detail: np.ndarray, detail: np.ndarray, old: _OldFace, unit: float) -> np.ndarray:
+    """Poisson compositing: the smooth field that takes the new `detail` to the old one along the rim.
+
+    Where the old rim is hair or background, the field takes it to plain skin, which removes a donor's own hair.
+    A beard stays.
+    """
+    strangeness = np.minimum(light.strangeness(old_detail), light.strangeness(old_detail - detail))
+    matched = (old.visible * ramp(strangeness, *SEAM_OUTLIER))[..., None]
+    wanted = matched * old_detail + (1 - matched) * old.zones.beard[..., None] * detail
+    weights = SEAM_PULL * ramp(old.zones.depth, *RIM) * old.zones.mask
+    return poisson.membrane(wanted - detail, weights, (SEAM_REACH * unit) ** -2)
 
 
 def beard_zone(where: Zones) -> np.ndarray:
@@ -124,7 +130,7 @@ def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float) -> tupl
     if not person.keeps_contrast:
         colours *= np.clip(contrast, *camera.CONTRAST)
     beard = person.beard * _fuller_beard(detail @ colours, old) if person.beard else 0
-    seam = _seam_correction(old_detail - beard - detail @ colours, old, unit)
+    seam = _seam_correction(old_detail, beard + detail @ colours, old, unit)
     shading = imaging.blur(old.skin + beard + seam - own_light @ colours, 0.6)
     return cv2.transform(face, colours) + resized(shading, face.shape), camera.Camera(colourfulness, contrast, 0)
 
