@@ -12,6 +12,19 @@ from anonymizer.resources import NETWORKS
 IDENTITY_MODES = 24
 # The place of the smile among the causes.
 SMILE = 4
+# The largest Mahalanobis distance of a drawn shape from the average real face. A typical real face has 4.7.
+ODDEST_SHAPE = 5.5
+# The most standard deviations by which any one proportion strays. Beyond that, a face looks like a caricature.
+ODDEST_PROPORTION = 1.4
+# Each proportion is the distance between two vertices, across the face (0) or down it (1).
+PROPORTIONS = {
+    "length of the nose": (2, 168, 1),
+    "width of the nose": (358, 129, 0),
+    "nose to lips": (0, 2, 1),
+    "gap between the eyes": (362, 133, 0),
+    "eyes to brows": (159, 105, 1),
+    "width of the mouth": (291, 61, 0),
+}
 
 
 @cache
@@ -83,6 +96,19 @@ class ShapeModel:
         loadings = self.loadings_of(_real_modes()).astype(float)
         variances, axes = np.linalg.eigh(loadings.T @ loadings)
         return axes * np.sqrt(variances.clip(1e-6)) @ axes.T
+
+    @cached_property
+    def _proportions(self) -> np.ndarray:
+        """Unit rows that take the z of `spread` to each proportion, in standard deviations of real faces."""
+        moves = (self.spread @ self.modes).reshape(len(self.modes), -1, 3)
+        rows = np.array([moves[:, one, axis] - moves[:, other, axis] for one, other, axis in PROPORTIONS.values()])
+        return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9)
+
+    def plausible(self, z: np.ndarray) -> np.ndarray:
+        """The z of `spread`, drawn in until a real face could have it: in each proportion, and as a whole."""
+        for row in np.tile(self._proportions, (8, 1)):  # alternating projections
+            z = z - row * (row @ z - np.clip(row @ z, -ODDEST_PROPORTION, ODDEST_PROPORTION))
+        return z * ODDEST_SHAPE / max(float(np.linalg.norm(z)), ODDEST_SHAPE)
 
     def draw_identity(self, rng: np.random.Generator) -> np.ndarray:
         """How a random real face differs from the average one, as loadings."""

@@ -81,9 +81,7 @@ def _express(
     texture = texturing.quilt(
         view, own + amount * tints, view.misfits(wanted) + _outside_of(mood, view.library), FULL, rng
     )
-    mouth.opening(model, view, FULL).fill(
-        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), wanted.expression, 0.15
-    )
+    mouth.opening(model, view, FULL).fill(texture.logs, mouth.teeth(model, texture.tone, FULL, rng), wanted.expression)
     x, y = np.moveaxis(where.place, 2, 0)
     around_mouth = ramp(np.hypot(x / 4.3, (y - 4.2) / 2.1), 1.1, 0.75) * where.mask * np.float32(min(1, 3 * amount))
     logs = (
@@ -111,7 +109,7 @@ def _restyle(
     typical = view.library.relative_codes(np.argsort(misfits[Part.NOSE])[:3]).mean(0)
     texture = texturing.quilt(view, own + 0.9 * imaging.blur(typical - own, 2), misfits, FULL, rng)
     mouth.opening(model, view, FULL).fill(
-        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression, conditions.teeth
+        texture.logs, mouth.teeth(model, texture.tone, FULL, rng), conditions.expression
     )
     logs = view.template.turn_eyes(texture.logs, head.gaze)
     new = person.Person(shape, view.template, logs, texture.tone, keeps_contrast=learnt)

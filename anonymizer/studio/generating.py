@@ -14,7 +14,6 @@ from anonymizer.geometry.raster import Raster
 from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.options import Lighting, Mood, Show, Turn, choose
 from anonymizer.studio import parts
-from anonymizer.studio.retouching import TEETH_BRIGHTNESS
 from anonymizer.synthesis import framing, imaging
 from anonymizer.synthesis.draw import choosing, person, quilting
 from anonymizer.synthesis.draw.identity import Identity
@@ -39,6 +38,8 @@ EXPRESSIONS = {Mood.NEUTRAL: Expression(0.03, 0.12, 0.9, 0), Mood.SMILE: Express
 SIDE_LIGHT = 0.5
 # A head is drawn again, up to so many times, while the recogniser takes it for an earlier one.
 TRIES = 6
+# Blending turns some prototypes towards the camera. Under this yaw, they do not count as turned.
+LEAST_TURN = 20
 # From this yaw on, a head keeps its prototype's outline, with closed lips and this share of a smile.
 PROFILE_YAW = 48
 PROFILE_SMILE = 0.7
@@ -86,7 +87,7 @@ def _side_light(logs: np.ndarray, head: Head, sign: float) -> np.ndarray:
 def _with_face(
     model: FaceModel, image: np.ndarray, head: Head, conditions: Conditions, rng: np.random.Generator
 ) -> tuple[np.ndarray, Head]:
-    conditions, turned = replace(conditions, teeth=TEETH_BRIGHTNESS), head.pose.yaw > PROFILE_YAW
+    turned = head.pose.yaw > PROFILE_YAW
     if turned:
         conditions = replace(conditions, expression=conditions.expression._replace(gap=0))
     # Given a face to differ from, the donors and the shape all aim at one random person. Otherwise they average out.
@@ -153,9 +154,11 @@ def generate(
 
     def one() -> np.ndarray:
         mirrored, mood, farthest = rng.random() < 0.5, moods[rng.integers(len(moods))], 0.0
-        for _ in range(TRIES):
+        for tries_left in reversed(range(TRIES)):
             entry = int(rng.integers(len(library)))
             head = _head_of(prototype := library.texture(entry, FULL), framing.YAWS[turn])
+            if tries_left and turn is not Turn.FRONTAL and head.pose.yaw < LEAST_TURN:
+                continue
             image = lit_from_side(imaging.to_log(prototype), head, mirrored)
             conditions = Conditions.like(library.conditions[entry], head.pose.yaw, EXPRESSIONS[mood])
             image, new = _with_face(faces, image, head, conditions, rng)

@@ -17,7 +17,6 @@ from anonymizer.geometry.zones import ramp
 from anonymizer.pipeline.held import as_rgb, like
 from anonymizer.studio import parts
 from anonymizer.studio.portrait import Portrait, head_in, shrunk
-from anonymizer.studio.retouching import TEETH_BRIGHTNESS
 from anonymizer.synthesis import imaging, poisson
 from anonymizer.synthesis.draw import choosing, mouth, texturing
 from anonymizer.synthesis.draw.identity import Identity
@@ -134,7 +133,7 @@ def inpaint(
             steps = resized(view.library.conditions[texture.sources].mean(2), (CODE, CODE))
             character = rng.standard_normal(len(view.norms.modes))
             texture = replace(texture, logs=normed(view, texture.logs, steps, conditions, character))
-        mouth.show_teeth(faces, view, texture.logs, texture.tone, replace(conditions, teeth=TEETH_BRIGHTNESS), rng)
+        mouth.show_teeth(faces, view, texture.logs, texture.tone, conditions, rng)
 
         raster = Raster.draw(head.place(shape), image.shape[:2])
         logs = portrait.joined(portrait.logs, portrait.matched(texture, known), share)

@@ -104,8 +104,7 @@ class Puppet:
         logs = self.at_rest + left * (self.face.logs - self.at_rest) + resized(lines, self.at_rest.shape)
         logs += tints * self.on_skin
         if now.gap > was.gap + 0.15 or left < 1:
-            brightness = self.conditions.teeth if was.gap > 0.4 else 0.05
-            mouth.opening(self.model, self.view, FULL).fill(logs, self.teeth, now, brightness)
+            mouth.opening(self.model, self.view, FULL).fill(logs, self.teeth, now)
         shape = shape + moves
         shape = shape if turn is None else Pose.of_angles(*turn).project(shape - PIVOT) + PIVOT
         new = person.Person(shape, self.view.template, logs.astype(np.float32), self.tone, keeps_contrast=True)

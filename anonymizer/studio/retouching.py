@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from anonymizer.geometry.head import Expression
-from anonymizer.geometry.zones import ramp
+from anonymizer.geometry.zones import Zones, ramp
 from anonymizer.studio.portrait import Portrait
 from anonymizer.synthesis import imaging
 from anonymizer.synthesis.draw import choosing, texturing
 from anonymizer.synthesis.model.conditions import BEARD, SEX, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel, View
 from anonymizer.synthesis.model.library import FULL
-from anonymizer.synthesis.paint import composite
 
 AT_REST = Expression(gap=0.03, smile=0.1, eyes=0.9, wink=0)
 # On the canonical face: the middle of what a smile creases, and how far that reaches across and down.
@@ -22,8 +21,8 @@ CREASED_REACH = (6.3, 4.4)
 BEARDS = 6
 BEARD_COLOUR = np.array([-1.0, -1.02, -0.98], np.float32)
 HAIRS = 1.0
-# How much brighter than the skin new teeth are, as a logarithm.
-TEETH_BRIGHTNESS = 0.1
+# At these distances from the middle of the canonical face, the height at which a beard begins. The cheeks stay bare.
+BEARD_LINE = (0, 2, 3.6, 5.2, 7.5), (2.4, 2.5, 3.8, 3.2, 0)
 
 
 def at_rest(model: FaceModel, view: View, face: Portrait, seen: Conditions, rng: np.random.Generator) -> np.ndarray:
@@ -37,9 +36,15 @@ def at_rest(model: FaceModel, view: View, face: Portrait, seen: Conditions, rng:
     return face.joined(face.logs, face.matched(texture), share.astype(np.float32))
 
 
+def _beard_zone(where: Zones) -> np.ndarray:
+    """Where a full beard is: neither on the lips nor on the cheeks."""
+    x, y = np.moveaxis(where.place, 2, 0)
+    return (ramp(y - np.interp(np.abs(x), *BEARD_LINE), -0.9, 0.9) * where.skin).astype(np.float32)
+
+
 def bearded(view: View, face: Portrait, rng: np.random.Generator) -> np.ndarray:
     """The texture of `face` with a full, dark beard."""
-    library, zone = view.library, composite.beard_zone(view.template.zones(FULL))
+    library, zone = view.library, _beard_zone(view.template.zones(FULL))
     whiskers = library.roughness.reshape(-1, len(library))[-1]
     fullness = library.conditions[:, BEARD] * (library.conditions[:, SEX] > 0) + whiskers
     grey = imaging.luma(imaging.to_log(library.texture(int(rng.choice(np.argsort(-fullness)[:BEARDS])), FULL)))

@@ -57,8 +57,9 @@ CONDITION_NOISE = 0.15
 PIXEL_NOISE = 0.002
 # The roughness of each standard deviation, beyond the first, by which eyes have dark rims.
 RIM_WEIGHT = 2.0
-# The height of such a rim on the canonical face.
-RIM_HEIGHT = -1.6
+# On the canonical face: the middle of such a rim, and how far it reaches across and down.
+RIM = (3.15, -1.6)
+RIM_REACH = (1.7, 0.85)
 # The same for each step by which eyes are less open than OPEN_ENOUGH. A warp shuts open eyes, and smears shut ones.
 SHUT_WEIGHT = 4.0
 OPEN_ENOUGH = 2.3
@@ -123,8 +124,8 @@ def _whiskers(texture: np.ndarray, template: Template) -> float:
 def _under_eyes(template: Template) -> np.ndarray:
     """(CODE, CODE): where dark rims are."""
     x, y = np.moveaxis(template.zones(CODE).place, 2, 0)
-    across, down = norming.EYE_REACH
-    return ramp(np.hypot((np.abs(x) - norming.EYE[0]) / across, (y - RIM_HEIGHT) / down), 1, 0.6)
+    across, down = RIM_REACH
+    return ramp(np.hypot((np.abs(x) - RIM[0]) / across, (y - RIM[1]) / down), 1, 0.6)
 
 
 def roughness(library: PatchLibrary, norms: Norms, template: Template) -> np.ndarray:

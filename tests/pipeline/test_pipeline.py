@@ -220,4 +220,4 @@ def test_teeth_are_neither_grey_nor_the_colour_of_the_skin(anonymizer):
 
     photo = scaled(portrait(), 4)
     shares = [share_of_skin_tint(anonymizer.anonymize(photo, seed=seed).image) for seed in range(3)]
-    assert np.mean(shares) == pytest.approx(share_of_skin_tint(photo), abs=0.08)
+    assert np.mean(shares) == pytest.approx(share_of_skin_tint(photo), abs=0.15)

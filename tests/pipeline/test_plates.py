@@ -159,9 +159,9 @@ def test_a_plate_across_the_seam_is_one_plate(with_plates):
 @pytest.mark.parametrize("ground", [(240, 200, 30), (20, 50, 160)])
 def test_a_blank_keeps_nothing_of_the_text(ground):
     blanks = []
-    for text in ("AB 123", "ZX 987"):
+    for number in ("AB 123", "ZX 987"):
         image = np.full((60, 140, 3), ground, np.uint8)
-        cv2.putText(image, text, (24, 39), cv2.FONT_HERSHEY_SIMPLEX, 0.8, [255 - one for one in ground], 2)
+        cv2.putText(image, number, (24, 39), cv2.FONT_HERSHEY_SIMPLEX, 0.8, [255 - one for one in ground], 2)
         blank.paint(image, np.array([20.0, 15, 120, 45]), 0)
         blanks.append(image.astype(int))
     assert np.abs(blanks[0] - blanks[1]).max() <= 3

@@ -28,20 +28,17 @@ ROUGHNESS_COST = 24.0
 # A donor is far enough at this many standard deviations under the mean likeness of all that suit.
 FAR_ENOUGH = 1.0
 # The cost of each standard deviation that it falls short of that.
-LIKENESS_COST = 16.0
-# The cost of a donor that was in a face that failed.
-SPENT_COST = 40.0
+LIKENESS_COST = 18.0
 # After each failure the next choice moves away from the real person by this share more.
 PUSH_STEP = 0.3
 # On a small face hair and outline say more, and an odd feature shows less. At these pixels a mesh unit, the push.
 SMALL_PUSH = (1.5, 3.5), (1.3, 1)
 # A donor costs this much less for each standard deviation by which it is like the stranger.
-STRANGER_PULL = 28.0
+STRANGER_PULL = 32.0
 # The shape's moves are Mahalanobis distances among real faces, of which a typical one is 4.7 from the average:
-# towards the stranger, against the predicted likeness, and the most that they may add up to.
-STRANGER_SHAPE = 4.2
+# towards the stranger, and against the predicted likeness.
+STRANGER_SHAPE = 4.8
 SHAPE_PUSH = 2.1
-ODDEST_SHAPE = 5.5
 # The share of the old shape's difference from the average that is taken off.
 SHAPE_AVERSION = 0.45
 # For the texture's modes: the share of the stranger's that is added, and of the old face's that is taken off.
@@ -115,7 +112,7 @@ def choices(
 ) -> Iterator[Choice]:
     """An endless series for `conditions`, clear of the `real` person if there is one.
 
-    Asking for another means that the last one failed, so each is pushed further off, and comes from other entries.
+    Asking for another means that the last one failed, so each is pushed further away.
     """
     view, spread = model.view(conditions.yaw), model.shape.spread
     cost = costs(view, conditions)
@@ -132,8 +129,6 @@ def choices(
     for failures in count():
         push, stranger = first_push + PUSH_STEP * failures, _stranger(model, view, own, rng)
         donors = _donors(cost, stranger.pull, likeness, push, rng)
-        shape = STRANGER_SHAPE * stranger.shape + push**2 * away
-        shape *= ODDEST_SHAPE / max(float(np.linalg.norm(shape)), ODDEST_SHAPE)
+        shape = model.shape.plausible(STRANGER_SHAPE * stranger.shape + push**2 * away)
         character = CHARACTER_CHANCE * stranger.character - push * CHARACTER_AVERSION * old_character
         yield Choice(donors, spread @ shape, character.clip(-ODDEST_CHARACTER, ODDEST_CHARACTER))
-        cost[:, donors] += SPENT_COST

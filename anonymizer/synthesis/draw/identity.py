@@ -7,7 +7,6 @@ import numpy as np
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.synthesis import imaging
-from anonymizer.synthesis.draw import mouth
 from anonymizer.synthesis.model.conditions import Complexion, Conditions
 from anonymizer.synthesis.model.face_model import FaceModel
 from anonymizer.synthesis.model.library import SIZES
@@ -68,8 +67,7 @@ class Identity:
         measured = Complexion.of(logs, view.template.zones(size))
         complexion = measured.steadied(model.complexion, embedding)
         complexion = complexion._replace(beard=complexion.beard * np.interp(seen.age, BEARD_AGES, (0, 1)).item())
-        teeth = mouth.opening(model, view, size).brightness(logs, now.expression.gap) - measured.tone
-        now = replace(now, complexion=complexion, teeth=teeth)
+        now = replace(now, complexion=complexion)
         loadings = model.shape.project(head.shape[: mesh.VERTICES], now.for_real_shape())
         return cls(now, head.pose.scale, embedding, loadings)
 

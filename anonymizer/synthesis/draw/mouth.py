@@ -20,8 +20,6 @@ PARTED = 0.22
 # How much of the upper teeth shows, in mesh units, and what share of a smiling entry's opening they fill.
 TEETH = 0.85
 TEETH_SHARE = 0.8
-# The most that teeth are darkened and brightened to match the photo's, as logarithms.
-TEETH_RELIT = (-0.5, 0.45)
 # The dark behind the teeth, as logarithms relative to the skin.
 CAVITY = np.array([-1.15, -1.45, -1.35], np.float32)
 # The darkest and the brightest that the line between closed lips is, as logarithms beside the skin. It is thinner
@@ -60,11 +58,6 @@ class Opening:
         maps = raster.interpolate(_columns(frontal, size))[box].copy()
         return cls(box, inside[box], maps[..., :2], maps[..., 2:4], maps[..., 4])
 
-    def brightness(self, logs: np.ndarray, gap: float = TEETH) -> float:
-        """Of the upper teeth in a texture, or of what is in their place."""
-        band = luma(logs[self.box])[self.mask & (self.down * gap < TEETH)]
-        return float(np.quantile(band, 0.8)) if band.size else 0.0
-
     def close(self, texture: np.ndarray) -> None:
         """Even out what lies between the lips of `texture`, and along their inner edges."""
         inside = np.zeros(texture.shape[:2], np.float32)
@@ -72,15 +65,14 @@ class Opening:
         near = ramp(blur(inside, len(texture) / CODE / 2), 0.02, 0.25)
         texture += (near * (luma(texture).clip(*CLOSED) - luma(texture)))[..., None]
 
-    def fill(self, texture: np.ndarray, teeth: np.ndarray, expression: Expression, brightness: float) -> None:
-        """Give `texture` the teeth of the frontal texture `teeth`, as bright as asked."""
+    def fill(self, texture: np.ndarray, teeth: np.ndarray, expression: Expression) -> None:
+        """Give `texture` the teeth of the frontal texture `teeth`."""
         gap, height = expression.gap, TEETH + 0.45 * min(max(expression.smile, 0), 1)  # a smile bares more
         if gap < PARTED or not self.mask.any():
             return
         depth = self.down * np.float32(gap)
         along = np.minimum(depth / np.float32(min(max(gap, 0.6), height / TEETH_SHARE)), 1)[..., None]
         inside = remap(teeth, self.upper + along * (self.lower - self.upper))
-        inside += np.clip(brightness - np.quantile(luma(inside)[self.mask], 0.8), *TEETH_RELIT)
         inside += (CAVITY - inside) * ramp(depth, height, height + 0.25)[..., None]
         part = texture[self.box]
         part += (inside - part) * (self.mask * ramp(np.array(gap, np.float32), PARTED, 2 * PARTED))[..., None]
@@ -111,6 +103,6 @@ def show_teeth(
 ) -> None:
     """Give the texture `logs`, whose skin had the colour `tone`, teeth as far as its lips are parted."""
     if now.expression.gap >= PARTED:
-        opening(model, view, len(logs)).fill(logs, teeth(model, tone, len(logs), rng), now.expression, now.teeth)
+        opening(model, view, len(logs)).fill(logs, teeth(model, tone, len(logs), rng), now.expression)
     else:
         opening(model, view, len(logs)).close(logs)

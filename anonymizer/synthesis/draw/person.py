@@ -13,8 +13,6 @@ from anonymizer.synthesis.model.face_model import FaceModel
 
 # The model knows a profile's depth less well. At these yaws, a shape keeps this share of its loadings.
 SPREAD = (40, 70), (1, 0.55)
-# Between these darknesses of the jaw, a beard becomes a full one.
-FULL_BEARD = (0.26, 0.4)
 
 
 @dataclass(frozen=True)
@@ -25,13 +23,6 @@ class Person:
     tone: np.ndarray
     conditions: Conditions | None = None  # what they were drawn for; None for a real face that the studio edits
     keeps_contrast: bool = False  # or else it gets the old face's, which would flatten what an edit adds
-
-    @property
-    def beard(self) -> float:
-        """From 0 to 1: how surely they have a full one."""
-        if self.conditions is None or self.conditions.complexion is None or self.conditions.traits.sex <= 0.5:
-            return 0
-        return float(np.interp(self.conditions.complexion.beard, FULL_BEARD, (0, 1)))
 
     def held(self, head: Head, pinned: np.ndarray) -> "Person":
         """With the old outline near the points `pinned`."""

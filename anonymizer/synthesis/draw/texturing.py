@@ -22,8 +22,6 @@ DONOR_SHARE = 0.8
 OTHER_CLUSTER = 1.5
 # A patch's cost for each squared step between its entry's conditions and those asked for.
 CONDITION_WEIGHT = 0.2
-# A donor's cost at other places than its own, so that no face is mostly one entry.
-DONOR_ELSEWHERE = 3.0
 
 
 @dataclass(frozen=True)
@@ -115,7 +113,6 @@ def quilt(
     blends = _blends(misfits + OTHER_CLUSTER * (library.clusters != cluster) + rng.gumbel(size=len(library)), donors)
     costs = CONDITION_WEIGHT * misfits[:, blends].mean(2)[_parts(view)]
     if donors is not None:
-        costs[:, : len(donors)] += DONOR_ELSEWHERE
         fixed = {places[0]: part for part, places in enumerate(_feature_places(view.template))}
     sources = blends[quilting.choose(library.blended_codes(blends), target, _groups(view), costs, rng, fixed=fixed)]
     tone = library.tones[sources.reshape(quilting.GRID**2, -1)[_parts(view) != Part.NOSE]].mean((0, 1))

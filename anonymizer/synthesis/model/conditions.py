@@ -58,7 +58,6 @@ class Conditions:
     expression: Expression
     traits: Traits
     complexion: Complexion | None  # None if the face is too small to show it
-    teeth: float = 0  # how much brighter than the skin they are, as a logarithm
 
     def for_texture(self) -> np.ndarray:
         """Scaled so that a step of 1 in any of them is about equally plain to see."""

@@ -30,10 +30,6 @@ INNER = 1.5
 # The new face fades in over this many mesh units, at the heights of the forehead, the sides and the jaw.
 FADES = (1.3, 1.0, 0.55)
 FADE_HEIGHTS = (-6, 0, 5)
-# The most that a beard is darkened, as a logarithm.
-MOST_DARKENED = 1.3
-# At these distances from the middle of the canonical face, the height at which a beard begins. The cheeks stay bare.
-BEARD_LINE = (0, 2, 3.6, 5.2, 7.5), (2.4, 2.5, 3.8, 3.2, 0)
 # Blurred faces all look alike, to recognisers too. So a new face gets only this share of the old one's blur.
 BLUR_KEPT = 0.6
 
@@ -103,20 +99,6 @@ def _seam_correction(old_detail: np.ndarray, detail: np.ndarray, old: _OldFace, 
     return poisson.membrane(wanted - detail, weights, (SEAM_REACH * unit) ** -2)
 
 
-def beard_zone(where: Zones) -> np.ndarray:
-    """Where a full beard is: neither on the lips nor on the cheeks."""
-    x, y = cv2.split(where.place)
-    return (ramp(y - np.interp(np.abs(x), *BEARD_LINE), -0.9, 0.9) * where.skin).astype(np.float32)
-
-
-def _fuller_beard(detail: np.ndarray, old: _OldFace) -> np.ndarray:
-    """What darkens a new face's beard to the old one's mean colour. Blends have thin beards, and the neck's stays."""
-    zone = beard_zone(old.zones)
-    lacking = np.tensordot(zone, old.logs - old.skin - detail, 2) / (zone.sum() + 1e-6)
-    zone = _extended(cv2.merge([zone] * 3), old.zones.mask)
-    return (zone * lacking.clip(-MOST_DARKENED, 0)).astype(np.float32)
-
-
 def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float) -> tuple[np.ndarray, camera.Camera]:
     """The logarithms of `face` under the old face's light and contrast, joined to the head without a seam."""
     coarse = resized(face, old.logs.shape)
@@ -129,9 +111,8 @@ def _relit(face: np.ndarray, person: Person, old: _OldFace, unit: float) -> tupl
     colours = camera.recolouring(person.tone, old.lighting.mean(old.logs), colourfulness)
     if not person.keeps_contrast:
         colours *= np.clip(contrast, *camera.CONTRAST)
-    beard = person.beard * _fuller_beard(detail @ colours, old) if person.beard else 0
-    seam = _seam_correction(old_detail, beard + detail @ colours, old, unit)
-    shading = imaging.blur(old.skin + beard + seam - own_light @ colours, 0.6)
+    seam = _seam_correction(old_detail, detail @ colours, old, unit)
+    shading = imaging.blur(old.skin + seam - own_light @ colours, 0.6)
     return cv2.transform(face, colours) + resized(shading, face.shape), camera.Camera(colourfulness, contrast, 0)
 
 

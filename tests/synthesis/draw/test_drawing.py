@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist
 from support import hopper, points_of, portrait, scaled
 
-from anonymizer.geometry import mesh
+from anonymizer.geometry import mesh, shape_model
 from anonymizer.geometry.head import Expression, Head
 from anonymizer.geometry.pose import Pose
 from anonymizer.resources import NETWORKS
@@ -79,7 +79,17 @@ def test_a_shape_is_never_odder_than_real_ones_however_hard_it_is_pushed(model):
     real = Identity.of(model, portrait(), Head.of(points_of(portrait())))
     choices = islice(choosing.choices(model, real.conditions, real, np.random.default_rng(0)), 12)
     distances = [np.linalg.norm(np.linalg.solve(model.shape.spread, one.loadings)) for one in choices]
-    assert 3 < min(distances) <= max(distances) == pytest.approx(choosing.ODDEST_SHAPE)
+    assert 3 < min(distances) <= max(distances) == pytest.approx(shape_model.ODDEST_SHAPE)
+
+
+@pytest.mark.parametrize("proportion", shape_model.PROPORTIONS)
+def test_no_proportion_of_a_drawn_shape_is_a_caricature(model, proportion):
+    (one, other, axis), rng = shape_model.PROPORTIONS[proportion], np.random.default_rng(0)
+    moves = model.shape.modes.reshape(len(model.shape.modes), -1, 3)
+    by_mode = moves[:, one, axis] - moves[:, other, axis]
+    real = np.std([model.shape.draw_identity(rng) @ by_mode for _ in range(2000)])
+    drawn = np.abs([choice.loadings @ by_mode for choice in chosen(model, conditions(), 30)])
+    assert 0.5 * real < drawn.max() < 1.55 * real
 
 
 def test_drawn_shapes_vary_as_real_faces_do(model):
@@ -100,14 +110,14 @@ def test_each_part_blends_three_donors_of_its_own(model):
         assert len(np.unique(choice.donors)) == 9
 
 
-def test_leaning_away_from_an_average_face_bends_nothing(model):
+def test_pushing_away_from_an_average_face_bends_nothing(model):
     average = Identity(conditions(), 8, loadings=np.zeros(len(model.shape.modes)))
-    [plain], [leaning] = chosen(model, conditions(), 1), chosen(model, conditions(), 1, average)
-    assert np.allclose(plain.loadings, leaning.loadings)
+    [plain], [pushed] = chosen(model, conditions(), 1), chosen(model, conditions(), 1, average)
+    assert np.allclose(plain.loadings, pushed.loadings)
 
 
 @pytest.mark.parametrize("photo", [portrait, hopper])
-def test_the_recogniser_answers_as_predicted_and_leaning_takes_it_further_off(model, photo):
+def test_the_recogniser_answers_as_predicted_and_pushing_takes_it_further_off(model, photo):
     image, rng = photo(), np.random.default_rng(0)
     head = Head.of(points_of(image))
     real = Identity.of(model, image, head)
@@ -121,11 +131,11 @@ def test_the_recogniser_answers_as_predicted_and_leaning_takes_it_further_off(mo
     free = chosen(model, real.conditions, 12, replace(real, embedding=None))
     of_donors = [prediction.donors[np.arange(3)[:, None], one.donors].mean(1).sum(0) for one in free]
     predicted = np.array(of_donors) + [one.loadings @ prediction.shape for one in free]
-    painted, leaning = (
+    painted, pushed = (
         np.array(list(map(embedding, some))) for some in (free, chosen(model, real.conditions, 12, real))
     )
     assert np.corrcoef((predicted - predicted.mean(0)).ravel(), (painted - painted.mean(0)).ravel())[0, 1] > 0.45
-    by_chance, by_table = (np.linalg.norm(some - real.embedding, axis=1).mean() for some in (painted, leaning))
+    by_chance, by_table = (np.linalg.norm(some - real.embedding, axis=1).mean() for some in (painted, pushed))
     assert by_table > by_chance + 0.03
 
 
