@@ -21,7 +21,7 @@ from benchmarks.common import JOBS, share
 from benchmarks.faceres import FaceRes
 
 SEEDS, READER_FACES = 3, 1200
-SMALL_HEADER = ["Width", "Untouched: matched", "Named first", "Replaced: matched", "Named first"]
+SMALL_HEADER = ["Width", "Untouched: match rate", "Rank-1", "Replaced: match rate", "Rank-1"]
 
 
 def observe_like(judges: dict[str, Judge], item: tuple[Path, Observation]) -> Observation | None:
@@ -104,7 +104,7 @@ def lfw(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
         rows.append(
             recognition_row("synthesize, gallery too", [one.outcomes(one.after, one.threshold) for one in both])
         )
-        common.table(f"LFW, {len(apart.same)} people, by {judge}", ["", "Matched", "Named first", "Median rank"], rows)
+        common.table(f"LFW, {len(apart.same)} people, by {judge}", ["", "Match rate", "Rank-1", "Median rank"], rows)
         drawing.plot(apart, threshold, judge).save(work / f"distances-{judge}.png")
 
     utility = {"synthesize": [pair for pairs in seeds for pair in pairs.values()]}
@@ -173,7 +173,7 @@ def london(arguments: argparse.Namespace, judges: dict[str, Judge]) -> None:
                 f"{kept['skin_lightness_error']:.1f}",
             )
         )
-    header = ["", "Photos", "Covered", "Synthesized", "Matched untouched", "Matched", "Named first", "Sex kept"]
+    header = ["", "Photos", "Covered", "Synthesized", "Match rate, untouched", "Match rate", "Rank-1", "Sex kept"]
     common.table("London, by FaceRes", [*header, "Age error", "L* error"], rows)
     profiles = {name: before for name, (before, _) in pairs.items() if name.startswith("neutral") and "profile" in name}
     known = {Path(name).name: before for name, (before, _) in pairs.items() if name.startswith("smiling_front/")}

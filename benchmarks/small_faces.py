@@ -33,7 +33,7 @@ def _read_small(judge: Judge, width: int, seed: int, item: tuple[Path, Observati
 def row(
     folder: Path, probes: dict[str, Observation], gallery: dict[str, Observation], judge: Judge, width: int, seed: int
 ) -> list[str]:
-    """Matched and named first, untouched and then replaced. A person has one file name in probes and gallery."""
+    """The match rate and rank-1, untouched and then replaced. A person has one file name in probes and gallery."""
     names = [name for name in probes if Path(name).name in gallery]
     items = [(folder / name, probes[name]) for name in names]
     before, after = zip(*pool.each(partial(_read_small, judge, width, seed), items, JOBS), strict=True)

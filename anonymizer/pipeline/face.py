@@ -1,4 +1,4 @@
-"""One face's way: read it, choose a stranger, draw them, paint them, and verify."""
+"""Replacing one face: read it, choose a stranger, draw them, paint them, and verify the result."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ MOST_HIDDEN = 0.75
 MARGINS = (0, 0, 0, 0, 0)
 # A model that cannot predict makes up for that by painting more often, and keeping the best.
 MARGINS_WITHOUT_PREDICTION = (0.21, 0.18, 0.14, 0.1, 0.05, 0, 0, 0, 0)
-# Glasses can be what is recognised. In this many last paintings they are painted over, which is better than a fill.
+# Glasses can be what is recognised. In this many last paintings they are painted over, which is better than a blur.
 WITHOUT_GLASSES = 2
 # A rigid outline is held by a ring of points that is larger by this share.
 RING = 0.15

@@ -17,7 +17,7 @@ SMALLEST_VERIFIED = 26
 SMALLEST_MESHED = 36
 # Under this score a detection is covered, and gets no face: for a small one, and for one of SMALLEST_MESHED px.
 DOUBTFUL = (0.45, 0.72)
-# Nor does it if the judge gives this much to the back of a head.
+# Nor does it if the classifier gives this much to the back of a head.
 FROM_BEHIND = 0.3
 # Nor if the coarse mesh is expected to be farther off than this, in the face's sides, at these scores. What is no
 # face, or is turned away, leaves that network unsure.

@@ -43,9 +43,9 @@ class Search:
             return self._large_enough(detector.detect(image, self.threshold, turned=turned))
         return self._among(image, proposer.propose(image, turned=turned, within=within)) if len(within) else []
 
-    def at_a_glance(self, image: np.ndarray, within: np.ndarray) -> list[Detection]:
+    def quickly(self, image: np.ndarray, within: np.ndarray) -> list[Detection]:
         """The upright faces that reach into the boxes `within`."""
-        return self._among(image, proposer.at_a_glance(image, within)) if len(within) else []
+        return self._among(image, proposer.quickly(image, within)) if len(within) else []
 
     def near(self, image: np.ndarray, expected: list[Detection], others: list[Detection]) -> list[Detection]:
         """The faces that are about where `expected` are. `others` have been found in the picture already."""

@@ -46,12 +46,12 @@ class Verifier:
     def is_blind(self) -> bool:
         """Whether the recogniser takes even the erased head for the person: by hair, an ear, a hand or the dark.
 
-        A fill hides no more than a new face then, provided that the mesh is where the face is.
+        A blur hides no more than a new face then, provided that the mesh is where the face is.
         """
         return erasure.apart(self.face, self.head) <= erasure.ASTRAY and self._erased_distance < self.needed()
 
     def cannot_judge(self, distance: float) -> bool:
-        """Whether a new face at `distance` fails only as a fill would."""
+        """Whether a new face at `distance` fails only as a blur would."""
         return distance <= self.needed() and self.is_blind and distance > AS_FAR_AS_ERASED * self._erased_distance
 
     def _quick_distance(self, image: np.ndarray, points: np.ndarray) -> float:
@@ -66,5 +66,5 @@ class Verifier:
         outline = np.vstack([self.head.points[:, :2], erasure.features_outline(self.face)])
         low, high = box_around(outline, SEEN_AROUND * self.head.pose.scale, self.image.shape)
         erased = self.image[low[1] : high[1], low[0] : high[0]].copy()
-        obscure.defocus(erased, self.face.corners - np.tile(low, 2), outline - low)
+        obscure.blur_outline(erased, self.face.corners - np.tile(low, 2), outline - low)
         return self._quick_distance(erased, self.head.landmarks() - (*low, 0))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from benchmarks import common
 from benchmarks.scorecard import blind, measures, sheets
-from benchmarks.scorecard.judges import Judges
 from benchmarks.scorecard.programs import Program
+from benchmarks.scorecard.readers import Readers
 from benchmarks.scorecard.rows import Row, compared
 from benchmarks.scorecard.sets import Sets
 
@@ -62,7 +62,7 @@ def main() -> None:
     recognisers = "-".join(["faceres", *([given.arcface.stem] if given.arcface else [])])
     data, work = given.data.resolve(), given.work.resolve() / recognisers
     work.mkdir(mode=0o700, parents=True, exist_ok=True)
-    sets = Sets(data, work, Judges.fetch(data, work.parent, given.faceres, given.arcface), given.reporting, given.jobs)
+    sets = Sets(data, work, Readers.fetch(data, work.parent, given.faceres, given.arcface), given.reporting, given.jobs)
     ours = Program.checkout(work, given.seed, given.jobs)
     theirs = Program.release(given.against.absolute(), work, given.seed, given.jobs)
     if given.fresh:

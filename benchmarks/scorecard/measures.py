@@ -13,9 +13,9 @@ from anonymizer.pipeline.verify import STILL_RECOGNISED
 from anonymizer.records import Action, Face
 from benchmarks import appearance
 from benchmarks.scorecard import realism
-from benchmarks.scorecard.judges import Opinion
 from benchmarks.scorecard.large import LARGE
 from benchmarks.scorecard.programs import Program, cached, faces_of
+from benchmarks.scorecard.readers import Opinion
 from benchmarks.scorecard.rows import Row
 from benchmarks.scorecard.sets import Sets
 
@@ -29,7 +29,7 @@ MUCH_OLDER = 8  # years
 USUAL_SHAPES = 0.95
 
 
-def standing(distances: np.ndarray, same: np.ndarray) -> np.ndarray:
+def similarity_score(distances: np.ndarray, same: np.ndarray) -> np.ndarray:
     """For each probe: the standard deviations by which it is more like its own person than like the others."""
     similarity = 1 - distances**2 / 2
     others = np.ma.masked_array(similarity, same)
@@ -50,18 +50,22 @@ def _recognition(sets: Sets, after: list[Opinion]) -> dict[str, Distances]:
     was, known = (_embeddings([one.opinion for one in group.values()]) for group in (probes, gallery))
     rows = same.any(1)
     return {
-        judge: Distances(cdist(was[judge][rows], known[judge]), cdist(now[rows], known[judge]), same[rows])
-        for judge, now in _embeddings(after).items()
+        recogniser: Distances(
+            cdist(was[recogniser][rows], known[recogniser]), cdist(now[rows], known[recogniser]), same[rows]
+        )
+        for recogniser, now in _embeddings(after).items()
     }
 
 
 def _privacy_rows(recognition: dict[str, Distances], size: str) -> list[Row]:
     rows = []
-    for judge, apart in recognition.items():
+    for recogniser, apart in recognition.items():
         matched, ahead = apart.outcomes(apart.after, apart.threshold)
-        rows.append(Row.of(f"standing, {size}, {judge}", standing(apart.after, apart.same), style=".2f"))
-        rows.append(Row.of(f"matched, {size}, {judge}", matched))
-        rows.append(Row.of(f"named first, {size}, {judge}", ahead == 0))
+        rows.append(
+            Row.of(f"similarity score, {size}, {recogniser}", similarity_score(apart.after, apart.same), style=".2f")
+        )
+        rows.append(Row.of(f"match rate, {size}, {recogniser}", matched))
+        rows.append(Row.of(f"rank-1, {size}, {recogniser}", ahead == 0))
     return rows
 
 
@@ -72,8 +76,8 @@ def _paintings(name: str, reported: dict[str, tuple[Face, ...]]) -> Row:
 
 
 def _still_recognised(name: str, reported: dict[str, tuple[Face, ...]]) -> Row:
-    fills = [sum(face.reason == STILL_RECOGNISED for face in reported[file]) for file in sorted(reported)]
-    return Row.of(f"fills for being still recognised, {name}", fills, style=".3f")
+    blurred = [sum(face.reason == STILL_RECOGNISED for face in reported[file]) for file in sorted(reported)]
+    return Row.of(f"faces blurred for being still recognised, {name}", blurred, style=".3f")
 
 
 def privacy(sets: Sets, program: Program) -> list[Row]:
@@ -94,11 +98,11 @@ def linking(sets: Sets, program: Program) -> list[Row]:
     new_gallery = _embeddings(sets.opinions(program.output_of(sets.gallery, seed_offset=1), gallery))
     same = np.array(list(probes))[:, None] == list(gallery)
     in_gallery, rows = same.any(1), []
-    for judge, embeddings in new_probes.items():
-        distances = cdist(embeddings[in_gallery], new_gallery[judge])
+    for recogniser, embeddings in new_probes.items():
+        distances = cdist(embeddings[in_gallery], new_gallery[recogniser])
         apart = Distances(distances, distances, same[in_gallery])
         linked, _ = apart.outcomes(distances, apart.threshold)
-        rows.append(Row.of(f"linked, {judge}", linked))
+        rows.append(Row.of(f"linked, {recogniser}", linked))
     return rows
 
 

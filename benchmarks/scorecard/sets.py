@@ -20,8 +20,8 @@ from anonymizer.vision.detection import Detection
 from anonymizer.vision.read import landmarks
 from benchmarks import appearance, small_faces, speed, video
 from benchmarks.scorecard import large
-from benchmarks.scorecard.judges import Judges, Opinion
 from benchmarks.scorecard.programs import cached
+from benchmarks.scorecard.readers import Opinion, Readers
 
 SMALL_WIDTH = 24
 # The first of FairFace's people teach the reading of groups, and the last are anonymized.
@@ -47,12 +47,12 @@ class NewFace(NamedTuple):
     opinion: Opinion
 
 
-def _portrait(judges: Judges, path: Path) -> Portrait | None:
+def _portrait(readers: Readers, path: Path) -> Portrait | None:
     seen, image = observe(path, {}), formats.read_rgb(path)
-    return seen and Portrait(seen.face, seen.points, judges.read(image, seen.points), image.shape[1::-1])
+    return seen and Portrait(seen.face, seen.points, readers.read(image, seen.points), image.shape[1::-1])
 
 
-def _new_face(judges: Judges, item: tuple[Path, Portrait]) -> NewFace:
+def _new_face(readers: Readers, item: tuple[Path, Portrait]) -> NewFace:
     """A small face is enlarged. It is read on the original's landmarks, as is any face on which none are found."""
     path, was = item
     image, points = formats.read_rgb(path), was.points
@@ -61,7 +61,7 @@ def _new_face(judges: Judges, item: tuple[Path, Portrait]) -> NewFace:
         image = cv2.resize(image[:height, :width], was.size, interpolation=cv2.INTER_CUBIC)
     elif found := landmarks.locate(image, was.face):
         points = found.points
-    return NewFace(points, judges.read(image, points))
+    return NewFace(points, readers.read(image, points))
 
 
 def _small_size(portrait: Portrait) -> tuple[int, int]:
@@ -85,7 +85,7 @@ class Sets:
 
     data: Path
     work: Path
-    judges: Judges
+    readers: Readers
     reporting: bool
     jobs: int
 
@@ -99,7 +99,7 @@ class Sets:
 
     def _read(self, name: str, paths: list[Path]) -> dict[str, Portrait]:
         def read() -> dict[str, Portrait]:
-            found = pool.each(partial(_portrait, self.judges), paths, self.jobs)
+            found = pool.each(partial(_portrait, self.readers), paths, self.jobs)
             return {path.name: one for path, one in zip(paths, found, strict=True) if one}
 
         return cached(self.work / f"readings/{name}.pickle", read)
@@ -111,7 +111,7 @@ class Sets:
         """In the order of `before`. They are cached beside the folder `output`."""
         items = [((output / name).with_suffix(ending), was) for name, was in before.items()]
         return cached(
-            output.with_suffix(".faces"), lambda: list(pool.each(partial(_new_face, self.judges), items, self.jobs))
+            output.with_suffix(".faces"), lambda: list(pool.each(partial(_new_face, self.readers), items, self.jobs))
         )
 
     def opinions(self, output: Path, before: dict[str, Portrait], ending: str = ".jpg") -> list[Opinion]:

@@ -38,7 +38,7 @@ OVERLAPS = (0.3, 0.4)
 NARROWEST = 9
 RIDGE = 0.3
 # Terms that start so may only lower the score, since a candidate is dropped before all of them are known.
-DOUBTS = ("the judge", "on an animal")
+DOUBTS = ("the classifier", "on an animal")
 
 Terms = Callable[[Candidates], dict[str, np.ndarray]]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cv2
 import faces
 import hardships
-import learn_judge
+import learn_classifier
 import numpy as np
 import onnx
 import photos
@@ -137,14 +137,14 @@ def main(data: Path, openpeople: Path, cache: Path) -> None:
     torch.set_num_threads(1)
     torch.manual_seed(0)
     rng, scenes = np.random.default_rng(0), photos.load(data, openpeople, cache)
-    found = [label(face) for face in faces.load(scenes, cache) if not learn_judge.held_out(face.photo)]
+    found = [label(face) for face in faces.load(scenes, cache) if not learn_classifier.held_out(face.photo)]
     shapes = shape_modes(found)
     watched = torch.tensor(shapes.reshape(MODES + 1, -1, 3)[:, WATCHED])
     found += [nodded(face, rng) for face in found if rng.random() < NODDED_SHARE]
     yaws, pitches, rolls = np.array([Pose.fit(face.points).angles for face in found]).T
     chances = 1 + 2.5 * np.clip(np.abs(yaws) / 50, 0, 1) ** 2 + 0.5 * (np.abs(pitches) > 20)
     picks = iter(rng.choice(len(found), (STEPS, BATCH), p=chances / chances.sum()))
-    others, network = learn_judge.surroundings(scenes, rng), SmallNetwork(coarse_mesh.OUTPUTS)
+    others, network = learn_classifier.surroundings(scenes, rng), SmallNetwork(coarse_mesh.OUTPUTS)
     network.output.weight.data *= 0.1
     network.output.bias.data[coarse_mesh.TRAITS][1] = 5.5
 

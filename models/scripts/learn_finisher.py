@@ -19,7 +19,7 @@ import onnx
 import portraits
 import torch
 from finisher import pairs
-from finisher.judges import Critic, Features, Recogniser
+from finisher.critics import Critic, Features, Recogniser
 from finisher.network import Finisher, level_of
 from joblib import dump, load
 from torch import Tensor

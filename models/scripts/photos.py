@@ -47,7 +47,7 @@ class Photo(NamedTuple):
 
 
 def is_held_out(name: str) -> bool:
-    """Whether a photo is in the tenth that the judge does not learn from."""
+    """Whether a photo is in the tenth that the classifier does not learn from."""
     return zlib.crc32(Path(name).name.encode()) % 10 == 0
 
 

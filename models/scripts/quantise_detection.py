@@ -1,4 +1,4 @@
-"""The networks that judge a proposal, in integers: two to four times as fast. It needs the extra `weights`.
+"""The networks that examine a proposal, in integers: two to four times as fast. It needs the extra `weights`.
 
 usage: python models/scripts/quantise_detection.py DATA
 
@@ -16,7 +16,7 @@ import quantising
 
 from anonymizer.resources import NETWORKS
 from anonymizer.vision import crop
-from anonymizer.vision.detect import centerface, judge, nanodet
+from anonymizer.vision.detect import centerface, classifier, nanodet
 
 PHOTOS_A_FOLDER, PROPOSALS_A_PHOTO = 40, 3
 # NanoDet is shown crops of this many pixels, which span this many times a proposal.
@@ -53,7 +53,11 @@ def main(data: str) -> None:
         inputs = [one.transpose(2, 0, 1)[None].astype(np.float32, order="C") for one in pictures]
         quantising.save(part, inputs, NETWORKS / f"{name}.onnx", exact_ends=True)
 
-    save("judge-quick", SOURCES / "judge.onnx", list(map(crop.standardised, crops(judge.SIZE, judge.CONTEXT))))
+    save(
+        "classifier-quick",
+        SOURCES / "classifier.onnx",
+        list(map(crop.standardised, crops(classifier.SIZE, classifier.CONTEXT))),
+    )
     surroundings = crops(NANODET_SIZE, NANODET_CONTEXT)[::2]
     save("nanodet-quick", NETWORKS / "nanodet.onnx", list(map(nanodet.prepared, surroundings)), slice(2, None))
     cells = crops(centerface.CROP_SIZES[-1], centerface.CONTEXT)

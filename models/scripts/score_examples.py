@@ -1,6 +1,6 @@
 """The pictures that the face score is fitted on.
 
-Apart from the WIDER scenes, they come from the tenth of the photos that the judge did not learn from.
+Apart from the WIDER scenes, they come from the tenth of the photos that the classifier did not learn from.
 Otherwise the fit would trust that network more than it deserves.
 """
 

@@ -1,4 +1,4 @@
-"""The plain convolutional network that the judge and the coarse mesh share, its training, and its export."""
+"""The plain convolutional network that the classifier and the coarse mesh share, its training, and its export."""
 
 from collections.abc import Callable
 

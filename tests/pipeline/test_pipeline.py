@@ -132,7 +132,7 @@ def test_the_soft_fill_does_not_depend_on_the_features_under_it():
     second = first.copy()
     second[100:140, 112:144] = second[100:140, 112:144][::-1, ::-1]
     for image in (first, second):
-        obscure.soften(image, corners)
+        obscure.blur_box(image, corners)
     assert np.abs(first.astype(int) - second).max() <= 1
 
 

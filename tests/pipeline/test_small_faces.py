@@ -9,7 +9,7 @@ from anonymizer import Anonymizer
 from anonymizer.geometry import mesh
 from anonymizer.geometry.pose import Pose
 from anonymizer.pipeline import face, fitting
-from anonymizer.pipeline.fill import fill
+from anonymizer.pipeline.blurred_head import blur_head
 from anonymizer.synthesis.draw.identity import Identity
 from anonymizer.vision.detect import detector
 from anonymizer.vision.read import coarse_mesh, landmarks
@@ -112,7 +112,7 @@ def test_the_last_resort_keeps_to_the_head_and_to_its_colours():
     head = cv2.ellipse(np.zeros((224, 256), np.uint8), (128, 112), (54, 76), 0, 0, 360, 1, -1) > 0
     image[head] = portrait()[head]
     result = image.copy()
-    fill(image, result, detector.detect(image)[0])
+    blur_head(image, result, detector.detect(image)[0])
     assert np.abs(np.diff(result[92:160, 102:154].astype(int), axis=0)).max() < 5
     assert (result[92:160, 102:154, 0] > result[92:160, 102:154, 1]).all()
     assert (np.abs(result[~head].astype(int) - image[~head]).max(1) > 60).sum() < 0.03 * head.sum()

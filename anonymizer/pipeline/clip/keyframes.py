@@ -87,7 +87,7 @@ def _search(search: Search, window: _Window) -> list[Searched]:
             faces = search.faces(frame.image, turned=window.turned, within=window.changed)
         else:
             new = novelty.areas(frame, [window.before, keyframe], moving=True, also=change.unexplained)
-            faces = search.at_a_glance(frame.image, new)
+            faces = search.quickly(frame.image, new)
         found.append(Searched(frame, pan, faces, jump))
     return found
 

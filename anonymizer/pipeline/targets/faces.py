@@ -17,7 +17,7 @@ from anonymizer.geometry.head import Head
 from anonymizer.options import Cover, Settings
 from anonymizer.parallel import cores
 from anonymizer.pipeline import consent, depth, face, fitting, marked, redraws, scheduling, tracked_face
-from anonymizer.pipeline.fill import fill
+from anonymizer.pipeline.blurred_head import blur_head
 from anonymizer.pipeline.regions import Regions
 from anonymizer.pipeline.request import FoundFace
 from anonymizer.pipeline.search import Search
@@ -164,13 +164,13 @@ class Faces(Target):
             try:
                 painted = self._synthesize(image, result, plan, plan.fit, neighbours, rng)
                 if plan.found.fade:
-                    fill(image, result, detection, plan.found.fade)
+                    blur_head(image, result, detection, plan.found.fade)
                 return painted
             except Exception as error:
                 record = replace(record, reason=fitting.reason(error))
         if self.settings.synthesizes and not detection.unconfirmed:
             with suppress(Exception):
-                fill(image, result, detection)
+                blur_head(image, result, detection)
                 return record
         obscure.hide(result, detection.corners, self.settings.method)
         return record

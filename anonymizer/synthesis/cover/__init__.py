@@ -1,1 +1,1 @@
-"""Hiding without synthesis: fills and blanks."""
+"""Covering without synthesis: blurs and blanks."""

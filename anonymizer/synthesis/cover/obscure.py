@@ -7,14 +7,14 @@ from anonymizer.geometry.zones import ramp
 from anonymizer.options import Method
 from anonymizer.synthesis.imaging import hull_mask, to_bytes
 
-# The soft fill keeps this many colours a side: tone and the side that the light is on, but no features.
-FILL_COLOURS = 3
+# A blur keeps this many colours a side: tone and the side that the light is on, but no features.
+BLUR_COLOURS = 3
 # Blocks a side for `pixelate`. Recognisers begin to work at about twice as many.
 BLOCKS = 5
-# In half-boxes from the centre: the fill is whole up to the first, and has faded out at the second.
+# In half-boxes from the centre: the blur is whole up to the first, and has faded out at the second.
 WHOLE = 1.08
 FADED = 1.36
-# In half-boxes: the width of an out-of-focus head's soft edge.
+# In half-boxes: the width of a blurred head's soft edge.
 FEATHER = 0.24
 # That of a whole head or person, as a share of its box's shorter side.
 AREA_FEATHER = 0.035
@@ -28,26 +28,26 @@ def reach(corners: np.ndarray, shape: tuple[int, ...], scale: float = FADED) -> 
     return np.s_[low[1] : high[1], low[0] : high[0]]
 
 
-def soften(image: np.ndarray, corners: np.ndarray, power: int = 3) -> None:
-    """A rounded, tone-matched fill that looks out of focus. Inside it, only nine mean colours survive."""
+def blur_box(image: np.ndarray, corners: np.ndarray, power: int = 3) -> None:
+    """Blur a rounded box. Inside it, only nine mean colours survive."""
     rows, columns = reach(corners, image.shape)
     part = image[rows, columns]
     if not part.size:
         return
-    colours = cv2.resize(part, (FILL_COLOURS,) * 2, interpolation=cv2.INTER_AREA).astype(np.float32)
+    colours = cv2.resize(part, (BLUR_COLOURS,) * 2, interpolation=cv2.INTER_AREA).astype(np.float32)
     colours = cv2.GaussianBlur(cv2.resize(colours, (24, 24)), (0, 0), 2, borderType=cv2.BORDER_REPLICATE)
-    fill = cv2.resize(to_bytes(colours), part.shape[1::-1])
+    blurred = cv2.resize(to_bytes(colours), part.shape[1::-1])
     centre, half = (corners[:2] + corners[2:]) / 2, np.maximum(corners[2:] - corners[:2], 1) / 2
     x, y = (
         np.abs((np.arange(span.start, span.stop, dtype=np.float32) + 0.5 - float(middle)) / float(radius)) ** power
         for span, middle, radius in zip((columns, rows), centre, half, strict=True)
     )
     share = ramp((x + y[:, None]) ** (1 / power), FADED, WHOLE)
-    part[:] = cv2.blendLinear(fill, part, share, 1 - share)
+    part[:] = cv2.blendLinear(blurred, part, share, 1 - share)
 
 
-def defocus(image: np.ndarray, corners: np.ndarray, outline: np.ndarray) -> None:
-    """A head out of focus: nine mean colours of the head itself, within the hull of the points `outline` (n, 2).
+def blur_outline(image: np.ndarray, corners: np.ndarray, outline: np.ndarray) -> None:
+    """Blur a head to nine mean colours of the head itself, within the hull of the points `outline` (n, 2).
 
     Nothing changes beyond the `reach` of the box `corners`.
     """
@@ -58,23 +58,23 @@ def defocus(image: np.ndarray, corners: np.ndarray, outline: np.ndarray) -> None
     centre, half = (corners[:2] + corners[2:]) / 2, (corners[2:] - corners[:2]) / 2
     points = outline.clip(centre - WHOLE * half, centre + WHOLE * half)
     head = hull_mask(points - (columns.start, rows.start) - 0.5, part.shape)
-    _defocus(part, head, float(1 + FEATHER * half.min()))
+    _blur_mask(part, head, float(1 + FEATHER * half.min()))
 
 
-def _defocus(part: np.ndarray, mask: np.ndarray, feather: float) -> None:
+def _blur_mask(part: np.ndarray, mask: np.ndarray, feather: float) -> None:
     """Nine mean colours of what is under the float32 `mask`, over all of it, fading out within `feather` pixels."""
     x, y, width, height = cv2.boundingRect((mask > 0).view(np.uint8))
     if not width:
         return
     weighted = np.dstack([part * mask[..., None], mask])[y : y + height, x : x + width]
-    cells = cv2.resize(weighted, (FILL_COLOURS,) * 2, interpolation=cv2.INTER_AREA)
+    cells = cv2.resize(weighted, (BLUR_COLOURS,) * 2, interpolation=cv2.INTER_AREA)
     cells += 0.01 * cells.mean((0, 1)) + 1e-6
     colours = cv2.resize(cells[..., :3] / cells[..., 3:], (24, 24))
     colours = cv2.resize(cv2.GaussianBlur(colours, (0, 0), 2, borderType=cv2.BORDER_REPLICATE), (width, height))
     borders = (y, len(part) - y - height, x, part.shape[1] - x - width)
-    fill = cv2.copyMakeBorder(to_bytes(colours), *borders, cv2.BORDER_REPLICATE)
+    blurred = cv2.copyMakeBorder(to_bytes(colours), *borders, cv2.BORDER_REPLICATE)
     share = ramp(cv2.distanceTransform((mask < 0.5).view(np.uint8), cv2.DIST_L2, 3), feather, 0.0)
-    part[:] = cv2.blendLinear(fill, part, share, 1 - share)
+    part[:] = cv2.blendLinear(blurred, part, share, 1 - share)
 
 
 def hide_area(part: np.ndarray, mask: np.ndarray, method: Method) -> None:
@@ -84,7 +84,7 @@ def hide_area(part: np.ndarray, mask: np.ndarray, method: Method) -> None:
         hide(covered, np.array([0, 0, part.shape[1], len(part)]), method)
         np.copyto(part, covered, where=mask[..., None])
     else:
-        _defocus(part, mask.astype(np.float32), 1 + AREA_FEATHER * min(mask.shape))
+        _blur_mask(part, mask.astype(np.float32), 1 + AREA_FEATHER * min(mask.shape))
 
 
 def pixelate(image: np.ndarray, corners: np.ndarray) -> None:
@@ -105,4 +105,4 @@ def hide(image: np.ndarray, corners: np.ndarray, method: Method, *, square: bool
     if method in (Method.PIXELATE, Method.SOLID):
         (pixelate if method is Method.PIXELATE else solid)(image, corners)
     else:
-        soften(image, corners, power=12 if square else 3)
+        blur_box(image, corners, power=12 if square else 3)

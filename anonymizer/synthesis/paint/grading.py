@@ -60,7 +60,7 @@ def graded(new: np.ndarray, old: np.ndarray, opacity: np.ndarray) -> np.ndarray:
     """The picture `new`, in which a face has been painted over that of `old` with the mask `opacity`."""
     size = np.ceil(np.multiply(opacity.shape, min(1, HEIGHT / len(opacity)))).astype(int).tolist()
     small_old, small_new = resized(old, size), resized(new, size)
-    # Where the two differ over a broad area, the old picture shows something else than a face.
+    # Where the two differ over a broad area, a thing in front of the old face has been painted over.
     alike = strangeness(blur(to_log(small_old) - to_log(small_new), size[0] / 25)) < 2
     face = alike & (resized(opacity, size) > 0.7)
     if face.sum() * BANDS[0] < 1:

@@ -21,9 +21,9 @@ class Candidates:
     cut: np.ndarray  # the share of its box that lies outside the picture
     crowd: np.ndarray  # about how many likely faces of its size are near it
     on_crop: np.ndarray  # CenterFace's score on a crop
-    judge: np.ndarray  # the judge's logit for a face, against an animal, a cartoon or a thing
-    lookalike: np.ndarray  # the judge's chance for an animal or a cartoon
-    from_behind: np.ndarray  # the judge's chance for the back of a head
+    classifier: np.ndarray  # the classifier's logit for a face, against an animal, a cartoon or a thing
+    lookalike: np.ndarray  # the classifier's chance for an animal or a cartoon
+    from_behind: np.ndarray  # the classifier's chance for the back of a head
     animal: np.ndarray  # NanoDet's score for an animal around it
     person: np.ndarray  # NanoDet's score for a person around it
 
@@ -32,7 +32,7 @@ class Candidates:
         cls, boxes: Proposals, yunet: np.ndarray, centerface: np.ndarray, turned: np.ndarray, shape: tuple[int, ...]
     ) -> "Candidates":
         """The candidates of a picture of `shape`, of which only the two detectors' scores are known."""
-        unasked = {"judge": np.inf, "lookalike": 0, "from_behind": 0, "animal": 0, "person": 0}
+        unasked = {"classifier": np.inf, "lookalike": 0, "from_behind": 0, "animal": 0, "person": 0}
         assumed = {name: np.full(len(boxes), value, float) for name, value in unasked.items()}
         cut, crowd = share_outside(boxes, shape), crowd_around(boxes, boxes)
         return cls(boxes, yunet, centerface, turned, cut, crowd, centerface.copy(), **assumed)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from anonymizer.options import DEFAULT_THRESHOLD
-from anonymizer.vision.detect import centerface, evidence, judge, proposer, score
+from anonymizer.vision.detect import centerface, classifier, evidence, proposer, score
 from anonymizer.vision.detect.candidates import Candidates
 from anonymizer.vision.detect.proposals import PLAUSIBLE, Proposals, overlaps
 from anonymizer.vision.detection import Detection
@@ -79,10 +79,10 @@ def detect(image: np.ndarray, threshold: float = DEFAULT_THRESHOLD, *, turned: b
 
 
 def shows_face(image: np.ndarray, face: Detection) -> bool:
-    """Whether the judge and CenterFace both take a box that the search did not find for an upright face."""
+    """Whether the classifier and CenterFace both take a box that the search did not find for an upright face."""
     box = Proposals.of(face)
-    by_judge, by_centerface = (
-        judge.face_logits(judge.log_chances(image, box))[0],
+    by_classifier, by_centerface = (
+        classifier.face_logits(classifier.log_chances(image, box))[0],
         centerface.rate_crops(image, box)[1][0],
     )
-    return bool(by_judge > 1 and by_centerface > evidence.CERTAIN_CENTERFACE / 2)
+    return bool(by_classifier > 1 and by_centerface > evidence.CERTAIN_CENTERFACE / 2)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from anonymizer.vision.detect import centerface, judge, nanodet, score
+from anonymizer.vision.detect import centerface, classifier, nanodet, score
 from anonymizer.vision.detect.candidates import Candidates, share_outside
-from anonymizer.vision.detect.judge import Kind
+from anonymizer.vision.detect.classifier import Kind
 from anonymizer.vision.detect.proposals import FACING, PLAUSIBLE, overlaps
 from anonymizer.vision.detect.proposer import CERTAIN
 
@@ -15,9 +15,9 @@ from anonymizer.vision.detect.proposer import CERTAIN
 HOPELESS = -3.3
 # From this score on CenterFace is hardly ever wrong.
 CERTAIN_CENTERFACE = 0.55
-# Such a face is plainly a person's if the judge's logit is above this.
+# Such a face is plainly a person's if the classifier's logit is above this.
 PLAIN = 3
-# From this chance of the judge's on, a candidate may be an animal or a cartoon even among people.
+# From this chance of the classifier's on, a candidate may be an animal or a cartoon even among people.
 LIKELY_LOOKALIKE = 0.2
 # NanoDet sees the whole picture with this many pixels on its longer side. It knows animals better so than on crops.
 NANODET_SIDE = 288
@@ -39,16 +39,16 @@ def _ask_centerface(image: np.ndarray, found: Candidates) -> None:
     found.cut = share_outside(found.boxes, image.shape)
 
 
-def _ask_judge(image: np.ndarray, found: Candidates) -> None:
-    log_chances = judge.log_chances(image, found.boxes)
-    found.judge = judge.face_logits(log_chances)
+def _ask_classifier(image: np.ndarray, found: Candidates) -> None:
+    log_chances = classifier.log_chances(image, found.boxes)
+    found.classifier = classifier.face_logits(log_chances)
     found.lookalike = np.exp(log_chances[:, [Kind.ANIMAL, Kind.CARTOON]]).sum(1)
     found.from_behind = np.exp(log_chances[:, Kind.BACK_OF_HEAD])
 
 
 def _ask_nanodet(image: np.ndarray, found: Candidates) -> None:
     """Look for an animal around each doubtful candidate. Among people, only a likely lookalike is worth that time."""
-    plain = (found.on_crop >= CERTAIN_CENTERFACE) & (found.judge > PLAIN)
+    plain = (found.on_crop >= CERTAIN_CENTERFACE) & (found.classifier > PLAIN)
     asked = ~plain & ((found.lookalike > LIKELY_LOOKALIKE) | ~plain.any())
     if asked.any():
         objects = nanodet.detect(image, NANODET_SIDE, threshold=0.1, quick=True)
@@ -66,7 +66,7 @@ def examined(
     image: np.ndarray, found: Candidates, logits_of: Callable[[Candidates], np.ndarray] = score.logits
 ) -> Candidates:
     """The candidates of an RGB picture that `logits_of` never finds hopeless, with all the evidence on them."""
-    for ask in (_ask_centerface, _ask_judge, _ask_nanodet):
+    for ask in (_ask_centerface, _ask_classifier, _ask_nanodet):
         ask(image, found)
         found = found[logits_of(found) > HOPELESS]
     return found

@@ -219,7 +219,7 @@ def propose(image: np.ndarray, *, turned: bool = True, within: np.ndarray | None
     return _by_both(levels, _one_box_each_view(upright, Proposals.joined(others)), ways_up)
 
 
-def at_a_glance(image: np.ndarray, within: np.ndarray) -> Candidates:
+def quickly(image: np.ndarray, within: np.ndarray) -> Candidates:
     """YuNet's candidates for upright faces that reach into the boxes `within` (n, 4; corners)."""
     found = _one_box_each(_upright(yunet.pyramid(image), within, FAINTEST_ELSEWHERE))
     return _by_yunet_alone(found[overlaps(found.corners, within.astype(float))[1].max(1, initial=0) > 0], image.shape)

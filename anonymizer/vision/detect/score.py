@@ -41,13 +41,13 @@ def screening_terms(found: Candidates) -> dict[str, np.ndarray]:
 
 
 def terms(found: Candidates) -> dict[str, np.ndarray]:
-    """All terms of the score. Those from the judge on are doubts, and are 0 until their network has been asked."""
+    """All terms of the score. Those from the classifier on are doubts, and are 0 until their network has been asked."""
     first = screening_terms(found)
     return first | {
         "on a crop": np.sqrt(found.on_crop),
         "on a crop, if large": np.sqrt(found.on_crop) * first["large"],
-        "the judge doubts": 1 - _ramp(found.judge, -3, 6),
-        "the judge sees an animal or a cartoon": found.lookalike * _ramp(-found.judge, 0, 10),
+        "the classifier doubts": 1 - _ramp(found.classifier, -3, 6),
+        "the classifier sees an animal or a cartoon": found.lookalike * _ramp(-found.classifier, 0, 10),
         "on an animal": found.animal,
         "on an animal and on no person": (found.animal - found.person).clip(0),
     }

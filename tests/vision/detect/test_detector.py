@@ -7,7 +7,7 @@ from support import PHOTOS, hopper, portrait, read, save, scaled, scenery, shows
 
 from anonymizer import Region, run_batch
 from anonymizer.pipeline.search import MOST_NEAR_MISSES, Search
-from anonymizer.vision.detect import centerface, detector, judge, nanodet, panorama, proposer, score
+from anonymizer.vision.detect import centerface, classifier, detector, nanodet, panorama, proposer, score
 from anonymizer.vision.detect.candidates import Candidates
 from anonymizer.vision.detect.proposals import SAME_OBJECT, Proposals
 from anonymizer.vision.detection import Detection
@@ -32,7 +32,7 @@ def pretend(monkeypatch, *proposals, answer=FACE):
         proposer, "propose", lambda image, **_: Candidates.proposed(found, scores, opinions, upright, image.shape)
     )
     monkeypatch.setattr(centerface, "rate_crops", centerface_says)
-    monkeypatch.setattr(judge, "log_chances", lambda _, some: np.tile(answer, (len(some), 1)))
+    monkeypatch.setattr(classifier, "log_chances", lambda _, some: np.tile(answer, (len(some), 1)))
     monkeypatch.setattr(nanodet, "detect", lambda *_, **__: no_objects)
 
 
@@ -86,7 +86,7 @@ def test_no_doubt_raises_the_score():
     unasked = Candidates.proposed(box, box.scores, box.scores, np.zeros(1, bool), (100, 100))
     rng = np.random.default_rng(0)
     asked = unasked[np.zeros(200, int)]
-    asked.judge = rng.uniform(-15, 15, 200)
+    asked.classifier = rng.uniform(-15, 15, 200)
     asked.lookalike, asked.animal, asked.person = rng.random((3, 200))
     assert score.logits(asked).max() <= score.logits(unasked)[0]
 
@@ -154,6 +154,17 @@ def test_a_second_box_on_one_face_goes_and_a_touching_face_stays(box, features, 
 def test_someone_who_lies_down_beside_someone_upright_is_found(quarters):
     image = np.hstack([portrait()[:, 16:240], np.rot90(portrait()[:, 16:240], quarters)])
     assert sorted(face.centre[0] // 224 for face in detector.detect(image, 0.55)) == [0, 1]
+
+
+@pytest.mark.parametrize("quarters", [0, 1, 3])
+def test_a_face_that_lies_on_its_side_gets_its_points_whatever_view_found_it(quarters):
+    image = np.ascontiguousarray(np.rot90(portrait(), quarters))
+    [face] = detector.detect(image)
+    as_if_upright = face.centre + face.side * np.array(
+        [(-0.2, -0.1), (0.2, -0.1), (0, 0.05), (-0.15, 0.2), (0.15, 0.2)]
+    )
+    mended = proposer.on_its_side(image, Detection(face.corners, as_if_upright, face.score))
+    assert np.cos(mended.roll + quarters * np.pi / 2) > 0.95
 
 
 def test_a_plain_face_is_not_lost_for_being_a_pixel_narrower(monkeypatch):

@@ -1,6 +1,6 @@
 """Our own network that tells a human face from all else, by a proposal and its surroundings.
 
-`models/scripts/learn_judge.py` teaches it.
+`models/scripts/learn_classifier.py` teaches it.
 """
 
 from enum import IntEnum
@@ -19,7 +19,7 @@ CONTEXT = 2.0
 
 
 class Kind(IntEnum):
-    """What a box may show, by its column in the judge's answer."""
+    """What a box may show, by its column in the classifier's answer."""
 
     FACE = 0
     BACK_OF_HEAD = 1
@@ -38,7 +38,7 @@ def log_chances(image: np.ndarray, proposals: Proposals) -> np.ndarray:
     """(n, kinds): the logarithm of the chance that each proposal shows each `Kind`."""
 
     def logits_of(some: Proposals) -> np.ndarray:
-        return infer_many("judge-quick", list(map(crop.standardised, _crops(image, some))))[0]
+        return infer_many("classifier-quick", list(map(crop.standardised, _crops(image, some))))[0]
 
     logits = np.concatenate([np.zeros((0, len(Kind))), *spread(logits_of, proposals.batches(BATCH))])
     return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)

@@ -48,13 +48,13 @@ def _infer(path: Path, pixels: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Judges:
+class Readers:
     faceres: Path
     arcface: Path | None
     smiles: Path
 
     @classmethod
-    def fetch(cls, data: Path, work: Path, faceres: Path | None, arcface: Path | None) -> "Judges":
+    def fetch(cls, data: Path, work: Path, faceres: Path | None, arcface: Path | None) -> "Readers":
         """What is not given is made in `work`: FaceRes by the converter that comes with the data."""
         faceres = faceres or work / "faceres.onnx"
         converter = data.parent / "tools/faceres_to_onnx.py"

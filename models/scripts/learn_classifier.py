@@ -1,6 +1,6 @@
 """Learn the network that tells a human face from an animal, a cartoon, the back of a head and all else.
 
-usage: python models/scripts/learn_judge.py DATA OPENPEOPLE CACHE      (needs torch, onnx, fonts-noto-color-emoji)
+usage: python models/scripts/learn_classifier.py DATA OPENPEOPLE CACHE      (needs torch, onnx, fonts-noto-color-emoji)
 
 Faces are model-labelled by the two detectors. All that the proposer finds in a photo without people is a negative,
 and those that the network gets wrong are shown to it more often. A tenth of the photos is held out.
@@ -23,7 +23,7 @@ from small_network import SmallNetwork, learn
 
 from anonymizer.resources import NETWORKS
 from anonymizer.vision import crop
-from anonymizer.vision.detect.judge import CONTEXT, SIZE, Kind
+from anonymizer.vision.detect.classifier import CONTEXT, SIZE, Kind
 from anonymizer.vision.detect.proposals import overlaps
 
 STEPS = 18_000
@@ -182,8 +182,8 @@ def main(data: Path, openpeople: Path, cache: Path) -> None:
         return torch.nn.functional.cross_entropy(logits, truth, label_smoothing=0.005)
 
     learn(network, loss_of_batch, STEPS)
-    torch.save(network.state_dict(), cache / "judge.pt")
-    onnx.save(network.export(), NETWORKS.with_name("sources") / "judge.onnx")
+    torch.save(network.state_dict(), cache / "classifier.pt")
+    onnx.save(network.export(), NETWORKS.with_name("sources") / "classifier.onnx")
 
 
 if __name__ == "__main__":
