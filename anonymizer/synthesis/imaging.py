@@ -1,5 +1,7 @@
 """Small operations on pictures. Synthesis works on the logarithms of colours, in which light adds."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 
@@ -31,6 +33,13 @@ def luma(colours: np.ndarray) -> np.ndarray:
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.GaussianBlur(image, (0, 0), sigma) if sigma > 0.25 else image
+
+
+def guided(image: np.ndarray, guide: np.ndarray, radius: int, edge: float) -> np.ndarray:
+    """The guided filter (He, Sun and Tang, 2010): a blur that stops where `guide` varies by more than `edge`."""
+    mean = partial(cv2.blur, ksize=(2 * radius + 1,) * 2)
+    slope = (mean(guide * image) - mean(guide) * mean(image)) / (mean(guide * guide) - mean(guide) ** 2 + edge**2)
+    return mean(slope) * guide + mean(mean(image) - slope * mean(guide))
 
 
 def resized(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:

@@ -21,7 +21,7 @@ PARTED = 0.22
 TEETH = 0.85
 TEETH_SHARE = 0.8
 # The dark behind the teeth, as logarithms relative to the skin.
-CAVITY = np.array([-1.15, -1.45, -1.35], np.float32)
+CAVITY = np.array([-1.5, -1.9, -1.8], np.float32)
 # The darkest and the brightest that the line between closed lips is, as logarithms beside the skin. It is thinner
 # than a pixel, so a donor's cavity or teeth would show as dashes.
 CLOSED = (-0.9, -0.55)

@@ -30,6 +30,8 @@ INNER = 1.5
 # The new face fades in over this many mesh units, at the heights of the forehead, the sides and the jaw.
 FADES = (1.3, 1.0, 0.55)
 FADE_HEIGHTS = (-6, 0, 5)
+# The least step in the logarithm of brightness that counts as the edge of a thing in front.
+EDGE = 0.04
 # Blurred faces all look alike, to recognisers too. So a new face gets only this share of the old one's blur.
 BLUR_KEPT = 0.6
 
@@ -139,6 +141,11 @@ def _in_front(canvas: Canvas, old: _OldFace, unlike_skin: np.ndarray) -> np.ndar
     # Along the edge of the network's coarse mask, colour decides.
     network_mask = imaging.blur(canvas.front, 0.15 * unit)
     thing = ramp(network_mask, 0.35 - 0.3 * unlike_skin, 0.9 - 0.6 * unlike_skin)
+    if thing.any():
+        # The network can take bare skin for a hand. A real hand has an edge, and where none shows the mask fades.
+        not_face = np.maximum(thing, ~canvas.fine.raster.mask).astype(np.float32)
+        along_edges = imaging.guided(not_face, imaging.luma(imaging.to_log(photo)), round(unit), EDGE)
+        thing = np.minimum(thing, np.maximum(ramp(along_edges, 0.45, 0.95), unlike_skin))
     hair = unlike_skin * resized(old.hair, photo.shape)
     frame, _, medical_mask = cv2.split(canvas.worn)
     return np.maximum(np.maximum(thing, hair), np.maximum(frame, medical_mask))
