@@ -25,7 +25,7 @@ from anonymizer.vision.read import coarse_mesh, lines
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One painting for each of these margins over the recogniser's threshold.
-MARGINS = (0, 0, 0, 0, 0)
+MARGINS = (0,) * 7
 # A model that cannot predict makes up for that by painting more often, and keeping the best.
 MARGINS_WITHOUT_PREDICTION = (0.21, 0.18, 0.14, 0.1, 0.05, 0, 0, 0, 0)
 # Glasses can be what is recognised. In this many last paintings they are painted over, which is better than a blur.

@@ -24,17 +24,17 @@ TEMPERATURE = 17.0
 # A part's donors are among this many entries that cost least.
 CANDIDATES = 80
 # Synthetic faces are more dramatic than real ones. The cost of a step of an entry's roughness.
-ROUGHNESS_COST = 24.0
+ROUGHNESS_COST = 28.0
 # A donor is far enough at this many standard deviations under the mean likeness of all that suit.
 FAR_ENOUGH = 1.0
 # The cost of each standard deviation that it falls short of that.
-LIKENESS_COST = 18.0
+LIKENESS_COST = 30.0
 # After each failure the next choice moves away from the real person by this share more.
 PUSH_STEP = 0.3
 # On a small face hair and outline say more, and an odd feature shows less. At these pixels a mesh unit, the push.
 SMALL_PUSH = (1.5, 3.5), (1.3, 1)
 # A donor costs this much less for each standard deviation by which it is like the stranger.
-STRANGER_PULL = 32.0
+STRANGER_PULL = 40.0
 # The shape's moves are Mahalanobis distances among real faces, of which a typical one is 4.7 from the average:
 # towards the stranger, and against the predicted likeness.
 STRANGER_SHAPE = 4.8
@@ -42,10 +42,10 @@ SHAPE_PUSH = 2.1
 # The share of the old shape's difference from the average that is taken off.
 SHAPE_AVERSION = 0.45
 # For the texture's modes: the share of the stranger's that is added, and of the old face's that is taken off.
-CHARACTER_CHANCE = 1.3
-CHARACTER_AVERSION = 1.15
+CHARACTER_CHANCE = 1.6
+CHARACTER_AVERSION = 1.35
 # Beyond this many standard deviations along one of those modes, a texture stops looking like a person's.
-ODDEST_CHARACTER = 3.0
+ODDEST_CHARACTER = 3.5
 
 
 class Choice(NamedTuple):

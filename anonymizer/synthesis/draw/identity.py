@@ -22,6 +22,8 @@ WINK = 0.25
 LEAST_READABLE = 0.75
 # Between these ages a dark jaw turns from a shadow into a beard.
 BEARD_AGES = (16, 22)
+# Children are read as older than they are. For these estimated ages, the age that their new face is drawn for.
+CHILDREN = (0, 12, 18, 25, 120), (0, 8, 14, 25, 120)
 
 
 def _kept_expression(was: Expression, yaw: float) -> Expression:
@@ -54,7 +56,9 @@ class Identity:
         return clearness(self.scale, self.conditions.yaw, self.conditions.pitch)
 
     def asked_for(self, model: FaceModel) -> Conditions:
-        return model.view(self.conditions.yaw).asked_for(self.conditions)
+        seen = self.conditions.traits
+        younger = seen._replace(age=float(np.interp(seen.age, *CHILDREN)))
+        return model.view(self.conditions.yaw).asked_for(replace(self.conditions, traits=younger))
 
     @classmethod
     def of(cls, model: FaceModel, image: np.ndarray, head: Head) -> "Identity":

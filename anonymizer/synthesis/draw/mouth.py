@@ -20,6 +20,8 @@ PARTED = 0.22
 # How much of the upper teeth shows, in mesh units, and what share of a smiling entry's opening they fill.
 TEETH = 0.85
 TEETH_SHARE = 0.8
+# On dark skin and on light skin, how much brighter than it teeth are. All are logarithms.
+BRIGHTNESS = (4.4, 5.1), (0.5, 0.08)
 # The dark behind the teeth, as logarithms relative to the skin.
 CAVITY = np.array([-1.5, -1.9, -1.8], np.float32)
 # The darkest and the brightest that the line between closed lips is, as logarithms beside the skin. It is thinner
@@ -95,7 +97,9 @@ def _smiles(model: FaceModel) -> np.ndarray:
 def teeth(model: FaceModel, tone: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """A frontal texture with a toothy smile, as logarithms relative to skin of the colour `tone`."""
     library, entry = model.views[0].library, int(rng.choice(_smiles(model)))
-    return to_log(library.texture(entry, size)) - (tone - tone.mean() + library.tones[entry].mean())
+    logs, between_lips = to_log(library.texture(entry, size)) - tone, opening(model, model.views[0], size)
+    brightness = np.quantile(luma(logs[between_lips.box])[between_lips.mask], 0.8)
+    return logs + np.float32(np.interp(tone.mean(), *BRIGHTNESS) - brightness)
 
 
 def show_teeth(

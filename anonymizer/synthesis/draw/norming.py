@@ -9,7 +9,7 @@ import numpy as np
 from anonymizer.geometry import mesh
 from anonymizer.geometry.template import Template
 from anonymizer.geometry.zones import outside_openings, ramp
-from anonymizer.synthesis.imaging import blur, hull_mask, resized
+from anonymizer.synthesis.imaging import blur, hull_mask, luma, resized
 from anonymizer.synthesis.model.conditions import Conditions
 from anonymizer.synthesis.model.face_model import View
 from anonymizer.synthesis.model.library import CODE
@@ -21,6 +21,10 @@ ABOVE_BROWS = (-6.2, -4.8)
 UNDER_NOSE = (1.7, 2.4)
 # Where the old jaw is this much darker and greyer than the cheeks, the share of a donor's whiskers that is shaved off.
 SHAVED = (0.21, 0.34), (0.8, 0)
+# The lightest upper lip, as a logarithm beside the skin. A donor's white moustache would leave a pale line there.
+LIGHTEST_LIP = -0.15
+# The most that the texture's modes lighten a place, as a logarithm. More would erase a brow.
+MOST_LIGHTENED = 0.12
 
 
 class _Zones(NamedTuple):
@@ -31,6 +35,7 @@ class _Zones(NamedTuple):
     whiskers: np.ndarray  # the upper lip and the chin, without the folds beside them
     # Where the texture's modes show. They would be hair at the rim, a blotch on the nose, and a moustache on the lip.
     features: np.ndarray
+    upper_lip: np.ndarray
 
 
 @lru_cache(maxsize=8)
@@ -41,12 +46,13 @@ def _zones(template: Template) -> _Zones:
     moved = ramp(outside, 0, 0.8) * ramp(zones.depth, 0.3, 2)
     lips = hull_mask(template.points(CODE)[mesh.LIPS, :2], x.shape)
     beard = ramp(y + 0.03 * x**2, *UNDER_NOSE) * (1 - lips)
+    upper_lip = blur(hull_mask(template.points(CODE)[[*mesh.LIPS[:11], mesh.MOUTH[5]], :2], x.shape), NORM_BLUR)
     nose = blur(hull_mask(template.points(CODE)[mesh.NOSE, :2], x.shape), 3 * NORM_BLUR)
     features = ramp(y, *ABOVE_BROWS) * ramp(zones.depth, 1, 3) * (1 - beard) * (1 - nose)
     return _Zones(
         *(
             one.astype(np.float32)[..., None]
-            for one in (moved, beard, moved * beard * ramp(np.abs(x), 3.6, 2.2), features)
+            for one in (moved, beard, moved * beard * ramp(np.abs(x), 3.6, 2.2), features, upper_lip)
         )
     )
 
@@ -58,12 +64,15 @@ def beard_zone(template: Template) -> np.ndarray:
 def normed(view: View, logs: np.ndarray, steps: np.ndarray, asked: Conditions, character: np.ndarray) -> np.ndarray:
     """The texture `logs` as it is `asked` for. Its sources have the conditions `steps` at each pixel of a code."""
     zones = _zones(view.template)
-    wanted = view.norms.asked(view.within(asked)) + zones.features * view.norms.character(character)
+    modes = view.norms.character(character)
+    modes -= np.maximum(luma(modes) - MOST_LIGHTENED, 0)[..., None]
+    wanted = view.norms.asked(view.within(asked)) + zones.features * modes
     usual = view.norms.of_sources(steps)
     shift = resized(blur(zones.moved * (wanted - usual), NORM_BLUR), logs.shape)
     _, darker, greyer = asked.complexion or (0, 0, 0)
     shaved = zones.whiskers * np.interp(darker + greyer, *SHAVED).item()
-    return logs + shift - resized(shaved[..., 0], logs.shape)[..., None] * (logs - resized(usual, logs.shape))
+    logs = logs + shift - resized(shaved[..., 0], logs.shape)[..., None] * (logs - resized(usual, logs.shape))
+    return logs - (resized(zones.upper_lip[..., 0], logs.shape) * np.maximum(luma(logs) - LIGHTEST_LIP, 0))[..., None]
 
 
 def difference(view: View, was: Conditions, now: Conditions) -> np.ndarray:

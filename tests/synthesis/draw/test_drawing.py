@@ -104,6 +104,13 @@ def test_a_realistic_shape_has_the_loadings_that_it_was_made_from(model):
     assert np.allclose(model.shape.project(model.shape.realistic(causes, loadings), causes), loadings, atol=1e-2)
 
 
+@pytest.mark.parametrize(("read_as", "years_off"), [(12, 4), (40, 0)])
+def test_only_a_child_s_new_face_is_drawn_younger_than_the_child_is_read(model, read_as, years_off):
+    seen = conditions()
+    read, wanted = (replace(seen, traits=seen.traits._replace(age=age)) for age in (read_as, read_as - years_off))
+    assert Identity(read, 8).asked_for(model) == model.view(seen.yaw).asked_for(wanted)
+
+
 def test_each_part_blends_three_donors_of_its_own(model):
     for choice in chosen(model, conditions()):
         assert choice.donors.shape == (3, 3)
