@@ -36,7 +36,7 @@ def _real_effects() -> np.ndarray:
 @cache
 def _real_modes() -> np.ndarray:
     """(modes, 468 * 3): how real faces differ from their average, from the same script."""
-    return np.load(NETWORKS / "real_modes.npy").astype(np.float32)
+    return np.load(NETWORKS / "real_modes.npy").astype(float)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class ShapeModel:
         `spread @ z` is how a real face might differ from the average if z is standard normal, and the length of z is
         that face's Mahalanobis distance.
         """
-        loadings = self.loadings_of(_real_modes()).astype(float)
+        loadings = self.loadings_of(_real_modes())
         variances, axes = np.linalg.eigh(loadings.T @ loadings)
         return axes * np.sqrt(variances.clip(1e-6)) @ axes.T
 

@@ -7,17 +7,18 @@ import numpy as np
 
 
 @lru_cache(maxsize=256)
-def _cosines(length: int, kind: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+def _cosines(length: int) -> tuple[np.ndarray, np.ndarray]:
     """The cosine transform as a matrix, and the eigenvalues of the second difference, which it makes diagonal."""
     angles = np.pi * np.arange(length) / length
     matrix = np.cos(np.outer(angles, np.arange(length) + 0.5))
-    return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(kind), (2 - 2 * np.cos(angles)).astype(kind)
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True), 2 - 2 * np.cos(angles)
 
 
 def _solve(right: np.ndarray, pull: float) -> np.ndarray:
     """The planes u (c, h, w) for which pull u - laplacian u = `right`."""
-    (down, rows), (across, columns) = (_cosines(length, right.dtype) for length in right.shape[1:])
-    return down.T @ (down @ right @ across.T / (rows[:, None] + columns + pull)) @ across
+    (down, rows), (across, columns) = map(_cosines, right.shape[1:])
+    # In single precision, the last bits would depend on the number of threads, and so would a seed's picture.
+    return (down.T @ (down @ right @ across.T / (rows[:, None] + columns + pull)) @ across).astype(right.dtype)
 
 
 def integrate(across: np.ndarray, down: np.ndarray, anchor: np.ndarray, pull: float) -> np.ndarray:

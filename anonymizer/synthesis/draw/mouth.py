@@ -21,7 +21,7 @@ PARTED = 0.22
 TEETH = 0.85
 TEETH_SHARE = 0.8
 # On dark skin and on light skin, how much brighter than it teeth are. All are logarithms.
-BRIGHTNESS = (4.4, 5.1), (0.5, 0.08)
+BRIGHTNESS = (4.4, 5.1), (0.55, 0.2)
 # The dark behind the teeth, as logarithms relative to the skin.
 CAVITY = np.array([-1.5, -1.9, -1.8], np.float32)
 # The darkest and the brightest that the line between closed lips is, as logarithms beside the skin. It is thinner
