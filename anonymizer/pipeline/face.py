@@ -25,11 +25,13 @@ from anonymizer.vision.read import coarse_mesh, lines
 # The share of eyes, nose and mouth that may be behind something. A mask over nose and mouth hides less.
 MOST_HIDDEN = 0.75
 # One painting for each of these margins over the recogniser's threshold.
-MARGINS = (0,) * 7
+MARGINS = (0,) * 6
 # A model that cannot predict makes up for that by painting more often, and keeping the best.
 MARGINS_WITHOUT_PREDICTION = (0.21, 0.18, 0.14, 0.1, 0.05, 0, 0, 0, 0)
 # Glasses can be what is recognised. In this many last paintings they are painted over, which is better than a blur.
 WITHOUT_GLASSES = 2
+# If this many paintings all fall this far short of passing, hardly any later one passes, except without glasses.
+HOPELESS = (3, 0.05)
 # A rigid outline is held by a ring of points that is larger by this share.
 RING = 0.15
 # In mesh units beyond its mesh and its box: how far a small new face reaches at most, and a large one with its bend.
@@ -124,6 +126,8 @@ def replace(
         if passed or verifier.cannot_judge(distance):
             best.put_into(result)
             return Outcome(len(drafts), passed if verify else None)
+        if len(drafts) >= HOPELESS[0] and distance < verifier.needed() - HOPELESS[1] and not old.foreground.worn:
+            break
     raise Unfit(STILL_RECOGNISED)
 
 

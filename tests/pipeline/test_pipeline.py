@@ -174,6 +174,19 @@ def test_blur_and_grain_follow_the_photo(anonymizer):
         assert fine_detail(after[part], scale) == pytest.approx(fine_detail(before[part], scale), rel=0.3)
 
 
+@pytest.mark.parametrize(
+    ("photo", "short_by", "paintings"), [(portrait, 0.02, 6), (portrait, 0.1, 3), (hopper, 0.1, 6)]
+)
+def test_painting_stops_early_only_if_it_is_hopeless_and_no_glasses_are_left_to_remove(
+    anonymizer, monkeypatch, photo, short_by, paintings
+):
+    asked = []
+    monkeypatch.setattr(Verifier, "distance", lambda self, *_: asked.append(1) or self.needed() - short_by)
+    monkeypatch.setattr(Verifier, "is_blind", False)
+    _, [face] = anonymizer.anonymize(photo(), seed=0)
+    assert (face.reason, len(asked)) == ("still recognised", paintings)
+
+
 def test_a_microphone_stays_in_front(anonymizer):
     before = portrait()
     x, y = points_of(before)[mesh.LIPS[13], :2].astype(int).tolist()

@@ -15,7 +15,7 @@ from anonymizer.synthesis.model.face_model import Part, View, as_code
 from anonymizer.synthesis.model.library import CODE
 
 # Patches come from the donors, and from this many other blends of entries that suit the conditions.
-POOL = 7
+POOL = 4
 # The share that each donor has in the target, around its own place.
 DONOR_SHARE = 0.8
 # Squared steps of the conditions that an entry of another cluster is set back by.

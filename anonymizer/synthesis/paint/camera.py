@@ -132,7 +132,7 @@ def grain(old: np.ndarray, new: np.ndarray, skin: np.ndarray, unit: float, rng: 
     if len(places) < 30:
         return result
     places = places[:: 1 + len(places) // 3000]
-    greys = [luma(old), luma(new), rng.standard_normal(skin.shape, np.float32)]
+    greys = [*(luma(one.astype(np.float32)) for one in (old, new)), rng.standard_normal(skin.shape, np.float32)]
     for sigma in GRAIN_BANDS:
         smoother = [blur(grey, sigma) for grey in greys]
         bands = [grey - smooth for grey, smooth in zip(greys, smoother, strict=True)]

@@ -223,7 +223,7 @@ def paint(
         finisher.finish(canvas, finisher.Draft.of(canvas, head, measured), person.conditions)
         photo[:] = grading.graded(photo, old, opacity)
     grain = camera.grain(old, photo, bare_skin, head.pose.scale, rng)
-    photo[:] = imaging.to_bytes(photo + (grain * opacity)[..., None])
+    photo[:] = cv2.add(photo, cv2.merge([grain * opacity] * 3), dtype=cv2.CV_8U)
 
 
 def painted(image: np.ndarray, head: Head, person: Person, front: Foreground, rng: np.random.Generator) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from anonymizer.geometry import mesh
 from anonymizer.geometry.head import Head
@@ -93,7 +92,9 @@ def background(photo: np.ndarray, unlike_skin: np.ndarray, features: np.ndarray,
         return around
     palette, inside = logs[around][:: 1 + around.sum() // 100], features & unlike_skin
     candidates = around.copy()
-    candidates[inside] = cdist(logs[inside], palette).min(1) < SAME_COLOUR
+    colours = logs[inside]
+    squared_distances = (colours**2).sum(1) + ((palette**2).sum(1) - 2 * colours @ palette.T).min(1)
+    candidates[inside] = squared_distances < SAME_COLOUR**2
     thick = cv2.morphologyEx(candidates.view(np.uint8), cv2.MORPH_OPEN, imaging.disc(THINNEST * unit)) > 0
     return imaging.joined_to(thick, around)
 

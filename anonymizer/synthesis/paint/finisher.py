@@ -68,16 +68,17 @@ def finish(canvas: Canvas, draft: Draft, conditions: Conditions) -> None:
     draft = replace(draft, camera=draft.camera._replace(contrast=min(draft.camera.contrast, CONTRAST[1])))
     head, mask, photo = draft.head_of(canvas), draft.mask_in_crop(), canvas.photo
     planes = np.array([*cv2.split(head), mask], np.float32)
-    residual, gains = infer_named("finisher", x=planes[None], facts=draft.facts(conditions)[None])
-    residual, gains = (
-        cv2.warpAffine(cv2.merge(list(one[0])), draft.matrix, photo.shape[1::-1], flags=kind)
-        for one, kind in ((residual, cv2.INTER_CUBIC), (gains, cv2.INTER_LINEAR))
-    )
+    [residual], [gains] = infer_named("finisher", x=planes[None], facts=draft.facts(conditions)[None])
+
+    def on_photo(planes: np.ndarray, kind: int = cv2.INTER_LINEAR) -> np.ndarray:
+        return cv2.warpAffine(cv2.merge(list(planes)), draft.matrix, photo.shape[1::-1], flags=kind)
+
     pixels = photo.astype(np.float32)
     detail = pixels - imaging.blur(pixels, DETAIL * np.hypot(*draft.matrix[:, 0]))
-    change = residual + pixels * gains[..., :3] + detail * gains[..., 3:]
+    change = on_photo(residual, cv2.INTER_CUBIC) + pixels * on_photo(gains[:3])
+    change += detail * cv2.merge([on_photo(gains[3:])] * 3)
     # In a grey or toned photo only the brightness changes, in the photo's own tint.
     tint = np.array(cv2.mean(head, (mask > 0.5).view(np.uint8))[:3]) + 1
     toned = np.outer(tint / tint.sum(), np.ones(3))
     change = cv2.transform(change, toned + np.sqrt(draft.camera.colourfulness) * (np.eye(3) - toned))
-    photo[:] = imaging.to_bytes(pixels + change * draft.mask[..., None])
+    photo[:] = cv2.add(pixels, change * cv2.merge([draft.mask] * 3), dtype=cv2.CV_8U)

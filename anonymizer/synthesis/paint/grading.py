@@ -15,7 +15,7 @@ from anonymizer.synthesis.paint.light import strangeness
 # A face's pixels are sorted by brightness, and cut into bands at these quantiles.
 BANDS = np.array([0.02, 0.07, 0.2, 0.45, 0.75, 0.93])
 # Colours are measured on a copy of at most this height, which averages a scan's or a sensor's noise away.
-HEIGHT = 96
+HEIGHT = 80
 # The most that each step from one band to the next is steepened. Eyes and brows may deepen, but skin would blotch.
 STEEPEST = np.array([6, 3, 1.5, 1.15, 1.1, 1.2])
 # The new face's hues may spread this many times as far as the old one's. Any less would tint its teeth.
@@ -28,10 +28,11 @@ class _Palette(NamedTuple):
 
     @classmethod
     def of(cls, pixels: np.ndarray) -> "_Palette":
-        ordered = pixels[np.argsort(luma(pixels))].astype(np.float32)
-        curve = np.array([band.mean(0) for band in np.split(ordered, (BANDS * len(pixels)).astype(int))])
-        rest = ordered - _along(curve, curve)[to_bytes(luma(ordered))]
-        return cls(curve, np.cov(rest.T))
+        pixels = pixels.astype(np.float32)
+        ordered, cuts = pixels.take(np.argsort(luma(pixels)), 0), (np.array([0, *BANDS, 1]) * len(pixels)).astype(int)
+        curve = np.add.reduceat(ordered, cuts[:-1]) / np.diff(cuts)[:, None]
+        rest = ordered - _along(curve, curve).take(to_bytes(luma(ordered)), 0)
+        return cls(curve, rest.T @ rest / len(rest))
 
 
 def _along(curve: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -66,8 +67,9 @@ def graded(new: np.ndarray, old: np.ndarray, opacity: np.ndarray) -> np.ndarray:
     if face.sum() * BANDS[0] < 1:
         return new
     was, now = _Palette.of(small_old[face]), _Palette.of(small_new[face])
-    brightness = to_bytes(luma(new))
-    rest = new - _along(now.curve, now.curve)[brightness]
-    pixels = _along(now.curve, _reachable(now.curve, was.curve))[brightness]
-    pixels += cv2.transform(rest, _narrowing(now.hues, was.hues))
-    return cv2.blendLinear(to_bytes(pixels), new, opacity, 1 - opacity)
+    # Each pixel moves to the new curve, and what it has beside the curve is narrowed.
+    narrowing = _narrowing(now.hues, was.hues)
+    table = _along(now.curve, _reachable(now.curve, was.curve)) - _along(now.curve, now.curve) @ narrowing.T
+    moves = cv2.LUT(cv2.transform(new, np.full((3, 3), 1 / 3)), table[None].astype(np.float32))
+    pixels = cv2.add(cv2.transform(new.astype(np.float32), narrowing), moves, dtype=cv2.CV_8U)
+    return cv2.blendLinear(pixels, new, opacity, 1 - opacity)

@@ -24,9 +24,10 @@ def beside(image: np.ndarray, head: Head) -> np.ndarray:
     found = cv2.createLineSegmentDetector(cv2.LSD_REFINE_STD, 1.0).detect(grey)[0]
     points: list[list[float]] = []
     outline = cv2.convexHull(head.points[:, :2].astype(np.float32))
-    for start, end in crop.transform(matrix, np.reshape([] if found is None else found, (-1, 2, 2))):
-        if (length := np.linalg.norm(end - start) / head.pose.scale) >= SHORTEST:
-            along = np.linspace(start, end, int(length / STEP) + 1).tolist()
-            outside = [cv2.pointPolygonTest(outline, point, True) < -head.pose.scale / 2 for point in along]
-            points += along if np.mean(outside) > OUTSIDE else []
+    segments = crop.transform(matrix, np.reshape([] if found is None else found, (-1, 2, 2)))
+    lengths = np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1) / head.pose.scale
+    for (start, end), length in zip(segments[lengths >= SHORTEST], lengths[lengths >= SHORTEST], strict=True):
+        along = np.linspace(start, end, int(length / STEP) + 1).tolist()
+        outside = [cv2.pointPolygonTest(outline, point, True) < -head.pose.scale / 2 for point in along]
+        points += along if np.mean(outside) > OUTSIDE else []
     return np.reshape(points, (-1, 2))
