@@ -30,8 +30,8 @@ MOST_YAW = 55
 MOST_PSEUDONYMS = 12
 # The first is taken that passes by this margin on every crop. A clip gives a recogniser many tries.
 TRACK_MARGIN = 0.17
-# From this one on, glasses are painted over: they can be what is recognised. But first the best so far is taken, if
-# it passes by this margin.
+# From this one on, glasses are painted over: they can be what is recognised. A new face without them needs only
+# the second margin.
 GLASSES_GO = 8
 LATE_MARGIN = 0.11
 # Glasses count as worn, and straight lines as near, if this share of the crops shows them.
@@ -155,7 +155,7 @@ def choose(model: FaceModel, samples: Samples, seed: int, *, verify: bool) -> Ch
         else:
             best, best_margin = best._replace(number=number, glasses=glasses), min(one.margin for one in trials)
             best_margins = [one.margin for one in trials]
-        if best_margin > (TRACK_MARGIN if number + 1 < GLASSES_GO else LATE_MARGIN):
+        if best_margin > (TRACK_MARGIN if best.glasses or number + 1 < GLASSES_GO else LATE_MARGIN):
             break
     if not trials:
         return best

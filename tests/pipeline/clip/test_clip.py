@@ -239,10 +239,11 @@ def test_a_frame_that_repeats_is_painted_again_if_its_face_has_lost_its_mesh(pip
     ("margins", "number", "glasses"),
     [
         ([0.14, 0.18, 0.3], 1, True),
-        ([0.1, 0.14, *[0.1] * 6, 0.3], 1, True),
+        ([0.1, 0.14, *[0.1] * 6, 0.3], 8, False),
+        ([0.1, 0.14, *[0.1] * 10], 1, True),
         ([*[0.05] * 8, 0.12, 0.3], 8, False),
     ],
-    ids=["with room", "less room, but the glasses stay", "only without the glasses"],
+    ids=["with room", "too little room with the glasses", "the glasses are not the reason", "only without the glasses"],
 )
 def test_a_tracks_new_face_passes_by_a_margin(model, monkeypatch, margins, number, glasses):
     image, samples, given_margins = hopper(), Samples(), iter(margins)
