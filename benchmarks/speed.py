@@ -22,7 +22,7 @@ MEGAPIXELS = (2, 2, 3, 3, 4, 5, 5, 6, 8, 9, 12, 13)
 STAGES = {
     "decoding": [("container.py", "_decode")],
     "encoding": [("mark.py", "encode")],
-    "networks": [("network.py", "infer"), ("network.py", "infer_many")],
+    "networks": [("network.py", "infer"), ("network.py", "infer_many"), ("network.py", "infer_named")],
     "detection": [("panorama.py", "find")],
     "landmarks": [("landmarks.py", "locate")],
     "conditions, foreground": [("identity.py", "of"), ("foreground.py", "of")],
