@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from anonymizer.vision.detect import centerface, classifier, nanodet, score
+from anonymizer.vision import crop
+from anonymizer.vision.detect import centerface, classifier, nanodet, score, yunet
 from anonymizer.vision.detect.candidates import Candidates, share_outside
 from anonymizer.vision.detect.classifier import Kind
 from anonymizer.vision.detect.proposals import FACING, PLAUSIBLE, overlaps
@@ -50,11 +51,16 @@ def _ask_nanodet(image: np.ndarray, found: Candidates) -> None:
     """Look for an animal around each doubtful candidate. Among people, only a likely lookalike is worth that time."""
     plain = (found.on_crop >= CERTAIN_CENTERFACE) & (found.classifier > PLAIN)
     asked = ~plain & ((found.lookalike > LIKELY_LOOKALIKE) | ~plain.any())
-    if asked.any():
-        objects = nanodet.detect(image, NANODET_SIDE, threshold=0.1, quick=True)
-        centres = found.boxes.centres[asked].clip(3, np.subtract(image.shape[1::-1], 3))
-        found.animal[asked] = objects.score_at(centres, nanodet.ANIMALS)
-        found.person[asked] = objects.score_at(centres, nanodet.PERSON)
+    # NanoDet takes a person who lies on their side for an animal, so it sees the picture as each candidate's view does.
+    degrees = np.degrees(found.boxes.angles).round().astype(int) % 360
+    degrees[degrees % 90 != 0] = 0
+    for way_up in np.unique(degrees[asked]).tolist():
+        some, (view, back) = asked & (degrees == way_up), yunet.turned_view(image, way_up)
+        objects = nanodet.detect(view, NANODET_SIDE, threshold=0.1, quick=True)
+        centres = crop.transform(np.linalg.inv([*back, (0, 0, 1)])[:2], found.boxes.centres[some])
+        centres = centres.clip(3, np.subtract(view.shape[1::-1], 3))
+        found.animal[some] = objects.score_at(centres, nanodet.ANIMALS)
+        found.person[some] = objects.score_at(centres, nanodet.PERSON)
 
 
 def screened(found: Candidates, logits: np.ndarray) -> Candidates:

@@ -128,11 +128,12 @@ def _on_crop(image: np.ndarray, corners: np.ndarray, angle: float) -> Proposals:
 
 
 def _is_upright(image: np.ndarray, upright: Proposals, tilted: Proposals) -> bool:
-    """Whether a certain face says so. YuNet can be certain of one that is upside down, but prefers it turned over."""
+    """Whether a certain face says so. YuNet can be certain of a face that lies any way up, but prefers it upright."""
     if upright.best_score <= max(CERTAIN, tilted.best_score):
         return False
     best = upright.corners[upright.scores.argmax()]
-    return _on_crop(image, best, np.pi).best_score < upright.best_score - HANDICAP
+    turned = (_on_crop(image, best, quarters * np.pi / 2) for quarters in (1, 2, 3))
+    return all(found.best_score < upright.best_score - HANDICAP for found in turned)
 
 
 def on_its_side(image: np.ndarray, face: Detection) -> Detection:

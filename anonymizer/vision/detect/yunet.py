@@ -98,7 +98,7 @@ def turn_back(shape: tuple[int, ...], degrees: int) -> tuple[np.ndarray, np.ndar
     return np.column_stack([turn, size / 2 - turn @ view_size / 2]), view_size
 
 
-def _turned(image: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
+def turned_view(image: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
     """That view of `image`, and the map back."""
     back, view_size = turn_back(image.shape, degrees)
     if degrees % 90 == 0:
@@ -117,7 +117,7 @@ def propose(
     """What any `look` proposes in `levels`, for things that lean clockwise by `degrees`, in a picture of `shape`."""
     found = []
     for level in levels:
-        view, back = _turned(level, degrees)
+        view, back = turned_view(level, degrees)
         enlargement = np.divide(shape[1::-1], level.shape[1::-1])
         found.append(look_tiled(view, threshold, look).mapped(back * enlargement[:, None]))
     return Proposals.joined(found)

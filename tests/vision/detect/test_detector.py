@@ -167,6 +167,17 @@ def test_a_face_that_lies_on_its_side_gets_its_points_whatever_view_found_it(qua
     assert np.cos(mended.roll + quarters * np.pi / 2) > 0.95
 
 
+@pytest.mark.parametrize("quarters", [1, 2, 3])
+def test_animals_are_sought_in_a_turned_picture_as_if_it_were_upright(monkeypatch, quarters):
+    seen, detect = [], nanodet.detect
+    monkeypatch.setattr(classifier, "face_logits", lambda chances: np.zeros(len(chances)))  # it leaves doubt
+    monkeypatch.setattr(
+        nanodet, "detect", lambda view, *more, **named: seen.append(view) or detect(view, *more, **named)
+    )
+    assert detector.detect(np.ascontiguousarray(np.rot90(portrait(), quarters)))
+    assert any(np.array_equal(view, portrait()) for view in seen)
+
+
 def test_a_plain_face_is_not_lost_for_being_a_pixel_narrower(monkeypatch):
     for face in ((50, 50, 60, 62), (50, 50, 58, 62)):
         assert judged(monkeypatch, (face, 0.7, face, 0.6)) == [face]
