@@ -50,12 +50,6 @@ def triangles() -> np.ndarray:
 
 
 @cache
-def opening_triangles() -> np.ndarray:
-    """For each triangle, whether it closes over an eye or the mouth."""
-    return np.any([np.isin(triangles(), ring).all(1) for ring in (*EYES, MOUTH)], axis=0)
-
-
-@cache
 def _opposite() -> np.ndarray:
     vertices = canonical()
     apart = (vertices**2).sum(1) - 2 * (vertices * (-1, 1, 1)) @ vertices.T

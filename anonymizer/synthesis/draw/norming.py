@@ -49,12 +49,8 @@ def _zones(template: Template) -> _Zones:
     upper_lip = blur(hull_mask(template.points(CODE)[[*mesh.LIPS[:11], mesh.MOUTH[5]], :2], x.shape), NORM_BLUR)
     nose = blur(hull_mask(template.points(CODE)[mesh.NOSE, :2], x.shape), 3 * NORM_BLUR)
     features = ramp(y, *ABOVE_BROWS) * ramp(zones.depth, 1, 3) * (1 - beard) * (1 - nose)
-    return _Zones(
-        *(
-            one.astype(np.float32)[..., None]
-            for one in (moved, beard, moved * beard * ramp(np.abs(x), 3.6, 2.2), features, upper_lip)
-        )
-    )
+    whiskers = moved * beard * ramp(np.abs(x), 3.6, 2.2)
+    return _Zones(*(one.astype(np.float32)[..., None] for one in (moved, beard, whiskers, features, upper_lip)))
 
 
 def beard_zone(template: Template) -> np.ndarray:
